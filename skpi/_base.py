@@ -1,0 +1,99 @@
+"""The base that reads every prediction from one distribution."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from skpi._persistence import Versioned
+from skpi._typing import Bounds, Floats
+from skpi.distributions import Distribution
+from skpi.distributions._derived import clip
+
+
+class Estimator(Versioned, RegressorMixin, BaseEstimator):
+    """A scikit-learn regressor that is saved with a format version."""
+
+    # With metadata routing on, weights arrive without a set_fit_request call.
+    __metadata_request__fit: ClassVar = {"sample_weight": True}
+    __metadata_request__score: ClassVar = {"sample_weight": True}
+
+
+class DistributionEstimator(Estimator, ABC):
+    """Gives `predict` and its siblings to any estimator with `_distribution`.
+
+    A subclass has a `bounds` parameter, and its `fit` sets `_seed`.
+    """
+
+    bounds: Bounds
+    _seed: int
+
+    @abstractmethod
+    def _distribution(self, X: Any) -> Distribution:
+        """Check X and return the distribution of its rows, before `bounds`."""
+
+    def predict_distribution(self, X: Any) -> Distribution:
+        """Predict the distribution of each row's target.
+
+        Parameters
+        ----------
+        X : frame or array of shape (n_rows, n_features)
+            Rows to predict.
+
+        Returns
+        -------
+        Distribution
+            One distribution a row, in the order of X.
+        """
+        check_is_fitted(self)
+        return clip(self._distribution(X), self.bounds)._with_seed(self._seed)
+
+    def predict(self, X: Any) -> Floats:
+        """Predict each row's target: the `mean` of its distribution.
+
+        Parameters
+        ----------
+        X : frame or array of shape (n_rows, n_features)
+            Rows to predict.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+        """
+        return self.predict_distribution(X).mean
+
+    def predict_interval(self, X: Any, coverage: ArrayLike = 0.9) -> Floats:
+        """Predict central intervals.
+
+        Parameters
+        ----------
+        X : frame or array of shape (n_rows, n_features)
+            Rows to predict.
+        coverage : float or list of k floats, default=0.9
+            The share of targets that the intervals should hold.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, 2) or (n_rows, 2, k)
+            Lower and upper bounds.
+        """
+        return self.predict_distribution(X).interval(coverage)
+
+    def predict_quantiles(self, X: Any, quantiles: ArrayLike) -> Floats:
+        """Predict quantiles, which are also one-sided bounds.
+
+        Parameters
+        ----------
+        X : frame or array of shape (n_rows, n_features)
+            Rows to predict.
+        quantiles : list of k floats
+            Levels between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, k)
+            A higher level never has a lower value.
+        """
+        return self.predict_distribution(X).quantiles(quantiles)

@@ -1,0 +1,15 @@
+"""Imports of optional dependencies."""
+
+from importlib import import_module
+from typing import Any
+
+
+def import_extra(module: str, extra: str) -> Any:
+    """Import `module`, or say which extra installs it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"This feature needs {module.partition('.')[0]}. Install it with: "
+            f'pip install "skpi[{extra}]" (in a clone: pip install ".[{extra}]")'
+        ) from error

@@ -1,0 +1,71 @@
+"""Moving between pandas and other frame libraries, without needing pyarrow."""
+
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+from narwhals.dependencies import is_into_dataframe
+
+
+def to_pandas(data: Any) -> pd.DataFrame | None:
+    """Return any eager frame as a pandas one, and None for what is no frame."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if not is_into_dataframe(data):
+        return None
+    frame = nw.from_native(data, eager_only=True)
+    return pd.DataFrame({name: _to_pandas(frame[name]) for name in frame.columns})
+
+
+def library_of(data: Any) -> str:
+    """Name the frame library of `data`. Arrays count as pandas."""
+    if not is_into_dataframe(data):
+        return "pandas"
+    return nw.from_native(data, eager_only=True).implementation.name.lower()
+
+
+def date_columns(data: Any) -> list[str]:
+    """Name the columns of a type, dates without a time, that pandas lacks."""
+    if library_of(data) == "pandas":
+        return []
+    schema = nw.from_native(data, eager_only=True).schema
+    return [name for name, dtype in schema.items() if dtype == nw.Date]
+
+
+def from_pandas(frame: pd.DataFrame, library: str, dates: list[str]) -> Any:
+    """Return `frame` in `library`, with the columns in `dates` as plain dates."""
+    if library == "pandas":
+        return frame
+    backend: Any = library
+    columns = {str(name): _from_pandas(frame[name], backend) for name in frame}
+    for name in columns.keys() & dates:
+        if columns[name].dtype == nw.Datetime:
+            columns[name] = columns[name].cast(nw.Date)
+    return nw.from_dict(columns, backend=backend).to_native()
+
+
+def _to_pandas(column: nw.Series[Any]) -> pd.Series:
+    zone = getattr(column.dtype, "time_zone", None)
+    if zone is not None:
+        utc = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+        return pd.Series(utc.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(zone)
+    if column.dtype in (nw.Categorical, nw.Enum):
+        return pd.Series(column.to_list(), dtype="category")
+    return pd.Series(column.to_numpy())
+
+
+def _from_pandas(column: pd.Series, backend: Any) -> nw.Series[Any]:
+    name = str(column.name)
+    if pd.api.types.is_datetime64_any_dtype(column):
+        zone = column.dt.tz
+        naive = column if zone is None else column.dt.tz_convert(None)
+        if naive.dt.unit == "s":  # polars has no seconds
+            naive = naive.dt.as_unit("us")
+        times = nw.new_series(name, naive.to_numpy(), backend=backend)
+        if zone is None:
+            return times
+        return times.dt.replace_time_zone("UTC").dt.convert_time_zone(str(zone))
+    values = np.asarray(column)
+    listed = values.tolist() if values.dtype == object else values
+    return nw.new_series(name, listed, backend=backend)

@@ -1,0 +1,37 @@
+"""Sizes past which a request is refused at once, before memory is taken."""
+
+from typing import Any
+
+from skpi._arguments import check_count
+
+MAX_HORIZON = 10_000
+MAX_PATHS = 1_000_000
+MAX_VALUES = 500_000_000
+
+
+def check_horizon(horizon: Any) -> int:
+    """Return a number of steps within the limit."""
+    return _check_at_most(horizon, "horizon", MAX_HORIZON)
+
+
+def check_n_paths(n_paths: Any, name: str = "n_paths") -> int:
+    """Return a number of draws within the limit."""
+    return _check_at_most(n_paths, name, MAX_PATHS)
+
+
+def check_size(n_values: int, what: str, remedy: str) -> None:
+    """Refuse to build one array of more than `MAX_VALUES` numbers."""
+    if n_values > MAX_VALUES:
+        raise ValueError(
+            f"{what} would take {n_values:,} values, over the limit of "
+            f"{MAX_VALUES:,} (4 GB). {remedy}"
+        )
+
+
+def _check_at_most(value: Any, name: str, limit: int) -> int:
+    count = check_count(value, name)
+    if count > limit:
+        raise ValueError(
+            f"{name}={count:,} is over the limit of {limit:,}. Ask for fewer."
+        )
+    return count

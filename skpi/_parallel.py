@@ -1,0 +1,57 @@
+"""Running many tasks, on joblib's current backend, with a progress bar."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+from joblib import effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
+
+T = TypeVar("T")
+
+_SECONDS_BEFORE_BAR = 2.0
+_inside_bar = ContextVar("inside_bar", default=False)
+
+
+def run_tasks(
+    function: Callable[..., T],
+    tasks: Sequence[tuple[Any, ...]],
+    *,
+    n_jobs: int | None,
+    label: str,
+    progress: bool | None = None,
+) -> list[T]:
+    """Return `function(*task)` for each task, in order."""
+    results: Iterable[T]
+    if len(tasks) < 2 or effective_n_jobs(n_jobs) == 1:
+        results = (function(*task) for task in tasks)
+    else:
+        try:
+            parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+        except ValueError:  # this backend cannot stream its results
+            parallel = Parallel(n_jobs=n_jobs)
+        results = parallel(delayed(function)(*task) for task in tasks)
+    return list(with_progress(results, len(tasks), label, progress))
+
+
+def with_progress(
+    items: Iterable[T], total: int, label: str, progress: bool | None = None
+) -> Iterator[T]:
+    """Yield `items` under a bar. By default only long, interactive runs get one."""
+    wanted = _is_interactive() and total > 1 if progress is None else progress
+    if not wanted or _inside_bar.get():
+        yield from items
+        return
+    from tqdm.auto import tqdm
+
+    delay = 0 if progress else _SECONDS_BEFORE_BAR
+    _inside_bar.set(True)
+    try:
+        yield from tqdm(items, total=total, desc=label, delay=delay, leave=False)
+    finally:
+        _inside_bar.set(False)
+
+
+def _is_interactive() -> bool:
+    return hasattr(sys, "ps1") or "ipykernel" in sys.modules

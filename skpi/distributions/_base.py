@@ -1,0 +1,190 @@
+"""What every distribution offers, derived from its quantile function."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from copy import copy
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from skpi._arguments import check_fractions, draw_seed
+from skpi._limits import check_n_paths, check_size
+from skpi._persistence import Versioned
+from skpi._typing import Floats, Ints, Seed
+
+# The normal scores beyond which a probability rounds to 0 or 1.
+_FARTHEST_SCORE = 8.0
+_VALUES_PER_CHUNK = 2_000_000
+
+
+class Distribution(Versioned, ABC):
+    """One predictive distribution for each of `len(self)` rows.
+
+    Examples
+    --------
+    >>> from skpi.distributions import Normal
+    >>> distribution = Normal([10.0, 20.0], [1.0, 2.0])
+    >>> distribution.interval(0.95).round(2)
+    array([[ 8.04, 11.96],
+           [16.08, 23.92]])
+    >>> distribution.cdf(10.0).round(2)
+    array([0.5, 0. ])
+    """
+
+    _seed: int | None = None
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def mean(self) -> Floats:
+        """The point prediction of each row, of shape (n_rows,)."""
+
+    @abstractmethod
+    def _at(self, z: Floats) -> Floats:
+        """Return the (n_rows, k) quantiles at normal scores z, (1 or n_rows, k).
+
+        Levels travel as normal scores because tails keep their precision that way,
+        and a Gaussian copula draws them directly. Never decreasing in z.
+        """
+
+    @abstractmethod
+    def _take(self, rows: Ints) -> "Distribution":
+        """Return the distribution of the given rows."""
+
+    def _check_levels(self, levels: Floats) -> None:
+        """Refuse quantile levels that the method cannot stand behind."""
+        return
+
+    @property
+    def median(self) -> Floats:
+        """The median of each row, of shape (n_rows,)."""
+        return self.quantiles(0.5)
+
+    def quantiles(self, q: ArrayLike) -> Floats:
+        """Return quantiles, in the order asked for.
+
+        Parameters
+        ----------
+        q : float or list of k floats
+            Levels between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,) or (n_rows, k)
+        """
+        levels = check_fractions(q, "quantiles")
+        self._check_levels(levels.reshape(-1))
+        values = self._at(ndtri(levels).reshape(1, -1))
+        return values.reshape(len(self), *levels.shape)
+
+    def interval(self, coverage: ArrayLike = 0.9) -> Floats:
+        """Return central intervals.
+
+        Parameters
+        ----------
+        coverage : float or list of k floats, default=0.9
+            The probability inside each interval.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, 2) or (n_rows, 2, k)
+            Lower and upper bounds.
+        """
+        inside = check_fractions(coverage, "coverage")
+        levels = np.stack([1 - inside, 1 + inside]) / 2
+        return self.quantiles(levels.ravel()).reshape(len(self), *levels.shape)
+
+    def cdf(self, value: ArrayLike) -> Floats:
+        """Return the probability that each row's target is at most `value`.
+
+        Parameters
+        ----------
+        value : float or array of shape (n_rows,)
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+        """
+        values = np.asarray(value, dtype=float)
+        if values.shape not in {(), (len(self),)}:
+            raise ValueError(
+                f"value must be one number, or one for each of the {len(self)} rows; "
+                f"got shape {values.shape}."
+            )
+        values = np.broadcast_to(values, len(self))
+        return np.where(np.isnan(values), np.nan, self._cdf(values))
+
+    def sample(self, n: int, random_state: Seed = None) -> Floats:
+        """Draw from every row, independently of the other rows.
+
+        Parameters
+        ----------
+        n : int
+            The number of draws.
+        random_state : int, optional
+            By default, the seed of the estimator that made this distribution.
+
+        Returns
+        -------
+        ndarray of shape (n, n_rows)
+        """
+        n = check_n_paths(n, "n")
+        check_size(n * len(self), f"{n:,} draws", "Ask for fewer draws or rows.")
+        seed = draw_seed(self._seed if random_state is None else random_state)
+        return self._at(np.random.default_rng(seed).standard_normal((len(self), n))).T
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} distribution of {len(self):,} rows>"
+
+    def _with_seed(self, seed: int) -> Self:
+        seeded = copy(self)
+        seeded._seed = seed
+        return seeded
+
+    def _cdf(self, values: Floats) -> Floats:
+        """Invert the quantile function by bisection."""
+        low = np.full(len(self), -_FARTHEST_SCORE)
+        high = -low
+        for _ in range(48):
+            middle = (low + high) / 2
+            reached = self._at(middle[:, None])[:, 0] <= values
+            low, high = np.where(reached, middle, low), np.where(reached, high, middle)
+        return np.select(
+            [low == -_FARTHEST_SCORE, high == _FARTHEST_SCORE], [0.0, 1.0], ndtr(low)
+        )
+
+    def _crps(self, y: Floats) -> Floats:
+        """Integrate twice the pinball loss over all levels."""
+        z, weights = _quadrature(401)
+        scores = np.empty(len(self))
+        for rows, values in self._chunks_at(z):
+            errors = y[rows, None] - values
+            scores[rows] = 2 * (errors * (ndtr(z) - (errors < 0))) @ weights
+        return scores
+
+    def _integrated_mean(self) -> Floats:
+        z, weights = _quadrature(101)
+        means = np.empty(len(self))
+        for rows, values in self._chunks_at(z):
+            means[rows] = (values * weights).sum(axis=1)
+        return means
+
+    def _spread(self) -> Floats:
+        """Half the width of the 68% interval: a normal's standard deviation."""
+        return np.diff(self._at(np.array([[-1.0, 1.0]])))[:, 0] / 2
+
+    def _chunks_at(self, z: Floats) -> Iterator[tuple[Ints, Floats]]:
+        size = _VALUES_PER_CHUNK // len(z)
+        for start in range(0, len(self), size):
+            rows = np.arange(start, min(start + size, len(self)))
+            yield rows, self._take(rows)._at(z[None])
+
+
+def _quadrature(n_nodes: int) -> tuple[Floats, Floats]:
+    z = np.linspace(-6, 6, n_nodes)
+    density = np.exp(-(z**2) / 2)
+    return z, density / density.sum()

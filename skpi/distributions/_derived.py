@@ -1,0 +1,221 @@
+"""Distributions made from others: shifted, clipped, transformed or joined."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skpi._arguments import check_bounds
+from skpi._typing import Bounds, Floats, Ints
+from skpi.distributions._base import Distribution
+from skpi.distributions._grid import QuantileGrid
+
+
+class LocationScale(Distribution):
+    """`loc + scale * shape`, where many rows may share one row of `shape`.
+
+    Parameters
+    ----------
+    shape : Distribution
+        Standardised errors, such as one row for each step or group.
+    loc, scale : array of shape (n_rows,)
+    which : array of shape (n_rows,), optional
+        The row of `shape` behind each row. By default its only row, or row for row.
+    scale_below : array of shape (n_rows,), optional
+        Replaces `scale` where `shape` is negative, for skewed errors.
+    mean : array of shape (n_rows,), optional
+        Point predictions. By default `loc + scale * shape.mean`.
+    """
+
+    def __init__(
+        self,
+        shape: Distribution,
+        loc: Floats,
+        scale: ArrayLike = 1.0,
+        which: Ints | None = None,
+        *,
+        scale_below: Floats | None = None,
+        mean: Floats | None = None,
+    ) -> None:
+        self.shape = shape
+        self.loc = loc
+        self.scale = np.broadcast_to(np.asarray(scale, dtype=float), loc.shape)
+        self.which = np.arange(len(loc)) % len(shape) if which is None else which
+        self.scale_below = scale_below
+        self._mean = loc + self.scale * shape.mean[self.which] if mean is None else mean
+
+    def __len__(self) -> int:
+        return len(self.loc)
+
+    @property
+    def mean(self) -> Floats:
+        return self._mean.copy()
+
+    def _at(self, z: Floats) -> Floats:
+        if len(z) == 1 and len(self.shape) <= len(self):
+            standard = self.shape._at(z)[self.which]
+        elif isinstance(self.shape, QuantileGrid):
+            standard = self.shape._rows_at(self.which, z)
+        else:
+            standard = self.shape._take(self.which)._at(z)
+        scale = self.scale[:, None]
+        if self.scale_below is not None:
+            scale = np.where(standard < 0, self.scale_below[:, None], scale)
+        return self.loc[:, None] + scale * standard
+
+    def _take(self, rows: Ints) -> Distribution:
+        return LocationScale(
+            self.shape,
+            self.loc[rows],
+            self.scale[rows],
+            self.which[rows],
+            scale_below=None if self.scale_below is None else self.scale_below[rows],
+            mean=self._mean[rows],
+        )
+
+    def _check_levels(self, levels: Floats) -> None:
+        used = np.flatnonzero(np.bincount(self.which))
+        self.shape._take(used)._check_levels(levels)
+
+    def _crps(self, y: Floats) -> Floats:
+        if self.scale_below is not None or not self.scale.all():
+            return super()._crps(y)
+        standard = (y - self.loc) / self.scale
+        return self.scale * self.shape._take(self.which)._crps(standard)
+
+
+class Clipped(Distribution):
+    """`base`, with everything outside a range moved to its edge."""
+
+    def __init__(self, base: Distribution, low: float, high: float) -> None:
+        self.base = base
+        self.low = low
+        self.high = high
+
+    def __len__(self) -> int:
+        return len(self.base)
+
+    @property
+    def mean(self) -> Floats:
+        return np.clip(self.base.mean, self.low, self.high)
+
+    def _at(self, z: Floats) -> Floats:
+        return np.clip(self.base._at(z), self.low, self.high)
+
+    def _take(self, rows: Ints) -> Distribution:
+        return Clipped(self.base._take(rows), self.low, self.high)
+
+    def _check_levels(self, levels: Floats) -> None:
+        self.base._check_levels(levels)
+
+    def _cdf(self, values: Floats) -> Floats:
+        outside = [values < self.low, values >= self.high]
+        return np.select(outside, [0.0, 1.0], self.base._cdf(values))
+
+
+def clip(distribution: Distribution, bounds: Bounds) -> Distribution:
+    """Keep a distribution inside a user's `bounds`."""
+    if bounds is None:
+        return distribution
+    return Clipped(distribution, *check_bounds(bounds))
+
+
+class Transformed(Distribution):
+    """`base` passed through a monotone function.
+
+    Parameters
+    ----------
+    base : Distribution
+    function : callable
+        Called as `function(values, *columns)` on values of shape (n_rows, k).
+    parameters : arrays of shape (n_rows,)
+        Each row's own arguments, which `function` gets as columns.
+    decreasing : bool, default=False
+    mean : array of shape (n_rows,), optional
+        Point predictions. By default the transformed values are integrated.
+    """
+
+    def __init__(
+        self,
+        base: Distribution,
+        function: Callable[..., Floats],
+        parameters: Sequence[Floats] = (),
+        *,
+        decreasing: bool = False,
+        mean: Floats | None = None,
+    ) -> None:
+        self.base = base
+        self.function = function
+        self.parameters = tuple(parameters)
+        self.decreasing = decreasing
+        self._mean = mean
+
+    def __len__(self) -> int:
+        return len(self.base)
+
+    @property
+    def mean(self) -> Floats:
+        return self._integrated_mean() if self._mean is None else self._mean.copy()
+
+    def _at(self, z: Floats) -> Floats:
+        values = self.base._at(-z if self.decreasing else z)
+        return self.function(values, *(column[:, None] for column in self.parameters))
+
+    def _take(self, rows: Ints) -> Distribution:
+        return Transformed(
+            self.base._take(rows),
+            self.function,
+            [column[rows] for column in self.parameters],
+            decreasing=self.decreasing,
+            mean=None if self._mean is None else self._mean[rows],
+        )
+
+    def _check_levels(self, levels: Floats) -> None:
+        self.base._check_levels(1 - levels if self.decreasing else levels)
+
+
+class Stacked(Distribution):
+    """The rows of several distributions, one after another or picked by `order`."""
+
+    def __init__(self, parts: Sequence[Distribution], order: Ints | None = None):
+        self.parts = list(parts)
+        self.order = np.arange(sum(map(len, parts))) if order is None else order
+
+    def __len__(self) -> int:
+        return len(self.order)
+
+    @property
+    def mean(self) -> Floats:
+        return np.concatenate([part.mean for part in self.parts])[self.order]
+
+    def _at(self, z: Floats) -> Floats:
+        values = np.empty((len(self), z.shape[1]))
+        for rows, part in self._pieces():
+            values[rows] = part._at(z if len(z) == 1 else z[rows])
+        return values
+
+    def _take(self, rows: Ints) -> Distribution:
+        return Stacked(self.parts, self.order[rows])
+
+    def _check_levels(self, levels: Floats) -> None:
+        for _, part in self._pieces():
+            part._check_levels(levels)
+
+    def _cdf(self, values: Floats) -> Floats:
+        return self._by_piece("_cdf", values)
+
+    def _crps(self, y: Floats) -> Floats:
+        return self._by_piece("_crps", y)
+
+    def _by_piece(self, method: str, values: Floats) -> Floats:
+        result = np.empty(len(self))
+        for rows, part in self._pieces():
+            result[rows] = getattr(part, method)(values[rows])
+        return result
+
+    def _pieces(self) -> Iterator[tuple[Ints, Distribution]]:
+        offsets = np.cumsum([0, *map(len, self.parts)])
+        owner = np.searchsorted(offsets, self.order, side="right") - 1
+        for index in np.flatnonzero(np.bincount(owner)):
+            rows = np.flatnonzero(owner == index)
+            yield rows, self.parts[index]._take(self.order[rows] - offsets[index])

@@ -1,0 +1,129 @@
+"""The normal distribution and its kin."""
+
+from abc import abstractmethod
+from copy import copy
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import betaln, log_ndtr, ndtr, stdtr, stdtrit
+
+from skpi._typing import Floats, Ints
+from skpi.distributions._base import Distribution
+
+
+class _Family(Distribution):
+    """A symmetric standard shape, shifted and scaled for each row."""
+
+    def __init__(self, loc: ArrayLike, scale: ArrayLike) -> None:
+        self.loc, self.scale = np.broadcast_arrays(
+            np.array(loc, dtype=float, ndmin=1), np.array(scale, dtype=float)
+        )
+        if self.loc.ndim != 1 or (self.scale < 0).any():
+            raise ValueError("loc and scale must be 1-D, and scale not negative.")
+
+    @abstractmethod
+    def _standard_at(self, z: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _standard_cdf(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _standard_crps(self, x: Floats) -> Floats: ...
+
+    def __len__(self) -> int:
+        return len(self.loc)
+
+    @property
+    def mean(self) -> Floats:
+        return self.loc.copy()
+
+    def _at(self, z: Floats) -> Floats:
+        return self.loc[:, None] + self.scale[:, None] * self._standard_at(z)
+
+    def _take(self, rows: Ints) -> Self:
+        taken = copy(self)
+        taken.loc, taken.scale = self.loc[rows], self.scale[rows]
+        return taken
+
+    def _cdf(self, values: Floats) -> Floats:
+        smooth = self._standard_cdf(self._standardise(values))
+        return np.where(self.scale == 0, values >= self.loc, smooth)
+
+    def _crps(self, y: Floats) -> Floats:
+        smooth = self.scale * self._standard_crps(self._standardise(y))
+        return np.where(self.scale == 0, np.abs(y - self.loc), smooth)
+
+    def _standardise(self, values: Floats) -> Floats:
+        return (values - self.loc) / np.where(self.scale == 0, 1, self.scale)
+
+
+class Normal(_Family):
+    """Normal distributions.
+
+    Parameters
+    ----------
+    loc, scale : float or array of shape (n_rows,)
+        Means and standard deviations.
+    """
+
+    def _standard_at(self, z: Floats) -> Floats:
+        return z
+
+    def _standard_cdf(self, x: Floats) -> Floats:
+        return ndtr(x)
+
+    def _standard_crps(self, x: Floats) -> Floats:
+        density = np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
+        return x * (2 * ndtr(x) - 1) + 2 * density - 1 / np.sqrt(np.pi)
+
+
+class Laplace(_Family):
+    """Laplace distributions.
+
+    Parameters
+    ----------
+    loc, scale : float or array of shape (n_rows,)
+        Means and mean absolute deviations.
+    """
+
+    def _standard_at(self, z: Floats) -> Floats:
+        return -np.sign(z) * (np.log(2) + log_ndtr(-np.abs(z)))
+
+    def _standard_cdf(self, x: Floats) -> Floats:
+        return 0.5 - 0.5 * np.sign(x) * np.expm1(-np.abs(x))
+
+    def _standard_crps(self, x: Floats) -> Floats:
+        return np.abs(x) + np.exp(-np.abs(x)) - 0.75
+
+
+class StudentT(_Family):
+    """Student's t distributions.
+
+    Parameters
+    ----------
+    loc, scale : float or array of shape (n_rows,)
+        Means and scales. The variance is `scale**2 * df / (df - 2)`.
+    df : float
+        Degrees of freedom, above 1.
+    """
+
+    def __init__(self, loc: ArrayLike, scale: ArrayLike, df: float) -> None:
+        if not 1 < df < np.inf:
+            raise ValueError(f"df must be finite and above 1; got {df!r}.")
+        super().__init__(loc, scale)
+        self.df = float(df)
+
+    def _standard_at(self, z: Floats) -> Floats:
+        return -np.sign(z) * stdtrit(self.df, ndtr(-np.abs(z)))
+
+    def _standard_cdf(self, x: Floats) -> Floats:
+        return stdtr(self.df, x)
+
+    def _standard_crps(self, x: Floats) -> Floats:
+        df = self.df
+        log_beta = betaln(0.5, df / 2)
+        density = np.exp(-(df + 1) / 2 * np.log1p(x**2 / df) - log_beta) / np.sqrt(df)
+        pair_term = np.sqrt(df) * np.exp(betaln(0.5, df - 0.5) - 2 * log_beta)
+        tail_term = density * (df + x**2)
+        return x * (2 * stdtr(df, x) - 1) + 2 * (tail_term - pair_term) / (df - 1)

@@ -1,0 +1,28 @@
+import os
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+settings.register_profile(
+    "quick", max_examples=25, deadline=None, derandomize=True, database=None
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """Read a benchmark data set by name, or skip where the folder is absent."""
+    beside_clone = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("SKPI_DATA", beside_clone))
+
+    def read(name):
+        files = sorted(folder.glob(f"{name}.csv*"))
+        if not files:
+            pytest.skip(f"{name} not found: set SKPI_DATA to the benchmark data folder")
+        return pd.read_csv(files[0])
+
+    return read
