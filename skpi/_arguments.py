@@ -99,3 +99,8 @@ def name_some(names: Iterable[Any], most: int = 10) -> str:
     listed = [repr(str(name)) for name in names]
     rest = f" and {len(listed) - most:,} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + rest
+
+
+def percent(fraction: float) -> str:
+    """Write a level as it appears in column names: 0.8 as "80", 0.975 as "97.5"."""
+    return f"{100 * fraction:.10g}"

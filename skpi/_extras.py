@@ -1,5 +1,6 @@
 """Imports of optional dependencies."""
 
+import warnings
 from importlib import import_module
 from typing import Any
 
@@ -7,7 +8,8 @@ from typing import Any
 def import_extra(module: str, extra: str) -> Any:
     """Import `module`, or say which extra installs it."""
     try:
-        return import_module(module)
+        with warnings.catch_warnings():  # statsmodels adds filters as it loads
+            return import_module(module)
     except ImportError as error:
         raise ImportError(
             f"This feature needs {module.partition('.')[0]}. Install it with: "

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from narwhals.dependencies import is_into_dataframe
 
+from skpi._typing import Ints
+
 
 def to_pandas(data: Any) -> pd.DataFrame | None:
     """Return any eager frame as a pandas one, and None for what is no frame."""
@@ -43,6 +45,15 @@ def from_pandas(frame: pd.DataFrame, library: str, dates: list[str]) -> Any:
         if columns[name].dtype == nw.Datetime:
             columns[name] = columns[name].cast(nw.Date)
     return nw.from_dict(columns, backend=backend).to_native()
+
+
+def take_rows(X: Any, rows: Ints) -> Any:
+    """Return rows of a frame, a Series, an array or a sparse matrix."""
+    if isinstance(X, pd.DataFrame | pd.Series):
+        return X.iloc[rows]
+    if is_into_dataframe(X):
+        return nw.from_native(X, eager_only=True)[rows.tolist()].to_native()
+    return X.take(rows, axis=0) if isinstance(X, np.ndarray) else X[rows]
 
 
 def _to_pandas(column: nw.Series[Any]) -> pd.Series:

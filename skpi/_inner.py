@@ -75,24 +75,29 @@ def final_step(model: Any) -> Any:
 
 
 def fit_model(
-    model: Any, X: Any, y: Floats, sample_weight: Floats | None = None
+    model: Any,
+    X: Any,
+    y: Floats,
+    sample_weight: Floats | None = None,
+    groups: Any = None,
 ) -> Any:
     """Fit a clone in place and return it. Weights reach a pipeline's last step."""
     last = final_step(model)
-    lightgbm = last if isinstance(last, LGBMRegressor) else None
-    manages_threads = lightgbm is not None and lightgbm.n_jobs is None
-    if lightgbm is not None:
-        _make_quiet_and_repeatable(lightgbm)
+    manages_threads = isinstance(last, LGBMRegressor) and last.n_jobs is None
+    if isinstance(last, LGBMRegressor):
+        _make_quiet_and_repeatable(last)
     if manages_threads:
         last.set_params(n_jobs=_trees.thread_budget())
     X = _readable_by(model, X)
+    takes_groups = groups is not None and has_fit_parameter(model, "groups")
+    metadata = {"groups": groups} if takes_groups else {}
     if sample_weight is None:
-        model.fit(X, y)
+        model.fit(X, y, **metadata)
     elif _routes_weights(model):
-        model.fit(X, y, sample_weight=sample_weight)
+        model.fit(X, y, sample_weight=sample_weight, **metadata)
     else:
         with config_context(enable_metadata_routing=False):
-            model.fit(X, y, **{_weight_argument(model): sample_weight})
+            model.fit(X, y, **{_weight_argument(model): sample_weight}, **metadata)
     if manages_threads:
         last.set_params(n_jobs=0)  # OpenMP's setting wherever it predicts later
     return model
@@ -100,6 +105,8 @@ def fit_model(
 
 def predict_model(model: Any, X: Any) -> Floats:
     """Return a fitted model's predictions as a flat float array."""
+    if isinstance(model, FrozenEstimator):
+        return predict_model(model.estimator, X)
     predictions = _trees.predict(model, _readable_by(model, X))
     return np.asarray(predictions, dtype=float).reshape(-1)
 

@@ -140,7 +140,7 @@ class Distribution(Versioned, ABC):
     def __repr__(self) -> str:
         return f"<{type(self).__name__} distribution of {len(self):,} rows>"
 
-    def _with_seed(self, seed: int) -> Self:
+    def _with_seed(self, seed: int | None) -> Self:
         seeded = copy(self)
         seeded._seed = seed
         return seeded

@@ -186,7 +186,10 @@ class Stacked(Distribution):
 
     @property
     def mean(self) -> Floats:
-        return np.concatenate([part.mean for part in self.parts])[self.order]
+        means = np.empty(len(self))
+        for rows, part in self._pieces():
+            means[rows] = part.mean
+        return means
 
     def _at(self, z: Floats) -> Floats:
         values = np.empty((len(self), z.shape[1]))

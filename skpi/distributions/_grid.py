@@ -41,7 +41,7 @@ class QuantileGrid(Distribution):
     ) -> None:
         self.levels = check_fractions(levels, "levels")
         if self.levels.size < 2 or (np.diff(self.levels) <= 0).any():
-            raise ValueError(f"levels must be two or more, increasing; got {levels}.")
+            raise ValueError(f"levels must be two or more, increasing; got {levels!r}.")
         self.values = np.sort(np.asarray(values, dtype=float), axis=-1)
         if self.values.shape[1:] != self.levels.shape:
             raise ValueError(

@@ -1,0 +1,80 @@
+"""Thresholds that follow a stream of scores: ACI and conformal PID."""
+
+from collections.abc import Sequence
+from copy import copy
+from typing import Self
+
+import numpy as np
+
+from skpi._persistence import Versioned
+from skpi._typing import Floats
+from skpi.calibration._ranks import conformal_rank
+
+DEFAULT_RATES = {"aci": 0.02, "pid": 0.05}
+_RECENT_SCORES = 100
+_INTEGRAL_SATURATION = 5.0
+_LARGEST_ANGLE = 1.5
+
+
+class Tracker(Versioned):
+    """One score threshold for each step and level, moved by its own misses.
+
+    Adaptive conformal inference (Gibbs and Candès, 2021) moves the level at which the
+    scores are read. Conformal PID (Angelopoulos, Candès and Tibshirani, 2023) adds a
+    running offset and a saturating integral of the misses to the plain quantile.
+    """
+
+    def __init__(self, method: str, levels: Floats, horizon: int, rate: float) -> None:
+        self.method = method
+        self.levels = levels
+        # A step's feedback is that many steps late, and a fast loop would overshoot.
+        self.rates = rate / np.sqrt(np.arange(1, horizon + 1))
+        self.surplus = np.zeros((horizon, len(levels)))
+        self.offsets = np.zeros((horizon, len(levels)))
+        self.n_rounds = np.zeros(horizon)
+
+    def thresholds(self, scores: Sequence[Floats]) -> Floats:
+        """Return (horizon, n_levels) thresholds, given each step's scores so far."""
+        read = self._aci if self.method == "aci" else self._pid
+        return np.sort([read(step, past) for step, past in enumerate(scores)], axis=1)
+
+    def after(self, missed: Floats, weights: Floats, scores: Sequence[Floats]) -> Self:
+        """Return the tracker after one round.
+
+        `missed` is the (horizon, n_levels) share of new scores above the thresholds
+        that were issued for them. `weights` is each step's share of series heard from.
+        """
+        excess = weights[:, None] * (missed - (1 - self.levels))
+        sizes = np.array([_recent_range(past) for past in scores])
+        moved = copy(self)
+        moved.surplus = self.surplus + excess
+        moved.offsets = self.offsets + (self.rates * sizes)[:, None] * excess
+        moved.n_rounds = self.n_rounds + weights
+        return moved
+
+    def _aci(self, step: int, scores: Floats) -> Floats:
+        levels = self.levels + self.rates[step] * self.surplus[step]
+        # The published method gives infinite bounds past the extreme scores. These
+        # keep widening, but stay finite.
+        overshoot = levels - np.clip(levels, 0, 1)
+        return _ranked(scores, levels) + 10 * overshoot * _recent_range(scores)
+
+    def _pid(self, step: int, scores: Floats) -> Floats:
+        rounds = self.n_rounds[step] + step + 2
+        angle = self.surplus[step] * np.log(rounds) / (rounds * _INTEGRAL_SATURATION)
+        integral = np.tan(np.clip(angle, -_LARGEST_ANGLE, _LARGEST_ANGLE))
+        correction = self.offsets[step] + _recent_range(scores) * integral
+        return _ranked(scores, self.levels) + correction
+
+
+def _ranked(scores: Floats, levels: Floats) -> Floats:
+    """Return conformal quantiles, rounded away from the median."""
+    n = len(scores)
+    ranks = np.where(
+        levels < 0.5, n + 1 - conformal_rank(n, 1 - levels), conformal_rank(n, levels)
+    )
+    return np.sort(scores)[np.clip(ranks, 1, n) - 1]
+
+
+def _recent_range(scores: Floats) -> float:
+    return float(np.ptp(scores[-_RECENT_SCORES:]))

@@ -1,0 +1,54 @@
+"""Features of the date itself, in local time."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from skpi._typing import Floats, Ints
+from skpi.panel._calendars import DAY, WEEK, YEAR, Calendar, as_timestamps
+from skpi.panel._panel import Panel
+
+# Each feature's cycle, the longest step at which it is useful, and its value.
+_FEATURES: dict[str, tuple[float, float, Callable[[Any], Any]]] = {
+    "hour": (DAY, DAY / 2, lambda dates: dates.hour + dates.minute / 60),
+    "weekday": (WEEK, 1.5 * DAY, lambda dates: dates.dayofweek),
+    "day": (YEAR / 12, 1.5 * DAY, lambda dates: dates.day),
+    "day_of_year": (YEAR, 20 * DAY, lambda dates: dates.dayofyear),
+    "month": (YEAR, 0.6 * YEAR, lambda dates: dates.month),
+}
+
+
+def choose_calendar_features(panel: Panel, season_length: int) -> list[str]:
+    """Name the features whose cycle the data has been through twice.
+
+    With fewer cycles, a feature only tells a model which row it is looking at.
+    """
+    names = []
+    if (step := panel.calendar.duration) is not None:
+        span = step * panel.lengths.max()
+        for name, (cycle, longest_step, _) in _FEATURES.items():
+            monthly_noise = name == "day" and step < DAY
+            if step <= longest_step and span >= 2 * cycle and not monthly_noise:
+                names.append(name)
+    if season_length not in (1, panel.calendar.season_length):
+        names.append("season")
+    return names
+
+
+def calendar_features(
+    calendar: Calendar, ticks: Ints, names: list[str], season_length: int
+) -> dict[str, Floats]:
+    """Return the named features at each tick."""
+    if not names:
+        return {}
+    first = ticks.min()
+    span = np.arange(first, ticks.max() + 1)
+    dates = None if names == ["season"] else as_timestamps(calendar.to_times(span))
+    columns = {
+        name: span % season_length if name == "season" else _FEATURES[name][2](dates)
+        for name in names
+    }
+    return {
+        name: np.asarray(c, dtype=float)[ticks - first] for name, c in columns.items()
+    }

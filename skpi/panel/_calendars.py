@@ -1,0 +1,213 @@
+"""Calendars: regular times as consecutive integers, called ticks.
+
+Ticks count from a fixed epoch, so two panels on one calendar share them.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skpi._persistence import Versioned
+from skpi._typing import Ints
+
+# Lengths of time, in microseconds.
+MINUTE = 60_000_000
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+WEEK = 7 * DAY
+YEAR = 365 * DAY + DAY // 4
+
+
+class Calendar(Versioned, ABC):
+    """A two-way map between ticks and the user's kind of time."""
+
+    @abstractmethod
+    def to_ticks(self, times: pd.Index) -> Ints:
+        """Return a tick for each time. One off the grid gets a tick nearby."""
+
+    @abstractmethod
+    def to_times(self, ticks: Ints) -> pd.Index:
+        """Return the time of each tick."""
+
+    @property
+    def duration(self) -> float | None:
+        """The usual length of a step in microseconds, if times are dates."""
+        span = np.diff(wall_clock(self.to_times(np.array([0, 20]))))
+        return float(span[0]) / 20
+
+    @property
+    def season_length(self) -> int:
+        """The steps in the shortest natural cycle: hour, day, week or year."""
+        if self.duration is None:
+            return 1
+        for longest_step, cycle in (
+            (MINUTE, HOUR), (0.9 * DAY, DAY), (1.1 * DAY, WEEK), (0.9 * YEAR, YEAR),
+        ):  # fmt: skip
+            if self.duration < longest_step:
+                steps = cycle / self.duration
+                fits = abs(steps / round(steps) - 1) < 0.02
+                return round(steps) if fits else 1
+        return 1
+
+    def labels(self, ticks: Ints) -> pd.Index:
+        """Like `to_times`, and faster where a few ticks repeat across series."""
+        places, distinct = pd.factorize(ticks)
+        return self.to_times(distinct).take(places)
+
+
+@dataclass(frozen=True)
+class Counter(Calendar):
+    """Whole numbers, such as years."""
+
+    step: int = 1
+    phase: int = 0
+
+    def to_ticks(self, times: pd.Index) -> Ints:
+        return (times.to_numpy() - self.phase) // self.step
+
+    def to_times(self, ticks: Ints) -> pd.Index:
+        return pd.Index(ticks * self.step + self.phase)
+
+    @property
+    def duration(self) -> None:
+        return None
+
+
+@dataclass(frozen=True)
+class Periods(Calendar):
+    """pandas periods."""
+
+    freq: str
+    step: int
+    phase: int
+
+    def to_ticks(self, times: pd.Index) -> Ints:
+        return (times.asi8 - self.phase) // self.step
+
+    def to_times(self, ticks: Ints) -> pd.Index:
+        return pd.PeriodIndex.from_ordinals(
+            ticks * self.step + self.phase, freq=self.freq
+        )
+
+
+@dataclass(frozen=True)
+class Dates(Calendar):
+    """Timestamps, which keep their zone and unit."""
+
+    zone: Any
+    unit: str
+
+    def _from_wall_clock(self, micros: Ints) -> pd.Index:
+        naive = pd.DatetimeIndex(micros.astype("M8[us]")).as_unit(self.unit)
+        first_of_two = np.ones(len(naive), dtype=bool)
+        return naive.tz_localize(self.zone, first_of_two, nonexistent="shift_forward")
+
+
+@dataclass(frozen=True)
+class Clock(Dates):
+    """Equal steps, of elapsed time or of time on the local clock."""
+
+    step: int
+    phase: int
+    local: bool
+
+    def to_ticks(self, times: pd.Index) -> Ints:
+        micros = wall_clock(times) if self.local else times.as_unit("us").asi8
+        return (micros - self.phase) // self.step
+
+    def to_times(self, ticks: Ints) -> pd.Index:
+        micros = ticks * self.step + self.phase
+        if self.local:
+            return self._from_wall_clock(micros)
+        utc = pd.DatetimeIndex(micros.astype("M8[us]"), tz="UTC")
+        return utc.as_unit(self.unit).tz_convert(self.zone)
+
+    @property
+    def duration(self) -> float:
+        return self.step
+
+
+@dataclass(frozen=True)
+class Months(Dates):
+    """One day of every few months. Day 31 is each month's last."""
+
+    step: int
+    phase: int
+    day: int
+    time_of_day: int
+
+    def to_ticks(self, times: pd.Index) -> Ints:
+        return (month_numbers(times) - self.phase) // self.step
+
+    def to_times(self, ticks: Ints) -> pd.Index:
+        months = (ticks * self.step + self.phase).astype("M8[M]")
+        first, following = (
+            m.astype("M8[D]").astype(np.int64) for m in (months, months + 1)
+        )
+        days = np.minimum(first + self.day, following) - 1
+        return self._from_wall_clock(days * DAY + self.time_of_day)
+
+    @property
+    def duration(self) -> float:
+        return self.step * YEAR / 12
+
+
+@dataclass(frozen=True)
+class Weekdays(Dates):
+    """Monday to Friday."""
+
+    time_of_day: int
+
+    def to_ticks(self, times: pd.Index) -> Ints:
+        return np.busday_count("1970-01-01", (wall_clock(times) // DAY).astype("M8[D]"))
+
+    def to_times(self, ticks: Ints) -> pd.Index:
+        days = np.busday_offset(np.datetime64("1970-01-01"), ticks).astype(np.int64)
+        return self._from_wall_clock(days * DAY + self.time_of_day)
+
+    @property
+    def season_length(self) -> int:
+        return 5
+
+
+@dataclass(frozen=True)
+class Offsets(Dates):
+    """Any other pandas frequency, counted from the first date seen."""
+
+    offset: Any
+    first: pd.Timestamp
+
+    def to_ticks(self, times: pd.Index) -> Ints:
+        start, end = min(times.min(), self.first), max(times.max(), self.first)
+        grid = pd.date_range(start, end, freq=self.offset)
+        return grid.searchsorted(times) - grid.searchsorted(self.first)
+
+    def to_times(self, ticks: Ints) -> pd.Index:
+        low, high = int(ticks.min(initial=0)), int(ticks.max(initial=0))
+        start = self.first + low * self.offset
+        grid = pd.date_range(start, periods=high - low + 1, freq=self.offset)
+        return grid.as_unit(self.unit).take(ticks - low)
+
+
+def as_timestamps(times: pd.Index) -> pd.DatetimeIndex:
+    """Return local dates without a zone. Periods become their first moment."""
+    dates = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
+    return dates.tz_localize(None)
+
+
+def wall_clock(times: pd.Index) -> Ints:
+    """Return microseconds since 1970 as the local clock shows them."""
+    return as_timestamps(times).as_unit("us").asi8
+
+
+def month_numbers(times: pd.Index) -> Ints:
+    """Return months since January 1970."""
+    return np.asarray((times.year - 1970) * 12 + times.month - 1, dtype=np.int64)
+
+
+def show(time: Any) -> str:
+    """Write a time for a message."""
+    return str(time).removesuffix(" 00:00:00")

@@ -1,0 +1,161 @@
+"""Laying rows out in time: a new panel, or more steps for an existing one."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skpi._arguments import name_some
+from skpi._limits import check_size
+from skpi._typing import Ints
+from skpi.panel._calendars import Calendar, Counter, show
+from skpi.panel._frequency import ROWS, ROWS_REMEDY, find_calendar, ticks_on
+from skpi.panel._panel import Panel, gather
+from skpi.panel._rows import Rows, read_feature
+
+_LONGEST_GAP_ALWAYS_ALLOWED = 100
+_LONGEST_GAP_PER_TIME = 3
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The calendar of some rows, and the tick of each."""
+
+    calendar: Calendar
+    ticks: Ints
+    by_row_order: bool
+
+
+def place_in_time(rows: Rows, freq: Any, calendar: Calendar | None = None) -> Timeline:
+    """Give each row its tick, on `calendar` or on the one that the rows show."""
+    name = rows.schema.time_col
+    if rows.times is None:
+        return Timeline(Counter(), rows.rank_in_series(), by_row_order=True)
+    if isinstance(freq, str) and freq == ROWS:
+        check_no_repeats(rows, rows.series * len(rows.times) + rows.moment)
+        # Series that end at the same time share their ticks.
+        final = np.zeros(len(rows.ids), dtype=np.intp)
+        np.maximum.at(final, rows.series, rows.moment)
+        first = final - np.bincount(rows.series) + 1
+        return Timeline(Counter(), first[rows.series] + rows.rank_in_series(), True)
+    calendar = calendar or find_calendar(rows.times, freq, name)
+    ticks = ticks_on(calendar, rows.times, name)
+    check_no_stray(ticks, calendar, len(ticks))
+    return Timeline(calendar, ticks[rows.moment], by_row_order=False)
+
+
+def build_panel(
+    rows: Rows, freq: Any, calendar: Calendar | None = None
+) -> tuple[Panel, Ints]:
+    """Return the series that have values, and the blank rows after each one's last."""
+    timeline = place_in_time(rows, freq, calendar)
+    ticks, observed = timeline.ticks, ~np.isnan(rows.y)
+    if observed.all():
+        kept = rows
+        _, final = first, last = _tick_range(rows.series, ticks, len(rows.ids))
+    else:
+        first, last = _tick_range(rows.series[observed], ticks[observed], len(rows.ids))
+        final = _tick_range(rows.series, ticks, len(rows.ids))[1]
+        has_values = first <= last
+        if not has_values.any():
+            raise ValueError("The target is missing in every row.")
+        inside = (first[rows.series] <= ticks) & (ticks <= last[rows.series])
+        kept, ticks = rows.take(np.flatnonzero(inside)), ticks[inside]
+        first, last, final = first[has_values], last[has_values], final[has_values]
+    offsets = np.append(0, np.cumsum(last - first + 1))
+    check_size(offsets[-1], "A slot for every step", f"Check freq. {ROWS_REMEDY}")
+    positions = ticks + (offsets[:-1] - first)[kept.series]
+    source = np.full(offsets[-1], -1)
+    source[positions] = np.arange(len(kept))
+    if np.count_nonzero(source >= 0) < len(kept):
+        check_no_repeats(kept, positions)
+    if freq is None and calendar is None:
+        _check_one_grid(kept, source, offsets)
+    changing, static = _split_features(kept, source[offsets[:-1]])
+    stamped = timeline.by_row_order and kept.times is not None
+    panel = Panel(
+        kept.ids,
+        np.append(kept.y, np.nan)[source],
+        offsets,
+        first,
+        timeline.calendar,
+        gather(changing, source),
+        static,
+        None if kept.weights is None else np.append(kept.weights, 0)[source],
+        kept.times.take(kept.moment[source])
+        if stamped and kept.times is not None
+        else None,
+    )
+    return panel, final - last
+
+
+def check_no_repeats(rows: Rows, slots: Ints) -> None:
+    """Refuse two rows for one slot."""
+    repeats = np.flatnonzero(pd.Index(slots).duplicated())
+    if len(repeats) and rows.times is not None:
+        row = repeats[0]
+        remedy = (
+            "Keep one row, or add them up."
+            if rows.schema.has_ids
+            else "If the data holds several series, name their column with id_col."
+        )
+        raise ValueError(
+            f"Series {str(rows.ids[rows.series[row]])!r} has more than one row at "
+            f"{show(rows.times[rows.moment[row]])}: a duplicate time. {remedy}"
+        )
+
+
+def check_no_stray(ticks: Ints, calendar: Calendar, n_times: int) -> None:
+    """Refuse a gap between sorted ticks that dwarfs the data itself."""
+    limit = max(_LONGEST_GAP_ALWAYS_ALLOWED, _LONGEST_GAP_PER_TIME * n_times)
+    gaps = np.diff(ticks)
+    if len(gaps) and gaps.max() > limit:
+        before, after = calendar.to_times(ticks[gaps.argmax() :][:2])
+        raise ValueError(
+            f"No series has a row between {show(before)} and {show(after)}: a gap of "
+            f"{gaps.max():,} steps, over the limit of {limit:,} for this much data. "
+            f"Correct a stray date, or keep one side of the gap. {ROWS_REMEDY}"
+        )
+
+
+def _tick_range(series: Ints, ticks: Ints, n_series: int) -> tuple[Ints, Ints]:
+    limits = np.iinfo(np.int64)
+    first, last = np.full(n_series, limits.max), np.full(n_series, limits.min)
+    np.minimum.at(first, series, ticks)
+    np.maximum.at(last, series, ticks)
+    return first, last
+
+
+def _check_one_grid(rows: Rows, source: Ints, offsets: Ints) -> None:
+    """Refuse series that only look frequent because their dates interleave."""
+    if len(rows.ids) < 2 or len(rows) == len(source) or len(rows) < 4 * len(rows.ids):
+        return
+    neighbours = (source[1:] >= 0) & (source[:-1] >= 0)
+    neighbours[offsets[1:-1] - 1] = False
+    if not neighbours.any():
+        raise ValueError(
+            f"Series such as {name_some(rows.ids[:2])} fall on different dates, like "
+            "weeks that start on different days. Move them to common dates. "
+            + ROWS_REMEDY
+        )
+
+
+def _split_features(rows: Rows, first_rows: Ints) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the features that change, by row, and the others, by series."""
+    columns = {name: read_feature(c, name) for name, c in rows.other_columns.items()}
+    features = pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
+    observed = ~np.isnan(rows.y)
+    changing = [
+        name
+        for name, column in features.items()
+        if differs(column.array, column.array.take(first_rows[rows.series]))[
+            observed
+        ].any()
+    ]
+    return features[changing], gather(features.drop(columns=changing), first_rows)
+
+
+def differs(left: Any, right: Any) -> Any:
+    """Compare two feature arrays of one type, with missing equal to missing."""
+    return np.asarray(left != right) & ~(pd.isna(left) & pd.isna(right))

@@ -1,0 +1,221 @@
+"""Many series in one contiguous array."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from skpi._persistence import Versioned
+from skpi._typing import Floats, Ints
+from skpi.panel._calendars import Calendar, show
+
+
+@dataclass(frozen=True, eq=False)
+class Panel(Versioned):
+    """Series on one calendar, with a slot for every step and NaN in the holes.
+
+    A *position* is an index into `values`. An *origin* is the position of the last
+    value that a forecast may use.
+
+    Attributes
+    ----------
+    ids : Index of shape (n_series,)
+    values : array of shape (n_slots,)
+    offsets : array of shape (n_series + 1,)
+        Series i fills `values[offsets[i]:offsets[i + 1]]`.
+    starts : array of shape (n_series,)
+        The tick of each series' first slot.
+    changing, static : frames with a row for each slot, and for each series
+    weights : array of shape (n_slots,), optional
+    stamps : Index of shape (n_slots,), optional
+        The user's own times, where rows were taken as consecutive steps.
+    """
+
+    ids: pd.Index
+    values: Floats
+    offsets: Ints
+    starts: Ints
+    calendar: Calendar
+    changing: pd.DataFrame
+    static: pd.DataFrame
+    weights: Floats | None = None
+    stamps: pd.Index | None = None
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def lengths(self) -> Ints:
+        return np.diff(self.offsets)
+
+    @property
+    def last(self) -> Ints:
+        """The position of each series' last slot."""
+        return self.offsets[1:] - 1
+
+    @property
+    def ends(self) -> Ints:
+        """The tick of each series' last slot."""
+        return self.starts + self.lengths - 1
+
+    def series_of(self, positions: Ints) -> Ints:
+        return np.searchsorted(self.offsets, positions, side="right") - 1
+
+    def ages(self, positions: Ints) -> Ints:
+        """Count the slots before each position in its series."""
+        return positions - self.offsets[self.series_of(positions)]
+
+    def lookbacks(self, positions: Ints) -> Ints:
+        """Count the slots after each position in its series."""
+        return self.last[self.series_of(positions)] - positions
+
+    def ticks(self, positions: Ints) -> Ints:
+        return positions + (self.starts - self.offsets[:-1])[self.series_of(positions)]
+
+    def times(self, positions: Ints) -> pd.Index:
+        if self.stamps is not None:
+            return self.stamps.take(positions)
+        return self.calendar.labels(self.ticks(positions))
+
+    def describe(self, position: int) -> str:
+        """Name a slot for a message."""
+        at = np.array([position])
+        name = str(self.ids[self.series_of(at)[0]])
+        return f"series {name!r} at {show(self.times(at)[0])}"
+
+    def spread(self, by_series: Any) -> Any:
+        """Repeat one value a series over the series' slots."""
+        return np.repeat(by_series, self.lengths)
+
+    def mean_by_series(self, by_slot: Floats) -> Floats:
+        """Average over each series' slots that are not NaN. With none, NaN."""
+        known = ~np.isnan(by_slot)
+        totals = np.add.reduceat(np.where(known, by_slot, 0), self.offsets[:-1])
+        counts = np.add.reduceat(known, self.offsets[:-1], dtype=np.intp)
+        return totals / np.where(counts > 0, counts, np.nan)
+
+    def shifted(self, by_slot: Floats, lag: int) -> Floats:
+        """Return each slot's value `lag` steps earlier, NaN before the series."""
+        earlier = np.empty(len(by_slot))
+        earlier[lag:] = by_slot[: max(len(by_slot) - lag, 0)]
+        earlier[ranges(self.offsets[:-1], np.minimum(self.lengths, lag))] = np.nan
+        return earlier
+
+    def latest_known(self, period: int = 1) -> Ints:
+        """For each slot, the last observed position a whole number of periods back.
+
+        An observed slot is its own answer, and -1 means that there is none.
+        """
+        n_slots = len(self.values)
+        known = np.full(-(-n_slots // period) * period, -1)
+        known[:n_slots] = np.where(np.isnan(self.values), -1, np.arange(n_slots))
+        latest = np.maximum.accumulate(known.reshape(-1, period)).ravel()[:n_slots]
+        return np.where(latest >= self.spread(self.offsets[:-1]), latest, -1)
+
+    def window(
+        self, by_slot: Floats, origins: Ints, width: int, fill: float = np.nan
+    ) -> Floats:
+        """Return (width, n_origins) values, oldest first, `fill` before a series."""
+        back = np.arange(width - 1, -1, -1)[:, None]
+        values = by_slot.take(origins - back, mode="clip")
+        ages = self.ages(origins)
+        young = np.flatnonzero(ages < width - 1)
+        values[:, young] = np.where(back > ages[young], fill, values[:, young])
+        return values
+
+    def sums_up_to(self, by_slot: Floats, origins: Ints) -> Floats:
+        """Sum each origin's series up to and including it, skipping NaN.
+
+        One running sum over all slots would let a huge series drown a tiny one.
+        """
+        starts = np.union1d(self.offsets, origins + 1)[:-1]
+        pieces = np.add.reduceat(np.where(np.isnan(by_slot), 0, by_slot), starts)
+        running = pd.Series(pieces).groupby(self.series_of(starts)).cumsum().to_numpy()
+        return running[np.searchsorted(starts, origins, side="right") - 1]
+
+    def ahead(self, origins: Ints, horizon: int) -> Ints:
+        """Return the (n_origins, horizon) positions that follow, held at the end."""
+        steps = np.minimum(np.arange(1, horizon + 1), self.lookbacks(origins)[:, None])
+        return origins[:, None] + steps
+
+    def actuals(self, origins: Ints, horizon: int) -> Floats:
+        """Return the (n_origins, horizon) values that follow, NaN past the end."""
+        inside = np.arange(horizon) < self.lookbacks(origins)[:, None]
+        return np.where(inside, self.values[self.ahead(origins, horizon)], np.nan)
+
+    def features(self, positions: Ints) -> dict[Any, Any]:
+        """Return every feature at the given positions, by name."""
+        series = self.series_of(positions) if self.static.shape[1] else positions
+        columns = {name: c.array.take(positions) for name, c in self.changing.items()}
+        return columns | {name: c.array.take(series) for name, c in self.static.items()}
+
+    def with_values(self, values: Floats) -> Self:
+        return replace(self, values=values)
+
+    def take(self, series: Ints) -> Self:
+        """Return the given series, whole."""
+        if np.array_equal(series, np.arange(len(self))):
+            return self
+        return self.cut(self.offsets[series], self.last[series])
+
+    def cut(self, first: Ints, last: Ints) -> Self:
+        """Return one series for each stretch from position `first` to `last`."""
+        series, lengths = self.series_of(first), last - first + 1
+        slots = ranges(first, lengths)
+        return replace(
+            self,
+            ids=self.ids.take(series),
+            values=self.values[slots],
+            offsets=np.append(0, np.cumsum(lengths)),
+            starts=self.ticks(first),
+            changing=gather(self.changing, slots),
+            static=gather(self.static, series),
+            weights=None if self.weights is None else self.weights[slots],
+            stamps=None if self.stamps is None else self.stamps.take(slots),
+        )
+
+    def before(self, lookback: int) -> Self:
+        """Return what was known `lookback` steps before each series' end."""
+        begun = self.lengths > lookback
+        last = self.latest_known()[self.last[begun] - lookback]
+        return self.cut(self.offsets[:-1][begun][last >= 0], last[last >= 0])
+
+    def around(self, origins: Ints) -> tuple[Self, Ints]:
+        """Return only the series that hold `origins`, and the origins in that panel."""
+        series, place = np.unique(self.series_of(origins), return_inverse=True)
+        part = self.take(series)
+        return part, part.offsets[place] + self.ages(origins)
+
+    def recent(self, n_slots: int) -> Self:
+        """Return each series' last `n_slots` slots."""
+        first = np.maximum(self.offsets[:-1], self.last - n_slots + 1)
+        return self.cut(first, self.last)
+
+    def sample(self, most: int) -> Self:
+        """Return at most `most` series, evenly spaced."""
+        return self.take(evenly_spaced(len(self), most))
+
+
+def ranges(starts: Ints, lengths: Ints) -> Ints:
+    """Concatenate `arange(start, start + length)` for each pair."""
+    return np.arange(lengths.sum()) + np.repeat(
+        starts - np.cumsum(lengths) + lengths, lengths
+    )
+
+
+def evenly_spaced(n_items: int, most: int) -> Ints:
+    """Pick at most `most` of `n_items` indices."""
+    n_picked = min(n_items, max(most, 1))
+    return np.arange(n_picked) * n_items // max(n_picked, 1)
+
+
+def gather(frame: pd.DataFrame, rows: Ints) -> pd.DataFrame:
+    """Return rows of a frame, with missing values where `rows` is -1."""
+    columns = {name: c.array.take(rows, allow_fill=True) for name, c in frame.items()}
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
+
+
+def sum_by(group: Ints, values: Floats, n_groups: int = 0) -> Floats:
+    """Add up values by group number."""
+    return np.bincount(group, values, n_groups).astype(float)

@@ -1,0 +1,15 @@
+"""Interval regressors for tables."""
+
+from skpi.regression._conformal import ConformalRegressor
+from skpi.regression._mean_variance import MeanVarianceRegressor
+from skpi.regression._neural import NeuralQuantileRegressor
+from skpi.regression._quantile import QuantileIntervalRegressor
+from skpi.regression._resampling import ResamplingConformalRegressor
+
+__all__ = [
+    "ConformalRegressor",
+    "MeanVarianceRegressor",
+    "NeuralQuantileRegressor",
+    "QuantileIntervalRegressor",
+    "ResamplingConformalRegressor",
+]

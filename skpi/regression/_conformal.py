@@ -1,0 +1,192 @@
+"""Split and cross-fitted conformal calibration of any regressor."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.frozen import FrozenEstimator
+
+from skpi._arguments import check_choice, name_some
+from skpi._base import DistributionEstimator
+from skpi._frames import to_pandas
+from skpi._typing import Bounds, Floats, Ints, Seed
+from skpi.compose import _innermost
+from skpi.distributions import Distribution
+from skpi.regression._base import TableEstimator
+from skpi.regression._held_out import fit_with_held_out
+from skpi.regression._mean_variance import MeanVarianceRegressor
+from skpi.regression._quantile import DEFAULT_QUANTILES, QuantileIntervalRegressor
+from skpi.regression._scores import QuantileScore, ResidualScore
+
+CONFORMITY_SCORES = ("absolute", "signed", "normalized", "quantile")
+
+
+@dataclass(eq=False, repr=False)
+class ConformalRegressor(TableEstimator, DistributionEstimator):
+    """Calibrate any regressor on rows that it did not see.
+
+    If held-out and new rows are exchangeable, an interval from one split or a frozen
+    model covers with at least the stated probability, on average over rows (within
+    each group, with `group_by`). For the quantile score that is proved at the
+    coverages of the fitted quantile pairs. Cross-fitting uses the data better and
+    gives up the proof.
+
+    Parameters
+    ----------
+    estimator : regressor, optional
+        LightGBM by default. Wrap a fitted model in `FrozenEstimator`, and all rows
+        given to `fit` calibrate it.
+    conformity_score : {"absolute", "signed", "normalized", "quantile"}, \
+default="absolute"
+        "absolute" gives every row one width, and "signed" bounds each side apart.
+        "normalized" scales by a predicted spread: the estimator's own if it is an
+        interval regressor, or else that of a `MeanVarianceRegressor` around it.
+        "quantile" (CQR) corrects the estimator's own quantiles, or else those of a
+        `QuantileIntervalRegressor` around it.
+    cv : float, int, splitter or list of splits, default=0.25
+        A float holds out that share of rows once. An int cross-fits with that many
+        folds, then fits the estimator on all rows.
+    group_by : column name, position, list of them, or callable, optional
+        Calibrate each group of rows apart (Mondrian). A callable maps X to labels.
+    shuffle : bool, default=True
+        Whether a float or int `cv` picks rows at random. Otherwise the last rows, or
+        consecutive blocks, are held out.
+    bounds : (low, high), optional
+        A range for every output; None leaves an end open.
+    n_jobs : int, optional
+        Folds fitted at once.
+    random_state : int, optional
+        Seeds the split and every inner model that has no seed of its own.
+
+    Attributes
+    ----------
+    estimator_ : regressor
+        The fitted model.
+    n_calibration_rows_ : int
+        The number of held-out scores.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn.linear_model import Ridge
+    >>> from skpi import ConformalRegressor
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> model = ConformalRegressor(Ridge(), random_state=0).fit(X, y)
+    >>> model.n_calibration_rows_, model.predict_interval(X[:5]).shape
+    (111, (5, 2))
+    """
+
+    estimator: Any = None
+    _: KW_ONLY
+    conformity_score: str = "absolute"
+    cv: Any = 0.25
+    group_by: str | int | list[Any] | Callable[[Any], ArrayLike] | None = None
+    shuffle: bool = True
+    bounds: Bounds = None
+    n_jobs: int | None = None
+    random_state: Seed = None
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Fit and calibrate.
+
+        `sample_weight` weighs training rows; in calibration every row of positive
+        weight counts once. Rows with the same `groups` label are held out together.
+        """
+        check_choice(self.conformity_score, "conformity_score", CONFORMITY_SCORES)
+        table = self._begin_fit(X, y, sample_weight, groups)
+        model = self._model()
+        score = self._score_for(model)
+        self.estimator_, held_out, outputs = fit_with_held_out(
+            model,
+            table,
+            score.read,
+            cv=self.cv,
+            shuffle=self.shuffle,
+            seed=self._seed,
+            n_jobs=self.n_jobs,
+        )
+        labels = [""]
+        if self.group_by is not None:
+            self._groups = self._labels_of(held_out.X).unique()
+            labels = [f" in group {label!r}" for label in self._groups.tolist()]
+        score.calibrate(outputs, held_out.y, self._group_of(held_out.X), labels)
+        self._score = score
+        self.n_calibration_rows_ = len(held_out)
+        return self
+
+    def _distribution(self, X: Any) -> Distribution:
+        X = self._read(X)
+        outputs = self._score.read(self.estimator_, X)
+        return self._score.distribution(outputs, self._group_of(X))
+
+    def _model(self) -> Any:
+        """Return the estimator, wrapped if the score needs more than a mean."""
+        if hasattr(_innermost(self.estimator), "predict_distribution"):
+            return self.estimator
+        if self.conformity_score == "normalized":
+            return MeanVarianceRegressor(self.estimator, shuffle=self.shuffle)
+        if self.conformity_score != "quantile":
+            return self.estimator
+        if isinstance(self.estimator, FrozenEstimator):
+            raise ValueError(
+                "conformity_score='quantile' needs quantiles, which this frozen model "
+                "does not give. Freeze a fitted QuantileIntervalRegressor."
+            )
+        return QuantileIntervalRegressor(self.estimator)
+
+    def _score_for(self, model: Any) -> ResidualScore | QuantileScore:
+        if self.conformity_score == "quantile":
+            return QuantileScore(_paired_coverages(_innermost(model)))
+        return ResidualScore(
+            signed=self.conformity_score == "signed",
+            normalized=self.conformity_score == "normalized",
+        )
+
+    def _group_of(self, X: Any) -> Ints:
+        if self.group_by is None:
+            return np.zeros(X.shape[0], dtype=np.intp)
+        labels = self._labels_of(X)
+        group = self._groups.get_indexer(labels)
+        if (group < 0).any():
+            unseen = name_some(labels[group < 0].unique())
+            raise ValueError(
+                f"No calibration row was in group {unseen}. Add rows of that group, "
+                "or merge rare groups in group_by."
+            )
+        return group
+
+    def _labels_of(self, X: Any) -> pd.Index:
+        if callable(self.group_by):
+            return pd.Index(np.asarray(self.group_by(X), dtype=object))
+        frame = to_pandas(X)
+        frame = pd.DataFrame(X) if frame is None else frame
+        keys = self.group_by if isinstance(self.group_by, list) else [self.group_by]
+        columns = [_column(frame, key).astype(object) for key in keys]
+        return pd.MultiIndex.from_arrays(columns) if keys[1:] else pd.Index(columns[0])
+
+
+def _column(frame: pd.DataFrame, key: Any) -> pd.Series:
+    if key in frame.columns:
+        return frame[key]
+    if isinstance(key, int) and abs(key + 0.5) < frame.shape[1]:
+        return frame.iloc[:, key]
+    raise ValueError(
+        f"group_by names {key!r}, but X has the columns {name_some(frame.columns)}."
+    )
+
+
+def _paired_coverages(model: Any) -> Floats:
+    """Return the coverages for which the model fits both bounds."""
+    levels = np.round(getattr(model, "quantiles", DEFAULT_QUANTILES), 12)
+    lower = levels[levels < 0.5]
+    paired = lower[np.isin(np.round(1 - lower, 12), levels)]
+    return np.unique(1 - 2 * paired) if len(paired) else _paired_coverages(None)

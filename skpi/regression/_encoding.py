@@ -1,0 +1,51 @@
+"""Any table as standardised numbers, for models that take nothing else."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from skpi._frames import to_pandas
+from skpi._persistence import Versioned
+from skpi._typing import Floats
+
+_MOST_CATEGORIES = 30
+
+
+class NumericEncoder(Versioned):
+    """Scales numbers, flags missing ones, and one-hot encodes common categories."""
+
+    def __init__(self, X: Any) -> None:
+        self.categories = {
+            position: column.value_counts().index[:_MOST_CATEGORIES].tolist()
+            for position, (_, column) in enumerate(as_frame(X).items())
+            if not pd.api.types.is_numeric_dtype(column)
+        }
+        numbers = pd.DataFrame(self._numbers(as_frame(X)))
+        self.center = numbers.mean().fillna(0).to_numpy()
+        spread = numbers.std(ddof=0).to_numpy()
+        self.scale = np.where(spread > 1e-12 * np.abs(self.center), spread, np.inf)
+        self.incomplete = np.flatnonzero(numbers.isna().any())
+
+    def __call__(self, X: Any) -> Floats:
+        frame = as_frame(X)
+        numbers = (self._numbers(frame) - self.center) / self.scale
+        blocks = [np.nan_to_num(numbers), np.isnan(numbers[:, self.incomplete])]
+        for position, known in self.categories.items():
+            column = frame.iloc[:, position].astype(object)
+            codes = pd.Index(known, dtype=object).get_indexer(column)
+            blocks.append(codes[:, None] == np.arange(len(known)))
+        return np.hstack(blocks)
+
+    def _numbers(self, frame: pd.DataFrame) -> Floats:
+        numeric = [i for i in range(frame.shape[1]) if i not in self.categories]
+        return frame.iloc[:, numeric].to_numpy(dtype=float, na_value=np.nan)
+
+
+def as_frame(X: Any) -> pd.DataFrame:
+    """Return a frame as pandas, and anything else as a frame of floats."""
+    frame = to_pandas(X)
+    if frame is not None:
+        return frame
+    return pd.DataFrame(X.toarray() if sparse.issparse(X) else X.astype(float))

@@ -1,0 +1,147 @@
+"""Two models: one for the mean and one for its squared errors."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skpi._arguments import check_choice
+from skpi._base import DistributionEstimator
+from skpi._inner import DefaultBooster, predict_model, seeded_clone
+from skpi._typing import Bounds, Floats, Seed
+from skpi.calibration._shapes import SHAPES, fit_shape
+from skpi.distributions import Distribution, Normal
+from skpi.distributions._derived import LocationScale
+from skpi.regression._base import TableEstimator
+from skpi.regression._held_out import fit_with_held_out
+from skpi.regression._table import Table
+
+# Squared errors are very noisy, so the default model of them is small and slow.
+_ERROR_BOOSTER = {
+    "objective": "gamma",
+    "n_estimators": 60,
+    "learning_rate": 0.05,
+    "num_leaves": 6,
+    "min_child_samples": 50,
+}
+_LOWEST_SHARE_OF_MEAN_VARIANCE = 1e-3
+
+
+@dataclass(eq=False, repr=False)
+class MeanVarianceRegressor(TableEstimator, DistributionEstimator):
+    """Fit a mean model, and a model of its squared errors on rows it did not see.
+
+    Intervals hold as far as the error model and the chosen `distribution` are right.
+    There is no guarantee; `ConformalRegressor(conformity_score="normalized")` adds
+    one.
+
+    Parameters
+    ----------
+    estimator : regressor, optional
+        The mean model, LightGBM by default. Around a `FrozenEstimator`, all rows
+        train the error model.
+    error_estimator : regressor, optional
+        The model of squared errors, a small gamma-loss LightGBM by default. Its
+        predictions are kept above a thousandth of the mean squared error.
+    distribution : {"normal", "t", "laplace", "empirical"}, default="normal"
+        The shape of the errors. All but the normal are fitted to held-out errors
+        divided by their predicted size.
+    cv : float, int, splitter or list of splits, default=5
+        A float holds out that share of rows once. An int cross-fits with that many
+        folds, then fits the mean model on all rows.
+    shuffle : bool, default=True
+        Whether a float or int `cv` picks rows at random. Otherwise the last rows, or
+        consecutive blocks, are held out.
+    bounds : (low, high), optional
+        A range for every output; None leaves an end open.
+    n_jobs : int, optional
+        Folds fitted at once.
+    random_state : int, optional
+        Seeds the split and every inner model that has no seed of its own.
+
+    Attributes
+    ----------
+    estimator_, error_estimator_ : regressor
+        The two fitted models.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn.linear_model import Ridge
+    >>> from skpi import MeanVarianceRegressor
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> model = MeanVarianceRegressor(Ridge(), random_state=0).fit(X, y)
+    >>> model.predict_interval(X[:5], coverage=[0.5, 0.9]).shape
+    (5, 2, 2)
+    """
+
+    estimator: Any = None
+    error_estimator: Any = None
+    _: KW_ONLY
+    distribution: str = "normal"
+    cv: Any = 5
+    shuffle: bool = True
+    bounds: Bounds = None
+    n_jobs: int | None = None
+    random_state: Seed = None
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Fit both models. Rows with the same `groups` label are held out together."""
+        check_choice(self.distribution, "distribution", SHAPES)
+        table = self._begin_fit(X, y, sample_weight, groups)
+        self.estimator_, held_out, means = self._cross_fit(
+            self.estimator, table, self.cv
+        )
+        errors = held_out.y - means
+        rounding = max(np.spacing(np.abs(table.y).max()) ** 2, np.finfo(float).tiny)
+        self._lowest_variance = max(
+            _LOWEST_SHARE_OF_MEAN_VARIANCE * np.mean(errors**2), rounding
+        )
+        squared = replace(held_out, y=np.maximum(errors**2, self._lowest_variance))
+        self.error_estimator_ = squared.fit(self._error_model())
+        self._shape = self._fit_shape(squared, errors)
+        return self
+
+    def _distribution(self, X: Any) -> Distribution:
+        X = self._read(X)
+        mean = predict_model(self.estimator_, X)
+        scale = self._to_scale(predict_model(self.error_estimator_, X))
+        return LocationScale(self._shape, mean, scale, mean=mean)
+
+    def _error_model(self) -> Any:
+        if self.error_estimator is None:
+            return DefaultBooster(_ERROR_BOOSTER, self._seed)
+        return seeded_clone(self.error_estimator, self._seed)
+
+    def _fit_shape(self, squared: Table, errors: Floats) -> Distribution:
+        if self.distribution == "normal":
+            return Normal(0.0, 1.0)
+        # The error model flatters its own rows too, so it is cross-fitted in turn.
+        squared = replace(squared, groups=None)
+        folds = squared.splits(3, shuffle=self.shuffle, seed=self._seed)
+        _, _, variances = self._cross_fit(self._error_model(), squared, folds)
+        in_fold_order = errors[np.concatenate([rows for _, rows in folds])]
+        return fit_shape([in_fold_order / self._to_scale(variances)], self.distribution)
+
+    def _cross_fit(
+        self, model: Any, table: Table, cv: Any
+    ) -> tuple[Any, Table, Floats]:
+        return fit_with_held_out(
+            model,
+            table,
+            predict_model,
+            cv=cv,
+            shuffle=self.shuffle,
+            seed=self._seed,
+            n_jobs=self.n_jobs,
+        )
+
+    def _to_scale(self, variance: Floats) -> Floats:
+        return np.sqrt(np.maximum(variance, self._lowest_variance))

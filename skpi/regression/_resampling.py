@@ -1,0 +1,244 @@
+"""CV+, jackknife+ and bootstrap methods, computed by MAPIE."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.model_selection import BaseCrossValidator
+from sklearn.utils.validation import check_is_fitted
+
+from skpi._arguments import check_bounds, check_choice, check_count, check_fractions
+from skpi._frames import take_rows
+from skpi._inner import fit_model, predict_model, seeded_clone
+from skpi._persistence import Versioned
+from skpi._typing import Bounds, Floats, Seed
+from skpi.regression._base import TableEstimator
+from skpi.regression._table import Split, Table
+
+_METHODS = ("cv+", "jackknife+", "jackknife+-after-bootstrap", "enbpi")
+_MAX_JACKKNIFE_ROWS = 5_000
+# MAPIE holds a few matrices of new rows by training rows.
+_CELLS_PER_CHUNK = 4_000_000
+
+
+@dataclass(eq=False, repr=False)
+class ResamplingConformalRegressor(TableEstimator):
+    """Conformal intervals that use every row for both training and calibration.
+
+    For exchangeable rows, jackknife+ and jackknife+-after-bootstrap cover at least
+    `2 * coverage - 1`, and CV+ nearly so; in practice they cover about `coverage`.
+    EnbPI, for rows in time order, is valid asymptotically if errors are stationary
+    and mixing.
+
+    MAPIE fixes the levels at fit, so there is no `predict_quantiles` or
+    `predict_distribution`.
+
+    Parameters
+    ----------
+    estimator : regressor, optional
+        LightGBM by default.
+    method : {"cv+", "jackknife+", "jackknife+-after-bootstrap", "enbpi"}, \
+default="cv+"
+        Jackknife+ fits one model a row, and takes at most 5,000 rows.
+    coverage : float or list of floats, default=0.9
+        The levels that `predict_interval` will offer.
+    cv : int, splitter or list of splits, default=5
+        The folds of CV+. Each row must be held out exactly once.
+    n_resamples : int, default=30
+        Bootstrap samples, for the last two methods.
+    block_length : int, optional
+        Consecutive rows in an EnbPI block. By default the cube root of the rows.
+    bounds : (low, high), optional
+        A range for every output; None leaves an end open.
+    n_jobs : int, optional
+        Models fitted at once.
+    random_state : int, optional
+        Seeds the resampling and every inner model that has no seed of its own.
+
+    Attributes
+    ----------
+    coverage_ : ndarray
+        The levels on offer.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn.linear_model import Ridge
+    >>> from skpi import ResamplingConformalRegressor
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> model = ResamplingConformalRegressor(Ridge(), coverage=[0.8, 0.95]).fit(X, y)
+    >>> model.predict_interval(X[:5], coverage=0.8).shape
+    (5, 2)
+    """
+
+    estimator: Any = None
+    _: KW_ONLY
+    method: str = "cv+"
+    coverage: float | Sequence[float] = 0.9
+    cv: Any = 5
+    n_resamples: int = 30
+    block_length: int | None = None
+    bounds: Bounds = None
+    n_jobs: int | None = None
+    random_state: Seed = None
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Fit and calibrate. Rows with one `groups` label are held out together."""
+        check_choice(self.method, "method", _METHODS)
+        coverage = check_fractions(self.coverage, "coverage")
+        table = self._begin_fit(X, y, sample_weight, groups)
+        if table.weights is not None:
+            table = table.take(np.flatnonzero(table.weights))
+        if len(table) < 2:
+            raise ValueError("Resampling needs 2 rows, but there is only 1 sample.")
+        self._engine = self._build_engine(table, np.atleast_1d(coverage).tolist())
+        fit = (
+            self._engine.fit
+            if self.method == "enbpi"
+            else self._engine.fit_conformalize
+        )
+        weights = {} if table.weights is None else {"sample_weight": table.weights}
+        fit(table.X, table.y, fit_params=weights)
+        self._n_rows = len(table)
+        self.coverage_ = coverage
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """Predict with the model that was fitted on all rows."""
+        check_is_fitted(self)
+        X = self._read(X)
+        if self.method == "enbpi":
+            points = self._engine.predict(X)
+        else:
+            points = self._engine.predict(X, aggregate_point_predictions=None)
+        return np.clip(points, *check_bounds(self.bounds))
+
+    def predict_interval(self, X: Any, coverage: ArrayLike | None = None) -> Floats:
+        """Predict intervals of shape (n_rows, 2), or (n_rows, 2, k) for a list.
+
+        `coverage` picks among the levels given at construction, and defaults to them.
+        """
+        check_is_fitted(self)
+        X = self._read(X)
+        asked = check_fractions(
+            self.coverage_ if coverage is None else coverage, "coverage"
+        )
+        matches = np.isclose(asked[..., None], np.atleast_1d(self.coverage_))
+        if not matches.any(axis=-1).all():
+            raise ValueError(
+                f"This model was fitted for coverage={self.coverage_.tolist()}, not "
+                f"{asked.tolist()}. Pass every level you need to the constructor."
+            )
+        self._check_enough_rows()
+        n_chunks = min(X.shape[0], 1 + X.shape[0] * self._n_rows // _CELLS_PER_CHUNK)
+        chunks = np.array_split(np.arange(X.shape[0]), n_chunks)
+        bounds = np.concatenate(
+            [self._intervals(take_rows(X, rows)) for rows in chunks]
+        )
+        picked = np.sort(bounds[:, :, matches.argmax(axis=-1)], axis=1)
+        return np.clip(picked, *check_bounds(self.bounds))
+
+    def _intervals(self, X: Any) -> Floats:
+        if self.method == "enbpi":
+            levels = np.atleast_1d(self.coverage_).tolist()
+            return self._engine.predict(X, ensemble=True, confidence_level=levels)[1]
+        return self._engine.predict_interval(X)[1]
+
+    def _check_enough_rows(self) -> None:
+        highest = self.coverage_.max()
+        needed = int(np.ceil(1 / (1 - highest) - 1e-9))
+        if self._n_rows < needed:
+            raise ValueError(
+                f"A coverage of {highest:g} needs at least {needed} rows, but there "
+                f"are {self._n_rows}. Give more rows, or ask for less coverage."
+            )
+
+    def _build_engine(self, table: Table, coverage: list[float]) -> Any:
+        # Imported here because MAPIE is slow to load and only this class needs it.
+        from mapie import regression, subsample
+        from mapie.conformity_scores import AbsoluteConformityScore
+
+        score = AbsoluteConformityScore(sym=True)
+        score.consistency_check = False  # its absolute tolerance rejects large targets
+        model = _Member(seeded_clone(self.estimator, self._seed))
+        shared = {
+            "conformity_score": score,
+            "n_jobs": self.n_jobs,
+            "random_state": self._seed,
+        }
+        if self.method in ("cv+", "jackknife+"):
+            folds = _FixedFolds(self._folds(table))
+            return regression.CrossConformalRegressor(
+                model, coverage, cv=folds, **shared
+            )
+        if table.groups is not None:
+            raise ValueError(
+                f"method={self.method!r} cannot keep groups whole; use 'cv+'."
+            )
+        n_resamples = check_count(self.n_resamples, "n_resamples", minimum=2)
+        if self.method == "enbpi":
+            length = self.block_length
+            length = round(len(table) ** (1 / 3)) if length is None else length
+            blocks = subsample.BlockBootstrap(
+                n_resamples,
+                length=check_count(length, "block_length"),
+                overlapping=True,
+                random_state=self._seed,
+            )
+            return regression.TimeSeriesRegressor(model, cv=blocks, **shared)
+        samples = subsample.Subsample(n_resamples, random_state=self._seed)
+        return regression.JackknifeAfterBootstrapRegressor(
+            model, coverage, resampling=samples, **shared
+        )
+
+    def _folds(self, table: Table) -> list[Split]:
+        cv = self.cv
+        if self.method == "jackknife+":
+            cv = len(table if table.groups is None else np.unique(table.groups))
+            if cv > _MAX_JACKKNIFE_ROWS:
+                raise ValueError(
+                    f"Jackknife+ would fit {cv:,} models, over the limit of "
+                    f"{_MAX_JACKKNIFE_ROWS:,}. Use method='cv+'."
+                )
+        folds = table.splits(cv, shuffle=True, seed=self._seed)
+        held_out = np.concatenate([rows for _, rows in folds])
+        if (np.bincount(held_out, minlength=len(table)) != 1).any():
+            raise ValueError("cv must hold out every row exactly once, as KFold does.")
+        return folds
+
+
+class _FixedFolds(Versioned, BaseCrossValidator):
+    """The same folds on every call: MAPIE splits twice, and leaks if they differ."""
+
+    def __init__(self, folds: list[Split]) -> None:
+        self.held_out = [rows for _, rows in folds]
+
+    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Split]:
+        for rows in self.held_out:
+            yield np.delete(np.arange(X.shape[0]), rows), rows
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        return len(self.held_out)
+
+
+class _Member(Versioned, RegressorMixin, BaseEstimator):
+    """Has MAPIE fit and call a model the way the other regressors do."""
+
+    def __init__(self, estimator: Any) -> None:
+        self.estimator = estimator
+
+    def fit(self, X: Any, y: Floats, sample_weight: Floats | None = None) -> Self:
+        self.fitted_ = fit_model(self.estimator, X, y, sample_weight)
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        return predict_model(self.fitted_, X)

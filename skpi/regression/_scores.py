@@ -1,0 +1,145 @@
+"""Conformity scores: what is read from a model, and how it is calibrated.
+
+`read` gives a matrix with the point prediction in its first column. `calibrate` takes
+that matrix for held-out rows, and `distribution` takes it for new ones.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from skpi._inner import predict_model
+from skpi._persistence import Versioned
+from skpi._typing import Floats, Ints
+from skpi.calibration._ranks import ConformalScores
+from skpi.compose import predict_distribution
+from skpi.distributions import Distribution, QuantileGrid
+from skpi.distributions._derived import LocationScale
+
+_REMEDY = "Give more rows, hold out a larger share with cv, or ask for less coverage."
+
+
+class ResidualScore(Versioned):
+    """The error, with or without its sign, and optionally over a predicted spread."""
+
+    def __init__(self, *, signed: bool = False, normalized: bool = False) -> None:
+        self.signed = signed
+        self.normalized = normalized
+
+    def read(self, model: Any, X: Any) -> Floats:
+        if self.normalized:
+            distribution = predict_distribution(model, X)
+            return np.column_stack([distribution.mean, distribution._spread()])
+        mean = predict_model(model, X)
+        return np.column_stack([mean, np.ones(len(mean))])
+
+    def calibrate(
+        self, outputs: Floats, y: Floats, group: Ints, labels: Sequence[str]
+    ) -> None:
+        # A model may predict no spread for some rows, and still miss them.
+        self.lowest_spread = float(outputs[:, 1].mean()) * 1e-3 or 1.0
+        errors = (y - outputs[:, 0]) / self._spread(outputs)
+        scores = errors if self.signed else np.abs(errors)
+        self.ranks = _rank_by_group(scores, group, labels, symmetric=not self.signed)
+
+    def distribution(self, outputs: Floats, group: Ints) -> Distribution:
+        return LocationScale(self.ranks, outputs[:, 0], self._spread(outputs), group)
+
+    def _spread(self, outputs: Floats) -> Floats:
+        return np.maximum(outputs[:, 1], self.lowest_spread)
+
+
+class QuantileScore(Versioned):
+    """Conformalised quantile regression (Romano, Patterson and Candès, 2019).
+
+    Each pair of fitted quantiles gets its own correction. Other coverages lie between
+    the corrected pairs, at the place that holds the right rank of held-out rows.
+    """
+
+    def __init__(self, coverages: Floats) -> None:
+        self.knots = ndtri((1 + coverages) / 2)
+        self.levels = np.concatenate([1 - coverages[::-1], [1], 1 + coverages]) / 2
+
+    def read(self, model: Any, X: Any) -> Floats:
+        distribution = predict_distribution(model, X)
+        return np.column_stack(
+            [distribution.mean, distribution._at(ndtri(self.levels)[None])]
+        )
+
+    def calibrate(
+        self, outputs: Floats, y: Floats, group: Ints, labels: Sequence[str]
+    ) -> None:
+        lower, _, upper = self._pairs(outputs)
+        misses = np.maximum(lower - y[:, None], y[:, None] - upper)
+        self.corrections = np.hstack(
+            [
+                _rank_by_group(miss, group, labels)._at(np.array([[knot]]))
+                for miss, knot in zip(misses.T, self.knots, strict=True)
+            ]
+        )
+        places = np.abs(ndtri(self._corrected(outputs, group)._cdf(y)))
+        self.ranks = _rank_by_group(np.minimum(places, 8.0), group, labels)
+
+    def distribution(self, outputs: Floats, group: Ints) -> Distribution:
+        grid = self._corrected(outputs, group)
+        return _BetweenKnots(grid, self.ranks._take(group), self.knots)
+
+    def _pairs(self, outputs: Floats) -> tuple[Floats, Floats, Floats]:
+        """Split into lower bounds, the median and upper bounds, innermost first."""
+        middle = len(self.knots) + 1
+        return (
+            outputs[:, middle - 1 : 0 : -1],
+            outputs[:, [middle]],
+            outputs[:, middle + 1 :],
+        )
+
+    def _corrected(self, outputs: Floats, group: Ints) -> QuantileGrid:
+        lower, median, upper = self._pairs(outputs)
+        lower, upper = lower - self.corrections[group], upper + self.corrections[group]
+        # Crossing is mended only by widening, which keeps the guarantee.
+        midpoint = (lower[:, :1] + upper[:, :1]) / 2
+        lower = np.minimum.accumulate(np.minimum(lower, midpoint), axis=1)
+        upper = np.maximum.accumulate(np.maximum(upper, midpoint), axis=1)
+        median = np.clip(median, lower[:, :1], upper[:, :1])
+        values = np.hstack([lower[:, ::-1], median, upper])
+        return QuantileGrid(self.levels, values, mean=outputs[:, 0])
+
+
+class _BetweenKnots(Distribution):
+    """`grid`, read at conformal ranks between its knots and exactly at them."""
+
+    def __init__(self, grid: Distribution, ranks: Distribution, knots: Floats) -> None:
+        self.grid = grid
+        self.ranks = ranks
+        self.knots = knots
+
+    def __len__(self) -> int:
+        return len(self.grid)
+
+    @property
+    def mean(self) -> Floats:
+        return self.grid.mean
+
+    def _at(self, z: Floats) -> Floats:
+        distance = np.abs(z)
+        edges = np.concatenate([[0], self.knots, [np.inf]])
+        inner = edges[np.searchsorted(self.knots, distance + 1e-9)]
+        outer = edges[np.searchsorted(self.knots, distance - 1e-9) + 1]
+        place = np.clip(self.ranks._at(distance), inner, outer)
+        return self.grid._at(np.sign(z) * place)
+
+    def _take(self, rows: Ints) -> Distribution:
+        return _BetweenKnots(self.grid._take(rows), self.ranks._take(rows), self.knots)
+
+    def _check_levels(self, levels: Floats) -> None:
+        self.ranks._check_levels(levels)
+
+
+def _rank_by_group(
+    scores: Floats, group: Ints, labels: Sequence[str], symmetric: bool = True
+) -> ConformalScores:
+    ordered = scores[np.argsort(group, kind="stable")]
+    by_group = np.split(ordered, np.cumsum(np.bincount(group))[:-1])
+    return ConformalScores(by_group, symmetric=symmetric, labels=labels, remedy=_REMEDY)

@@ -1,0 +1,139 @@
+"""A checked training table, and its splits into seen and held-out rows."""
+
+from copy import copy
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.model_selection import (
+    GroupKFold,
+    GroupShuffleSplit,
+    KFold,
+    check_cv,
+    train_test_split,
+)
+from sklearn.utils import check_array, check_consistent_length, column_or_1d
+
+from skpi._arguments import check_count, check_fraction, check_sample_weight
+from skpi._columns import check_feature, read_numbers
+from skpi._frames import take_rows, to_pandas
+from skpi._inner import fit_model
+from skpi._typing import Floats, Ints
+
+Split = tuple[Ints, Ints]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Features as the user gave them, with a float target and row metadata."""
+
+    X: Any
+    y: Floats
+    weights: Floats | None = None
+    groups: Any = None
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def take(self, rows: Ints) -> "Table":
+        return Table(
+            take_rows(self.X, rows),
+            self.y[rows],
+            None if self.weights is None else self.weights[rows],
+            None if self.groups is None else self.groups[rows],
+        )
+
+    def fit(self, model: Any) -> Any:
+        """Fit a clone in place on this table, and return it."""
+        return fit_model(model, self.X, self.y, self.weights, self.groups)
+
+    def splits(self, cv: Any, *, shuffle: bool, seed: int) -> list[Split]:
+        """Return (seen, held-out) rows. Rows that weigh nothing are in neither."""
+        if len(self) < 2:
+            raise ValueError(
+                "Held-out errors need at least 2 rows, but there is only 1 sample."
+            )
+        splits = self._all_splits(cv, shuffle, seed)
+        if not splits:
+            raise ValueError("cv gave no splits. Pass a splitter or a list of splits.")
+        counted = np.ones(len(self), bool) if self.weights is None else self.weights > 0
+        for seen, held_out in splits:
+            was_seen = np.zeros(len(self), bool)
+            was_seen[seen] = True
+            if was_seen[held_out].any():
+                raise ValueError("cv must hold out rows that are not trained on.")
+        return [(seen[counted[seen]], out[counted[out]]) for seen, out in splits]
+
+    def _all_splits(self, cv: Any, shuffle: bool, seed: int) -> list[Split]:
+        splitter: Any
+        rows = np.arange(len(self))
+        counted = rows if self.weights is None else rows[self.weights > 0]
+        groups = None if self.groups is None else self.groups[counted]
+        state = seed if shuffle else None
+        if isinstance(cv, Integral):
+            n_folds = min(check_count(cv, "cv", minimum=2), len(counted))
+            kind = KFold if groups is None else GroupKFold
+            splitter = kind(n_folds, shuffle=shuffle, random_state=state)
+        elif isinstance(cv, Real):
+            share = check_fraction(float(cv), "cv")
+            if groups is None:
+                seen, held_out = train_test_split(
+                    counted, test_size=share, shuffle=shuffle, random_state=state
+                )
+                return [(seen, held_out)]
+            splitter = GroupShuffleSplit(1, test_size=share, random_state=seed)
+        else:
+            given = _seeded(check_cv(cv), seed).split(self.X, self.y, self.groups)
+            return [(rows[seen], rows[held_out]) for seen, held_out in given]
+        own = splitter.split(counted, groups=groups)
+        return [(counted[seen], counted[held_out]) for seen, held_out in own]
+
+
+def read_table(
+    X: Any, y: ArrayLike, sample_weight: ArrayLike | None, groups: ArrayLike | None
+) -> Table:
+    """Check the target and metadata against features that are already checked."""
+    name = getattr(y, "name", None) or "y"
+    if not isinstance(y, pd.Series):
+        y = column_or_1d(y, warn=True)
+    target = read_numbers(y, name)
+    check_consistent_length(X, target, groups)
+    missing = np.flatnonzero(np.isnan(target))
+    if len(missing):
+        raise ValueError(
+            f"The target {name!r} is NaN in {len(missing)} rows, first at position "
+            f"{missing[0]}. Drop those rows, for example with frame.dropna()."
+        )
+    weights = check_sample_weight(sample_weight, len(target))
+    return Table(X, target, weights, None if groups is None else np.asarray(groups))
+
+
+def read_features(X: Any, *, parsed_by_model: bool) -> Any:
+    """Check X and hand it on as it came. Lists become arrays."""
+    frame = to_pandas(X)
+    if frame is None:
+        X = check_array(
+            X,
+            dtype=None,
+            accept_sparse=["csr", "csc"],
+            ensure_all_finite=False if parsed_by_model else "allow-nan",
+            ensure_2d=not parsed_by_model,
+            input_name="X",
+        )
+    elif frame.empty:
+        raise ValueError(f"X must have rows and columns; got shape {frame.shape}.")
+    elif not parsed_by_model:
+        for name, column in frame.items():
+            check_feature(column, name)
+    return X
+
+
+def _seeded(splitter: Any, seed: int) -> Any:
+    """Keep an unseeded splitter repeatable, and off numpy's global state."""
+    if getattr(splitter, "random_state", seed) is None:
+        splitter = copy(splitter)
+        splitter.random_state = seed
+    return splitter
