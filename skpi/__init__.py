@@ -1,0 +1,70 @@
+"""Prediction intervals for tables and time series, as scikit-learn estimators."""
+
+from skpi import diagnostics, distributions, metrics, plotting
+from skpi.compose import (
+    Pipeline,
+    make_pipeline,
+    predict_distribution,
+    predict_interval,
+    predict_quantiles,
+)
+from skpi.forecasting import (
+    ARIMAForecaster,
+    BacktestForecaster,
+    BootstrapForecaster,
+    BoxCoxForecaster,
+    ConformalForecaster,
+    DriftForecaster,
+    Forecast,
+    MeanForecaster,
+    NaiveForecaster,
+    ProphetForecaster,
+    ReductionForecaster,
+    SeasonalNaiveForecaster,
+    STLForecaster,
+    TrendForecaster,
+)
+from skpi.model_selection import RollingOriginSplit, backtest, interval_scorer
+from skpi.regression import (
+    ConformalRegressor,
+    MeanVarianceRegressor,
+    NeuralQuantileRegressor,
+    QuantileIntervalRegressor,
+    ResamplingConformalRegressor,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ARIMAForecaster",
+    "BacktestForecaster",
+    "BootstrapForecaster",
+    "BoxCoxForecaster",
+    "ConformalForecaster",
+    "ConformalRegressor",
+    "DriftForecaster",
+    "Forecast",
+    "MeanForecaster",
+    "MeanVarianceRegressor",
+    "NaiveForecaster",
+    "NeuralQuantileRegressor",
+    "Pipeline",
+    "ProphetForecaster",
+    "QuantileIntervalRegressor",
+    "ReductionForecaster",
+    "ResamplingConformalRegressor",
+    "RollingOriginSplit",
+    "STLForecaster",
+    "SeasonalNaiveForecaster",
+    "TrendForecaster",
+    "backtest",
+    "diagnostics",
+    "distributions",
+    "interval_scorer",
+    "make_pipeline",
+    "metrics",
+    "plotting",
+    "predict_distribution",
+    "predict_interval",
+    "predict_quantiles",
+]

@@ -1,0 +1,71 @@
+"""Work that point forecasts do not need, put off until something does."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+from skpi._persistence import Versioned
+from skpi._typing import Floats, Ints
+from skpi.distributions import Distribution
+
+T = TypeVar("T")
+
+
+class Deferred(Versioned, Generic[T]):
+    """A part of fitting that runs on first use, or on saving.
+
+    Saving runs it so that a loaded model never has to train.
+    """
+
+    def __init__(self, function: Callable[..., T], *arguments: Any) -> None:
+        self._call: tuple[Callable[..., T], tuple[Any, ...]] | None = (
+            function,
+            arguments,
+        )
+
+    def get(self) -> T:
+        if (call := self._call) is not None:
+            self._result = call[0](*call[1])
+            self._call = None
+        return self._result
+
+    def __getstate__(self) -> dict[str, Any]:
+        with suppress(ValueError):  # too little history: said when intervals are asked
+            self.get()
+        return super().__getstate__()
+
+
+class Postponed(Distribution):
+    """A distribution whose mean is at hand, and whose shape is built on first use."""
+
+    def __init__(
+        self, mean: Floats, build: Callable[..., Distribution], *arguments: Any
+    ):
+        self._mean = mean
+        self._build = build
+        self._arguments = arguments
+
+    def __len__(self) -> int:
+        return len(self._mean)
+
+    @property
+    def mean(self) -> Floats:
+        return self._mean.copy()
+
+    @cached_property
+    def _cached_whole(self) -> Distribution:
+        return self._build(*self._arguments)
+
+    def _at(self, z: Floats) -> Floats:
+        return self._cached_whole._at(z)
+
+    def _take(self, rows: Ints) -> Distribution:
+        return Postponed(self._mean[rows], _take, self, rows)
+
+    def _check_levels(self, levels: Floats) -> None:
+        self._cached_whole._check_levels(levels)
+
+
+def _take(whole: Postponed, rows: Ints) -> Distribution:
+    return whole._cached_whole._take(rows)

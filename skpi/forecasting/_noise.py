@@ -1,0 +1,68 @@
+"""Random numbers that depend on what they are for, and not on the order of asking.
+
+Each draw is a hash (SplitMix64) of a key and a path number. So a series gets the same
+paths in any block, on any worker, and more paths only extend fewer.
+"""
+
+from enum import IntEnum
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from skpi._typing import Floats, Ints
+
+Keys = NDArray[np.uint64]
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Purpose(IntEnum):
+    """Keeps the streams of one seed apart."""
+
+    ORIGINS = 1
+    COMMON = 2
+    OWN = 3
+    RECURSION = 4
+    RESAMPLING = 5
+
+
+def make_keys(*parts: Any) -> Keys:
+    """Hash integers, or arrays of them that broadcast together, into keys."""
+    keys = np.zeros(1, dtype=np.uint64)
+    for part in parts:
+        keys = _mix(keys + np.asarray(part).astype(np.uint64) + _GOLDEN)
+    return keys
+
+
+def series_keys(ids: pd.Index) -> Keys:
+    """Hash series ids, the same way in every process."""
+    return pd.util.hash_array(ids.astype(str).to_numpy(dtype=object))
+
+
+def normals(keys: Keys, n_paths: int) -> Floats:
+    """Return standard normal draws of shape (*keys.shape, n_paths)."""
+    pieces = _bits(keys, -(-n_paths // 4)).astype("<u8", copy=False).view("<u2")
+    return _normal_table().take(pieces[..., :n_paths])
+
+
+def choices(keys: Keys, n_paths: int, n_options: int) -> Ints:
+    """Return draws from `range(n_options)` of shape (*keys.shape, n_paths)."""
+    return (_bits(keys, n_paths) % np.uint64(n_options)).astype(np.intp)
+
+
+def _bits(keys: Keys, count: int) -> Keys:
+    return _mix(keys[..., None] + np.arange(1, count + 1, dtype=np.uint64) * _GOLDEN)
+
+
+def _mix(state: Keys) -> Keys:
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state ^ (state >> np.uint64(31))
+
+
+@cache
+def _normal_table() -> Floats:
+    return ndtri((np.arange(2**16) + 0.5) / 2**16)

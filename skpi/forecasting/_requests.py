@@ -1,0 +1,143 @@
+"""From the future rows that a user asks about to origins and a horizon."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from skpi._arguments import name_some
+from skpi._limits import MAX_HORIZON, check_horizon, check_size
+from skpi._typing import Ints
+from skpi.panel._calendars import show
+from skpi.panel._later import LaterRows, extend, place_after
+from skpi.panel._panel import Panel
+from skpi.panel._rows import Rows
+
+if TYPE_CHECKING:
+    from skpi.forecasting._base import Forecaster
+
+_ONLY_THE_FUTURE = (
+    "A forecaster predicts only later rows. For the past, see fitted_values(); in "
+    "cross-validation, split by time with skpi.RollingOriginSplit, not KFold."
+)
+
+
+@dataclass(frozen=True)
+class Request:
+    """A panel that holds any future features, and each series' last observation."""
+
+    panel: Panel
+    origins: Ints
+    horizon: int
+
+
+def request_rows(forecaster: "Forecaster", rows: Rows) -> tuple[Request, Ints]:
+    """Cover the given rows. Also return each row's place among the request's."""
+    if len(rows) < rows.n_given:
+        raise ValueError(
+            "X has wholly empty rows, which cannot be predicted. Drop them."
+        )
+    later = place_after(
+        forecaster._panel, rows, forecaster._blank_rows, _ONLY_THE_FUTURE
+    )
+    asked, series = np.unique(later.series, return_inverse=True)
+    panel, later = (
+        forecaster._panel.take(asked),
+        LaterRows(later.rows, series, later.steps),
+    )
+    farthest = int(later.steps.argmax())
+    horizon = int(later.steps[farthest])
+    if horizon > MAX_HORIZON:
+        raise ValueError(
+            f"The row at position {farthest} of X is {horizon:,} steps after "
+            f"{panel.describe(panel.last[series[farthest]])}, over the limit of "
+            f"{MAX_HORIZON:,}. Check its time."
+        )
+    _check_reach(forecaster, panel, horizon)
+    if forecaster._traits.needs_every_step and _needs_features(forecaster, panel):
+        _check_complete(panel, later, later.longest_steps(len(panel)))
+    return _request(
+        forecaster, panel, later, horizon
+    ), series * horizon + later.steps - 1
+
+
+def request_steps(
+    forecaster: "Forecaster",
+    panel: Panel,
+    blank_rows: Ints,
+    horizon: int | None,
+    rows: Rows | None,
+) -> tuple[Request, pd.Index | None]:
+    """Cover every series' next steps. Also return their times if only X knows them."""
+    later = (
+        None
+        if rows is None
+        else place_after(panel, rows, 0 * blank_rows, _ONLY_THE_FUTURE)
+    )
+    if horizon is None:
+        horizon = forecaster._context.horizon
+    if horizon is None and later is None:
+        raise ValueError("Say how many steps to forecast, as in forecast(horizon=12).")
+    horizon = check_horizon(later.steps.max() if horizon is None and later else horizon)
+    _check_reach(forecaster, panel, horizon)
+    if later is None:
+        if _needs_features(forecaster, panel):
+            raise ValueError(
+                f"The feature {name_some(panel.changing.columns)} changes over time, "
+                "so its future values are needed: pass them as forecast(X=...)."
+            )
+        return Request(panel, panel.last, horizon), None
+    later = later.take(np.flatnonzero(later.steps <= horizon))
+    stamps = None
+    if panel.stamps is not None or _needs_features(forecaster, panel):
+        _check_complete(panel, later, np.full(len(panel), horizon))
+    if panel.stamps is not None and later.rows.times is not None:
+        order = np.lexsort((later.steps, later.series))
+        stamps = later.rows.times.take(later.rows.moment[order])
+    return _request(forecaster, panel, later, horizon), stamps
+
+
+def _needs_features(forecaster: "Forecaster", panel: Panel) -> bool:
+    return forecaster._traits.uses_features and panel.changing.shape[1] > 0
+
+
+def _request(
+    forecaster: "Forecaster", panel: Panel, later: LaterRows, horizon: int
+) -> Request:
+    gives_features = later.rows.other_columns.shape[1] > 0
+    if not forecaster._traits.uses_features or not (
+        gives_features or panel.changing.shape[1]
+    ):
+        return Request(panel, panel.last, horizon)
+    extended = extend(panel, later, np.full(len(panel), horizon), is_future=True)
+    return Request(extended, extended.last - horizon, horizon)
+
+
+def _check_reach(forecaster: "Forecaster", panel: Panel, horizon: int) -> None:
+    longest = forecaster._longest_step
+    if longest is not None and horizon > longest:
+        raise ValueError(
+            f"Step {horizon} was asked for, but the longest step that this forecaster "
+            f"was fitted for is {longest}. Fit it with horizon={horizon}."
+        )
+    check_size(len(panel) * horizon, "The forecast", "Ask for fewer steps or series.")
+
+
+def _check_complete(panel: Panel, later: LaterRows, n_steps: Ints) -> None:
+    short = np.flatnonzero(np.bincount(later.series, minlength=len(panel)) < n_steps)
+    if len(short):
+        series = short[0]
+        step = np.setdiff1d(
+            np.arange(1, n_steps[series] + 1), later.steps[later.series == series]
+        )[0]
+        time = panel.calendar.to_times(panel.ends[[series]] + step)[0]
+        where = (
+            f"step {step}"
+            if panel.stamps is not None
+            else f"{show(time)} (step {step})"
+        )
+        raise ValueError(
+            f"X has no row for series {str(panel.ids[series])!r} at {where}. Give one "
+            f"for every step, with the features {list(panel.changing.columns)}."
+        )

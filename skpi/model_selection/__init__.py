@@ -1,0 +1,8 @@
+"""Splitting by time, scoring intervals, and backtests."""
+
+from skpi.model_selection._backtest import backtest
+from skpi.model_selection._result import BacktestResult
+from skpi.model_selection._scorer import interval_scorer
+from skpi.model_selection._split import RollingOriginSplit
+
+__all__ = ["BacktestResult", "RollingOriginSplit", "backtest", "interval_scorer"]

@@ -1,0 +1,95 @@
+"""Scorers that let scikit-learn's searches judge intervals."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.metadata_routing import MetadataRequest
+
+from skpi import metrics
+from skpi._arguments import check_choice, check_fraction, check_sample_weight
+from skpi._persistence import Versioned
+from skpi.compose import predict_distribution, predict_interval
+
+_METRICS = ("winkler", "width", "pinball", "crps", "coverage_error", "coverage")
+
+
+def interval_scorer(metric: str = "winkler", coverage: float = 0.9) -> Any:
+    """Make a scorer for `GridSearchCV` and `cross_validate`. Greater is better.
+
+    It sees through containers as `skpi.predict_interval` does, takes `sample_weight`,
+    and skips rows whose target is missing.
+
+    Parameters
+    ----------
+    metric : {"winkler", "width", "pinball", "crps", "coverage_error", "coverage"}
+        All but "coverage" are negated. "pinball" is the mean pinball loss of the two
+        bounds, and "coverage_error" the distance from the claimed coverage. "coverage"
+        is for reports: maximising it rewards endless width.
+    coverage : float, default=0.9
+
+    Examples
+    --------
+    >>> import skpi
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn.model_selection import cross_val_score
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> scorer = skpi.interval_scorer("winkler", coverage=0.8)
+    >>> cross_val_score(skpi.ConformalRegressor(), X, y, scoring=scorer, cv=2).shape
+    (2,)
+    """
+    return _IntervalScorer(
+        check_choice(metric, "metric", _METRICS), check_fraction(coverage, "coverage")
+    )
+
+
+@dataclass(repr=False)
+class _IntervalScorer(Versioned):
+    metric: str
+    coverage: float
+    weight_request: bool | str | None = True
+
+    def __repr__(self) -> str:
+        return f"interval_scorer({self.metric!r}, coverage={self.coverage})"
+
+    def __call__(
+        self,
+        estimator: Any,
+        X: Any,
+        y_true: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+    ) -> float:
+        y = np.asarray(y_true, dtype=float).reshape(-1)
+        known = np.flatnonzero(~np.isnan(y))
+        weights = check_sample_weight(sample_weight, len(y))
+        weighted = {"sample_weight": None if weights is None else weights[known]}
+        y = y[known]
+        if self.metric == "crps":
+            return -metrics.crps(
+                y, predict_distribution(estimator, X)._take(known), **weighted
+            )
+        bounds = predict_interval(estimator, X, self.coverage)[known]
+        if self.metric == "winkler":
+            return -metrics.winkler_score(y, bounds, self.coverage, **weighted)
+        if self.metric == "width":
+            return -metrics.mean_width(bounds, **weighted)
+        if self.metric == "pinball":
+            levels = (1 - self.coverage) / 2, (1 + self.coverage) / 2
+            return -metrics.quantile_score(y, bounds, levels, **weighted) / 2
+        observed = metrics.coverage_score(y, bounds, **weighted)
+        return observed if self.metric == "coverage" else -abs(observed - self.coverage)
+
+    def set_score_request(self, *, sample_weight: bool | str | None) -> Self:
+        """Say whether, or under which name, metadata routing should pass weights."""
+        self.weight_request = sample_weight
+        return self
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        request = MetadataRequest(owner=repr(self))
+        request.score.add_request(param="sample_weight", alias=self.weight_request)
+        return request
+
+    def _accept_sample_weight(self) -> bool:
+        # Searches with several scorers call this on each, and have no fallback.
+        return True

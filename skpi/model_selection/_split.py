@@ -1,0 +1,123 @@
+"""Cross-validation on a rolling origin."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.model_selection import BaseCrossValidator
+
+from skpi._arguments import check_choice, check_count
+from skpi._frames import to_pandas
+from skpi._persistence import Versioned
+from skpi._typing import Bools, Ints
+from skpi.panel._layout import place_in_time
+from skpi.panel._rows import DEFAULT_COLUMNS, Rows, read_rows
+
+
+class RollingOriginSplit(Versioned, BaseCrossValidator):
+    """Train up to an origin and test on the steps after it, for one series or a panel.
+
+    Rows may come in any order. The last test window ends with the data. A row is
+    tested only if its series was observed within `gap + horizon` steps before it, up
+    to the origin, since nothing else is a forecast of that horizon.
+
+    Parameters
+    ----------
+    n_splits : int, default=5
+    horizon : int, default=1
+        Steps in each test window.
+    step : int, optional
+        Steps from one origin to the next; by default `horizon`.
+    gap : int, default=0
+        Steps left out between training and test. A forecaster needs a time column to
+        know of them, and a horizon of `gap + horizon`.
+    max_train_size : int, optional
+        Slide a training window of this many steps. By default it expands.
+    align : {"time", "end"}, default="time"
+        Whether all series share each origin's time, or count back from their own ends.
+        "end" suits unrelated series; with related ones it lets the future leak in.
+    id_col, time_col, freq
+        As for forecasters.
+
+    Examples
+    --------
+    >>> from skpi import RollingOriginSplit
+    >>> for train, test in RollingOriginSplit(2, horizon=2).split([5, 6, 7, 8, 9, 8]):
+    ...     print(train, test)
+    [0 1] [2 3]
+    [0 1 2 3] [4 5]
+    """
+
+    def __init__(
+        self,
+        n_splits: int = 5,
+        horizon: int = 1,
+        *,
+        step: int | None = None,
+        gap: int = 0,
+        max_train_size: int | None = None,
+        align: str = "time",
+        id_col: Any = DEFAULT_COLUMNS["id_col"],
+        time_col: Any = DEFAULT_COLUMNS["time_col"],
+        freq: Any = None,
+    ) -> None:
+        self.n_splits = check_count(n_splits, "n_splits")
+        self.horizon = check_count(horizon, "horizon")
+        self.step = None if step is None else check_count(step, "step")
+        self.gap = check_count(gap, "gap", minimum=0)
+        self.max_train_size = (
+            None
+            if max_train_size is None
+            else check_count(max_train_size, "max_train_size")
+        )
+        self.align = check_choice(align, "align", ("time", "end"))
+        self.id_col = id_col
+        self.time_col = time_col
+        self.freq = freq
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """Return the number of origins."""
+        return self.n_splits
+
+    def split(
+        self, X: Any, y: Any = None, groups: Any = None
+    ) -> Iterator[tuple[Ints, Ints]]:
+        """Yield the positions of training and test rows, earliest origin first."""
+        if sparse.issparse(X):
+            X = np.zeros(X.shape[0])
+        elif to_pandas(X) is None and np.ndim(X) == 1 and y is None:
+            X = X.to_frame(name=0) if hasattr(X, "iloc") else X
+        columns = DEFAULT_COLUMNS | {"id_col": self.id_col, "time_col": self.time_col}
+        rows = read_rows(
+            X, y if np.ndim(y) == 1 else None, columns=columns, needs_target=False
+        )
+        for train, test in self._windows(rows, place_in_time(rows, self.freq).ticks):
+            yield rows.source[train], rows.source[test]
+
+    def _windows(self, rows: Rows, ticks: Ints) -> Iterator[tuple[Bools, Bools]]:
+        observed = ~np.isnan(rows.y) | np.isnan(rows.y).all()
+        by_end = self.align == "end" or rows.times is None
+        ends = latest_ticks(rows, ticks, observed)
+        ticks = ticks - (ends[rows.series] if by_end else ends.max())
+        reach, step = self.gap + self.horizon, self.step or self.horizon
+        needed = reach + (self.n_splits - 1) * step + 1
+        available = 1 - int(ticks[observed].min())
+        if needed > available:
+            raise ValueError(
+                f"n_splits={self.n_splits} with horizon={self.horizon} needs at least "
+                f"{needed} steps, but the data spans {available}. Ask for fewer splits."
+            )
+        for origin in range(1 - needed, 1 - reach, step):
+            train = ticks <= origin
+            if self.max_train_size is not None:
+                train &= ticks > origin - self.max_train_size
+            last_seen = latest_ticks(rows, ticks, train & observed)[rows.series]
+            yield train, (ticks > origin + self.gap) & (ticks <= last_seen + reach)
+
+
+def latest_ticks(rows: Rows, ticks: Ints, among: Bools) -> Ints:
+    """Return each series' last tick among the marked rows, or a very early one."""
+    latest = np.full(len(rows.ids), np.iinfo(np.int64).min // 4)
+    np.maximum.at(latest, rows.series[among], ticks[among])
+    return latest
