@@ -27,6 +27,7 @@ from skpi.forecasting import (
 from skpi.model_selection import RollingOriginSplit, backtest, interval_scorer
 from skpi.regression import (
     ConformalRegressor,
+    IntervalRegressor,
     MeanVarianceRegressor,
     NeuralQuantileRegressor,
     QuantileIntervalRegressor,
@@ -44,6 +45,7 @@ __all__ = [
     "ConformalRegressor",
     "DriftForecaster",
     "Forecast",
+    "IntervalRegressor",
     "MeanForecaster",
     "MeanVarianceRegressor",
     "NaiveForecaster",

@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from lightgbm import LGBMRegressor
+from scipy import sparse
 from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.frozen import FrozenEstimator
@@ -147,7 +148,7 @@ def _readable_by(model: Any, X: Any) -> Any:
         return X
     frame = to_pandas(X)
     if frame is None:
-        return X
+        return sparse.csr_matrix(X) if sparse.issparse(X) else X
     casts: dict[Any, Any] = {}
     for name, dtype in frame.dtypes.items():
         if pd.api.types.is_numeric_dtype(dtype):

@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
+from skpi._trees import in_dask_task
+
 T = TypeVar("T")
 
 _SECONDS_BEFORE_BAR = 2.0
@@ -24,7 +26,8 @@ def run_tasks(
 ) -> list[T]:
     """Return `function(*task)` for each task, in order."""
     results: Iterable[T]
-    if len(tasks) < 2 or effective_n_jobs(n_jobs) == 1:
+    # A Dask task that waits for tasks of its own can starve the cluster.
+    if len(tasks) < 2 or in_dask_task() or effective_n_jobs(n_jobs) == 1:
         results = (function(*task) for task in tasks)
     else:
         try:

@@ -1,13 +1,32 @@
 """The format version of saved objects, and migrations between versions."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 FORMAT_VERSION = 1
 
 # MIGRATIONS[v] takes a class and its state as saved in format v, and returns the
 # state in format v + 1.
 MIGRATIONS: dict[int, Callable[[type, dict[str, Any]], dict[str, Any]]] = {}
+
+
+T = TypeVar("T")
+
+
+class cached(Generic[T]):
+    """A property computed once. Name it `_cached_*`, so that it is not saved.
+
+    On Python 3.11 `functools.cached_property` locks all instances at once, which
+    stalls threads and can deadlock them.
+    """
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self.compute = compute
+
+    def __get__(self, instance: Any, owner: type | None = None) -> T:
+        if instance is None:
+            raise AttributeError(self.compute.__name__)
+        return vars(instance).setdefault(self.compute.__name__, self.compute(instance))
 
 
 class Versioned:

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import AbstractContextManager
 from functools import cache
 
 import joblib
@@ -16,7 +17,7 @@ def thread_budget() -> int:
     (which joblib sets in its workers) and any threadpoolctl limit on OpenMP. It is
     1 in a Dask task, because the worker already runs one task on each core.
     """
-    if _in_dask_task():
+    if in_dask_task():
         return 1
     limits = [_granted_cpus()]
     if hasattr(os, "sched_getaffinity"):
@@ -25,11 +26,17 @@ def thread_budget() -> int:
     outermost = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     if outermost.isdecimal():
         limits.append(int(outermost))
-    limits.extend(runtime["num_threads"] for runtime in _openmp_runtimes().info())
+    limits.extend(runtime["num_threads"] for runtime in _runtimes("openmp").info())
     return min(limit for limit in limits if limit)
 
 
-def _in_dask_task() -> bool:
+def single_threaded_blas() -> AbstractContextManager[object]:
+    """Hold BLAS to one thread for a while, since its rounding depends on the count."""
+    return _runtimes("blas").limit(limits=1)
+
+
+def in_dask_task() -> bool:
+    """Whether a Dask worker is running the caller."""
     # Dask is optional and slow to import, and a worker has imported it already.
     get_worker = getattr(sys.modules.get("distributed"), "get_worker", None)
     if get_worker is None:
@@ -48,6 +55,6 @@ def _granted_cpus() -> int:
 
 
 @cache
-def _openmp_runtimes() -> ThreadpoolController:
+def _runtimes(api: str) -> ThreadpoolController:
     """Scan the loaded libraries once; their limits are still read at each call."""
-    return ThreadpoolController().select(user_api="openmp")
+    return ThreadpoolController().select(user_api=api)

@@ -40,6 +40,7 @@ class Context(Versioned):
     bounds: Bounds
     seed: int
     n_series: int
+    is_refit: bool = False  # a copy fitted on earlier data, for its errors only
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
 from typing import Any, Generic, TypeVar
 
-from skpi._persistence import Versioned
+from skpi._persistence import Versioned, cached
 from skpi._typing import Floats, Ints
 from skpi.distributions import Distribution
 
@@ -15,10 +14,13 @@ T = TypeVar("T")
 class Deferred(Versioned, Generic[T]):
     """A part of fitting that runs on first use, or on saving.
 
-    Saving runs it so that a loaded model never has to train.
+    Saving runs it, if `on_save`, so that a loaded model never has to train.
     """
 
-    def __init__(self, function: Callable[..., T], *arguments: Any) -> None:
+    def __init__(
+        self, function: Callable[..., T], *arguments: Any, on_save: bool
+    ) -> None:
+        self._on_save = on_save
         self._call: tuple[Callable[..., T], tuple[Any, ...]] | None = (
             function,
             arguments,
@@ -31,8 +33,9 @@ class Deferred(Versioned, Generic[T]):
         return self._result
 
     def __getstate__(self) -> dict[str, Any]:
-        with suppress(ValueError):  # too little history: said when intervals are asked
-            self.get()
+        if self._on_save:
+            with suppress(ValueError):  # too little history: said on first use
+                self.get()
         return super().__getstate__()
 
 
@@ -53,7 +56,7 @@ class Postponed(Distribution):
     def mean(self) -> Floats:
         return self._mean.copy()
 
-    @cached_property
+    @cached
     def _cached_whole(self) -> Distribution:
         return self._build(*self._arguments)
 

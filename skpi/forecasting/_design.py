@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,17 @@ class Design(Versioned):
     differenced_features: list[Any]
     dtype: Any
     scaling: BySeries | None = None
+    one_hot: dict[Any, list[Any]] = field(default_factory=dict)
+
+    def encode_text(self, panel: Panel) -> bool:
+        """Switch to one-hot columns for categories, and say whether there are any."""
+        features = panel.features(panel.last)
+        self.one_hot = {
+            name: list(values.categories)
+            for name, values in features.items()
+            if values.dtype == "category"
+        }
+        return bool(self.one_hot)
 
     def fit_scaling(self, panel: Panel) -> None:
         self.scaling = BySeries(panel, self._center_and_scale(panel))
@@ -115,7 +126,14 @@ class Inputs:
         if design.features:
             targets = origins + np.minimum(step, panel.lookbacks(origins))
             given = panel.features(targets)
-            columns |= {str(name): given[name] for name in design.features}
+            for name in design.features:
+                if name in design.one_hot:
+                    values = np.asarray(given[name])
+                    columns |= {
+                        f"{name}={c}": values == c for c in design.one_hot[name][1:]
+                    }
+                else:
+                    columns[str(name)] = given[name]
             known_at, ahead = (
                 (origins, step) if direct else (np.maximum(targets - 1, origins), 1)
             )
@@ -132,13 +150,12 @@ class Inputs:
             )
         each = np.repeat(np.arange(len(origins)), lags.shape[1] // len(origins))
         for name, values in columns.items():
-            values = values if len(each) == len(origins) else values.take(each)
-            frame[name] = (
-                values
-                if values.dtype == "category"
-                else np.asarray(values, design.dtype)
-            )
-        return frame
+            is_text = values.dtype == "category"
+            values = values if is_text else np.asarray(values, design.dtype)
+            columns[name] = values if len(each) == len(origins) else values.take(each)
+        if not columns:
+            return frame
+        return pd.concat([frame, pd.DataFrame(columns, copy=False)], axis=1)
 
     def _baseline_of(self, name: Any, known_at: Ints, step: int) -> Floats:
         """Return what the target's baseline already holds of a feature."""

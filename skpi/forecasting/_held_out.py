@@ -1,7 +1,7 @@
 """Forecasts from past origins, by models that had not seen what followed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -132,6 +132,5 @@ def too_short(horizon: int, longest_step: int) -> ValueError:
 def _fit_before(
     forecaster: Any, panel: Panel, context: "Context", cutoff: int
 ) -> "Forecaster":
-    return clone(forecaster)._fit_panel(
-        panel.before(cutoff) if cutoff else panel, context
-    )
+    past = panel.before(cutoff) if cutoff else panel
+    return clone(forecaster)._fit_panel(past, replace(context, is_refit=True))

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy import sparse
 
 from skpi._limits import check_size
 from skpi._parallel import with_progress
-from skpi._persistence import Versioned
+from skpi._persistence import Versioned, cached
 from skpi._typing import Floats, Ints
 from skpi.distributions import Distribution
 from skpi.forecasting._copula import Copula
@@ -77,12 +76,12 @@ class CopulaPaths(PathSource):
     def coupled(self, ticks: Ints, salt: int) -> PathSource:
         return replace(self, ticks=ticks, salt=self.salt * 1_009 + salt)
 
-    @cached_property
+    @cached
     def _cached_copula(self) -> Copula:
         copula = self.forecaster._copula(self.horizon)
         return copula if self.ticks is None else copula.at(self.ticks)
 
-    @cached_property
+    @cached
     def _cached_panel(self) -> Panel:
         return self.forecaster._error_space(self.panel)[1]
 

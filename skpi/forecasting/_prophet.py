@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from threading import RLock
 from typing import Any
 
@@ -14,7 +14,7 @@ import pandas as pd
 
 from skpi._extras import import_extra
 from skpi._limits import check_n_paths
-from skpi._persistence import Versioned
+from skpi._persistence import Versioned, cached
 from skpi._typing import Floats, Ints
 from skpi.distributions import Distribution, Samples
 from skpi.forecasting._base import Traits
@@ -36,7 +36,7 @@ class _Saved(Versioned):
     json: str
     n_steps: int
 
-    @cached_property
+    @cached
     def _cached_model(self) -> Any:
         return import_extra("prophet.serialize", "prophet").model_from_json(self.json)
 
@@ -94,7 +94,7 @@ class ProphetForecaster(PerSeriesForecaster):
         return HeldOut([Traits.most_origins], [self])  # in-sample origins cost no fits
 
     def _fewest_values(self) -> int:
-        return 5
+        return max(min(self.season_length_, 20) + 4, 8)  # more than its seasonal terms
 
     def _fitter(self) -> Callable[[OneSeries], Any]:
         with _contained(self._seed):

@@ -1,6 +1,6 @@
 """Forecasting with any regressor, on lags and features."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
 from typing import Any
@@ -48,6 +48,7 @@ class ReductionForecaster(Forecaster):
     The regressor gets a pandas frame with the columns `lag_1`, ..., `rolling_mean_7`,
     `rolling_std_7`, ..., `calendar_month`, ..., and the user's features for the date
     being forecast. Under differencing, numeric features also come as `<name>_change`.
+    Text comes as categories, or one-hot encoded if the regressor refuses those.
 
     Parameters
     ----------
@@ -136,23 +137,32 @@ class ReductionForecaster(Forecaster):
         self._design = self._choose_design(panel)
         self.lags_ = self._design.lag_features.lags
         self.differences_ = self._design.differences.lags
-        inputs, origins = (
-            Inputs(self._design, panel),
-            self._training_origins(panel, n_models),
-        )
+        try:
+            self.estimators_ = self._fit_models(panel, n_models)
+        except ValueError as error:
+            # scikit-learn has no tag that a pipeline passes on to say it reads text.
+            if "convert string" not in str(error) or not self._design.encode_text(
+                panel
+            ):
+                raise
+            self.estimators_ = self._fit_models(panel, n_models)
+        settled = clone(self).set_params(lags=self.lags_, differences=self.differences_)
+        self._backtest = self._defer(_hold_out, settled, panel, self._context)
+        self._observe(panel)
+
+    def _fit_models(self, panel: Panel, n_models: int) -> list[Any]:
+        inputs = Inputs(self._design, panel)
+        origins = self._training_origins(panel, n_models)
         tasks = [
             (self._regressor(), inputs, origins, step + 1) for step in range(n_models)
         ]
-        self.estimators_ = run_tasks(
+        return run_tasks(
             _fit_step,
             tasks,
             n_jobs=self.n_jobs,
             label="Fitting steps",
             progress=self.progress,
         )
-        settled = clone(self).set_params(lags=self.lags_, differences=self.differences_)
-        self._backtest = Deferred(_hold_out, settled, panel, self._context)
-        self._observe(panel)
 
     def _observe(self, previous: Panel) -> None:
         if not self._has_distribution:
@@ -162,7 +172,10 @@ class ReductionForecaster(Forecaster):
                 len(self.estimators_),
                 self.season_length_,
             )
-            self._errors = Deferred(_pool_errors, *arguments)
+            self._errors = self._defer(_pool_errors, *arguments)
+
+    def _defer(self, function: Callable[..., Any], *arguments: Any) -> Deferred[Any]:
+        return Deferred(function, *arguments, on_save=not self._context.is_refit)
 
     def _held_out(self) -> HeldOut:
         return self._backtest.get()
@@ -362,7 +375,9 @@ def _hold_out(
 ) -> HeldOut:
     n_refits = 1 if forecaster._has_distribution else None  # then only paths need it
     horizon = context.horizon if forecaster.strategy == "direct" else 1
-    return hold_out(forecaster, panel, context, (horizon or 1), n_refits=n_refits)
+    return hold_out(
+        forecaster, panel, context, horizon or 1, n_refits=n_refits, n_jobs=1
+    )
 
 
 def _pool_errors(

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from skpi._persistence import cached
 from skpi._typing import Floats, Ints
 from skpi.distributions import Distribution, Samples
 from skpi.forecasting._paths import PathSource, blocks
@@ -53,7 +53,7 @@ class Simulated(Distribution):
             [reader(Samples(self._draw(rows[b]).T), b) for b in parts]
         )
 
-    @cached_property
+    @cached
     def _cached_samples(self) -> Samples:
         rows = self._source_rows()
         draws = np.concatenate(

@@ -12,9 +12,9 @@ from skpi.panel._panel import Panel
 # Each feature's cycle, the longest step at which it is useful, and its value.
 _FEATURES: dict[str, tuple[float, float, Callable[[Any], Any]]] = {
     "hour": (DAY, DAY / 2, lambda dates: dates.hour + dates.minute / 60),
-    "weekday": (WEEK, 1.5 * DAY, lambda dates: dates.dayofweek),
+    "weekday": (WEEK, 1.5 * DAY, lambda dates: dates.day_of_week),
     "day": (YEAR / 12, 1.5 * DAY, lambda dates: dates.day),
-    "day_of_year": (YEAR, 20 * DAY, lambda dates: dates.dayofyear),
+    "day_of_year": (YEAR, 20 * DAY, lambda dates: dates.day_of_year),
     "month": (YEAR, 0.6 * YEAR, lambda dates: dates.month),
 }
 

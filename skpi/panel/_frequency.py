@@ -49,9 +49,12 @@ def find_calendar(times: pd.Index, freq: Any, name: Any) -> Calendar:
             f"One date in {name!r} does not show a frequency. Pass freq, such as "
             'freq="D" or freq="MS".'
         )
-    candidates = list(_candidates(times))
-    misfits = [int(_off_grid(calendar, times).sum()) for calendar in candidates]
-    return candidates[int(np.argmin(misfits))]
+    misfits: dict[Calendar, int] = {}
+    for calendar in _candidates(times):
+        misfits[calendar] = int(_off_grid(calendar, times).sum())
+        if not misfits[calendar]:
+            break
+    return min(misfits, key=misfits.__getitem__)
 
 
 def ticks_on(calendar: Calendar, times: pd.Index, name: Any) -> Ints:
@@ -110,14 +113,15 @@ def _counter(numbers: Ints, freq: Any, name: Any) -> Counter:
 def _candidates(times: pd.DatetimeIndex) -> Iterator[Dates]:
     """Yield plausible calendars, the most particular first."""
     clock = wall_clock(times)
-    usual_gap = np.median(np.diff(clock))
+    gaps = np.diff(clock)
+    usual_gap = np.median(gaps)
     step, phase = _step_and_phase(clock)
     # Four-weekly dates can share a day of the month by chance, but not for long.
-    if usual_gap >= 28 * DAY and (step != 4 * WEEK or len(times) < 3):
+    if usual_gap >= 28 * DAY and ((gaps % (4 * WEEK)).any() or len(times) < 3):
         yield _months(times, _step_and_phase(np.unique(month_numbers(times)))[0])
-    if step == DAY and times.dayofweek.max() < 5 and clock[-1] - clock[0] > WEEK:
+    if step == DAY and times.day_of_week.max() < 5 and clock[-1] - clock[0] > WEEK:
         yield Weekdays(times.tz, times.unit, phase)
-    if usual_gap > 12 * DAY and step % WEEK and len(times) > 3:
+    if usual_gap > 12 * DAY and (gaps % WEEK).any() and len(times) > 3:
         for freq in _UNEVEN_FREQUENCIES:
             calendar = Offsets(times.tz, times.unit, to_offset(freq), times[0])
             if calendar.to_ticks(times)[-1] < 1.5 * len(times):

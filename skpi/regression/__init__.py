@@ -1,6 +1,7 @@
 """Interval regressors for tables."""
 
 from skpi.regression._conformal import ConformalRegressor
+from skpi.regression._interval import IntervalRegressor
 from skpi.regression._mean_variance import MeanVarianceRegressor
 from skpi.regression._neural import NeuralQuantileRegressor
 from skpi.regression._quantile import QuantileIntervalRegressor
@@ -8,6 +9,7 @@ from skpi.regression._resampling import ResamplingConformalRegressor
 
 __all__ = [
     "ConformalRegressor",
+    "IntervalRegressor",
     "MeanVarianceRegressor",
     "NeuralQuantileRegressor",
     "QuantileIntervalRegressor",

@@ -13,6 +13,18 @@ from skpi._typing import Floats
 _MOST_CATEGORIES = 30
 
 
+class Standardiser(Versioned):
+    """Centres and scales columns. Missing values and constant columns become 0."""
+
+    def __init__(self, X: Floats) -> None:
+        known = np.ma.masked_invalid(X)
+        self.center, spread = known.mean(axis=0).filled(0), known.std(axis=0).filled(0)
+        self.scale = np.where(spread > 1e-12 * np.abs(self.center), spread, np.inf)
+
+    def __call__(self, X: Floats) -> Floats:
+        return np.where(np.isfinite(X), X - self.center, 0) / self.scale
+
+
 class NumericEncoder(Versioned):
     """Scales numbers, flags missing ones, and one-hot encodes common categories."""
 
@@ -22,16 +34,14 @@ class NumericEncoder(Versioned):
             for position, (_, column) in enumerate(as_frame(X).items())
             if not pd.api.types.is_numeric_dtype(column)
         }
-        numbers = pd.DataFrame(self._numbers(as_frame(X)))
-        self.center = numbers.mean().fillna(0).to_numpy()
-        spread = numbers.std(ddof=0).to_numpy()
-        self.scale = np.where(spread > 1e-12 * np.abs(self.center), spread, np.inf)
-        self.incomplete = np.flatnonzero(numbers.isna().any())
+        numbers = self._numbers(as_frame(X))
+        self.standardise = Standardiser(numbers)
+        self.incomplete = np.flatnonzero(np.isnan(numbers).any(axis=0))
 
     def __call__(self, X: Any) -> Floats:
         frame = as_frame(X)
-        numbers = (self._numbers(frame) - self.center) / self.scale
-        blocks = [np.nan_to_num(numbers), np.isnan(numbers[:, self.incomplete])]
+        numbers = self._numbers(frame)
+        blocks = [self.standardise(numbers), np.isnan(numbers[:, self.incomplete])]
         for position, known in self.categories.items():
             column = frame.iloc[:, position].astype(object)
             codes = pd.Index(known, dtype=object).get_indexer(column)

@@ -79,9 +79,10 @@ class NeuralQuantileRegressor(TableEstimator, DistributionEstimator):
         table = self._begin_fit(X, y, sample_weight)
         (split,) = table.splits(share, shuffle=self.shuffle, seed=self._seed)
         self._encoder = NumericEncoder(table.X)
-        self._center, self._scale = table.y.mean(), table.y.std()
-        target = (table.y - self._center) / (self._scale or 1)
         weights = np.ones(len(table)) if table.weights is None else table.weights
+        self._center = np.average(table.y, weights=weights)
+        self._scale = np.average((table.y - self._center) ** 2, weights=weights) ** 0.5
+        target = (table.y - self._center) / (self._scale or 1)
         data = self._encoder(table.X), target, weights / weights.mean()
         self._layers, self.validation_losses_ = self._train(data, split, levels)
         self.quantiles_ = levels

@@ -1,0 +1,141 @@
+"""The mean: five kinds of learner under non-negative weights."""
+
+import numpy as np
+from scipy.optimize import nnls
+from sklearn.neighbors import NearestNeighbors
+
+from skpi._persistence import Versioned
+from skpi._typing import Floats
+from skpi.regression._stack._boosters import FoldBoosters
+from skpi.regression._stack._columns import DenseColumns
+from skpi.regression._stack._forests import VotingForest
+from skpi.regression._stack._ridge import (
+    MOST_COLUMNS,
+    KernelRidge,
+    LeaveOneOutRidge,
+    column_relevance,
+)
+
+# For every part but the boosted mean, which sees all rows.
+MOST_ROWS = 50_000
+# Columns picked on fewer rows would leak the target into held-out predictions.
+_ROWS_TO_PICK_COLUMNS = 1_500
+_N_NEIGHBOURS = 10
+
+
+class BoostedMean(Versioned):
+    """LightGBM, on the square root of a target that has a floor.
+
+    Amounts and counts are noisier when large, which the root evens out.
+    """
+
+    def __init__(self, floor: float | None) -> None:
+        self.floor = floor
+
+    def fit_predict(
+        self, X: Floats, y: Floats, weights: Floats, categorical: list[int], seed: int
+    ) -> Floats:
+        target = y if self.floor is None else np.sqrt((y - self.floor).clip(0))
+        self.level, self.unit = np.average(target, weights=weights), target.std() or 1.0
+        params = {
+            "num_iterations": 300,
+            "num_leaves": int(np.clip(np.sqrt(len(y)) / 2.5, 4, 127)),
+            "min_data_in_leaf": int(np.clip(len(y) / 50, 3, 10)),
+            "feature_fraction_bynode": 0.4,
+            "lambda_l2": 3,
+            "seed": seed,
+        }
+        self.boosters = FoldBoosters(params, categorical)
+        standard = (target - self.level) / self.unit
+        held_out = self.boosters.fit_predict(X, standard, weights)
+        self.variance = self.unit**2 * np.average(
+            (standard - held_out) ** 2, weights=weights
+        )
+        return self._to_mean(held_out)
+
+    def predict(self, X: Floats) -> Floats:
+        return self._to_mean(self.boosters.predict(X))
+
+    def _to_mean(self, standard: Floats) -> Floats:
+        target = self.level + self.unit * standard
+        return target if self.floor is None else target**2 + self.variance + self.floor
+
+
+class MeanBlend(Versioned):
+    """Boosting, ridge, kernel ridge, random trees and nearest neighbours, blended.
+
+    The output's first column is the mean. The others are clues to its error: how the
+    learners disagree, how trees and neighbours scatter, and the leading features.
+    """
+
+    def fit_predict(
+        self,
+        X: Floats,
+        y: Floats,
+        weights: Floats,
+        sizes: dict[int, int],
+        floor: float | None,
+        seed: int,
+    ) -> Floats:
+        """Return the first `MOST_ROWS` rows' output. `sizes` counts categories."""
+        self.boosted = BoostedMean(floor)
+        boosted = self.boosted.fit_predict(X, y, weights, list(sizes), seed)
+        X, y, weights, boosted = (part[:MOST_ROWS] for part in (X, y, weights, boosted))
+        ranked = np.argsort(-self.boosted.boosters.gains(), kind="stable")
+        self.leading = (
+            ranked[:MOST_COLUMNS] if len(y) >= _ROWS_TO_PICK_COLUMNS else ranked
+        )
+        self.columns, self.linear = DenseColumns(), LeaveOneOutRidge()
+        dense = self.columns.fit_transform(X, y, weights, sizes)
+        leading = self._tamed(dense)
+        self.relevance = column_relevance(leading, y)
+        points = leading * self.relevance
+        self.smooth, self.forest = KernelRidge(), VotingForest()
+        linear = self.linear.fit_predict(dense, y, weights)
+        smooth = self.smooth.fit_predict(points, y, weights)
+        votes = self.forest.fit_predict(leading, y, weights, seed)
+        self.y, self.row_weights = y.copy(), weights.copy()
+        self.neighbours = NearestNeighbors(n_neighbors=_N_NEIGHBOURS).fit(points)
+        local, scatter = self._nearby(None)
+        members = np.column_stack([boosted, linear, smooth, votes.mean(axis=1), local])
+        self.shares = nnls(members * np.sqrt(weights)[:, None], y * np.sqrt(weights))[0]
+        return self._describe(members, scatter, votes, leading)
+
+    def predict(self, X: Floats) -> Floats:
+        dense = self.columns.transform(X)
+        leading = self._tamed(dense)
+        points, votes = leading * self.relevance, self.forest.predict(leading)
+        local, scatter = self._nearby(points)
+        others = (
+            self.boosted.predict(X),
+            self.linear.predict(dense),
+            self.smooth.predict(points),
+        )
+        members = np.column_stack([*others, votes.mean(axis=1), local])
+        return self._describe(members, scatter, votes, leading)
+
+    def _tamed(self, dense: Floats) -> Floats:
+        """Draw in long tails, or a few outliers would set every distance."""
+        return 2 * np.arcsinh(dense[:, self.leading] / 2)
+
+    def _nearby(self, points: Floats | None) -> tuple[Floats, Floats]:
+        """Return the neighbours' mean and scatter. None means each training row's."""
+        distance, rows = self.neighbours.kneighbors(points)
+        near, closeness = self.y[rows], self.row_weights[rows] / (distance + 1e-3) ** 2
+        scatter = (
+            distance[:, :3].mean(axis=1),
+            near.std(axis=1),
+            near[:, :3].std(axis=1),
+        )
+        return np.average(near, axis=1, weights=closeness), np.column_stack(scatter)
+
+    def _describe(
+        self, members: Floats, scatter: Floats, votes: Floats, leading: Floats
+    ) -> Floats:
+        mean = members @ self.shares[:, None]
+        disagreement = np.sqrt((members - mean) ** 2 @ (self.shares + 0.02))
+        spreads = np.column_stack([disagreement, scatter, votes.std(axis=1)])
+        vote_range = np.quantile(votes, [0.1, 0.5, 0.9], axis=1, method="weibull").T
+        return np.hstack(
+            [mean, members - mean, vote_range - mean, np.log(spreads + 0.01), leading]
+        )

@@ -1,0 +1,108 @@
+"""From a blended mean to calibrated quantiles: a scale, a shape and a correction."""
+
+import numpy as np
+
+from skpi._persistence import Versioned
+from skpi._typing import Floats
+from skpi.regression._stack._boosters import FoldBoosters
+from skpi.regression._stack._forests import ShapeForest
+from skpi.regression._stack._mean import MOST_ROWS, MeanBlend
+
+_TAIL = np.array([0.001, 0.0025, 0.005, 0.01, 0.025])
+LEVELS = np.concatenate([_TAIL, np.arange(1, 20) / 20, 1 - _TAIL[::-1]])
+
+_ROWS_PER_BLOCK = 8192
+_SCALE_BOOSTER = {
+    "objective": "gamma",
+    "num_iterations": 200,
+    "num_leaves": 8,
+    "max_bin": 63,
+    "min_data_in_leaf": 30,
+    "feature_fraction": 0.5,
+    "extra_trees": True,
+}
+
+
+class Stack(Versioned):
+    """Predicts a mean, and quantiles at `LEVELS` that do not cross."""
+
+    def __init__(
+        self,
+        X: Floats,
+        y: Floats,
+        weights: Floats,
+        sizes: dict[int, int],
+        floor: float | None,
+        seed: int,
+    ) -> None:
+        self.mean, self.shape = MeanBlend(), ShapeForest(LEVELS)
+        self.scale = FoldBoosters(_SCALE_BOOSTER | {"seed": seed})
+        clues = self.mean.fit_predict(X, y, weights, sizes, floor, seed)
+        errors, weights = y[:MOST_ROWS] - clues[:, 0], weights[:MOST_ROWS]
+        positive_sizes = np.abs(errors) + 0.02 * np.abs(errors).mean() + 1e-9
+        scales = self.scale.fit_predict(clues, positive_sizes, weights)
+        standard = errors / scales
+        local = self.shape.fit_predict(clues, standard, weights, seed + 1)
+        self.pooled = _ranked(standard, weights, LEVELS)
+
+        def pinball_loss(share: float) -> float:
+            misses = standard[:, None] - self._mix(local, share)[0]
+            return (weights * scales) @ (misses * (LEVELS - (misses < 0))).sum(axis=1)
+
+        self.local_share = min(np.linspace(0, 1, 5), key=pinball_loss)
+        self._correct(standard, local, weights)
+        # Penalties and blend weights were chosen on these same rows, which flatters
+        # the errors of a small sample.
+        self.allowance = 1 + 2 / len(y)
+
+    def recalibrate(self, X: Floats, y: Floats, weights: Floats) -> None:
+        """Take the correction from rows that no stage has seen."""
+        mean, scales, local = self._stages(X[:MOST_ROWS])
+        self._correct((y[:MOST_ROWS] - mean) / scales, local, weights[:MOST_ROWS])
+        self.allowance = 1.0
+
+    def predict(self, X: Floats) -> Floats:
+        """Return the mean, followed by one column a level."""
+        return np.vstack(
+            [
+                self._predict(block)
+                for block in np.array_split(X, 1 + len(X) // _ROWS_PER_BLOCK)
+            ]
+        )
+
+    def _predict(self, X: Floats) -> Floats:
+        mean, scales, local = self._stages(X)
+        grid, width = self._mix(local, self.local_share)
+        standard = np.sort(grid + width * self.correction) * self.allowance
+        return np.column_stack([mean, mean[:, None] + scales[:, None] * standard])
+
+    def _stages(self, X: Floats) -> tuple[Floats, Floats, Floats]:
+        clues = self.mean.predict(X)
+        return clues[:, 0], self.scale.predict(clues), self.shape.predict(clues)
+
+    def _correct(self, standard: Floats, local: Floats, weights: Floats) -> None:
+        grid, width = self._mix(local, self.local_share)
+        scores = ((standard[:, None] - grid) / width).T
+        by_level = zip(scores, LEVELS[:, None], strict=True)
+        self.correction = np.concatenate(
+            [_ranked(s, weights, level) for s, level in by_level]
+        )
+
+    def _mix(self, local: Floats, share: float) -> tuple[Floats, Floats]:
+        """Return standardised quantiles, and their 90% width to correct them by."""
+        grid = share * local + (1 - share) * self.pooled
+        return grid, grid[:, LEVELS == 0.95] - grid[:, LEVELS == 0.05] + 0.1
+
+
+def _ranked(values: Floats, weights: Floats, levels: Floats) -> Floats:
+    """Return weighted quantiles at rank `level * (n + 1)`, with exponential tails."""
+    order = np.argsort(values)
+    values, weights = values[order], weights[order]
+    n = weights.sum() ** 2 / (weights @ weights)
+    places = (n * (np.cumsum(weights) - weights / 2) / weights.sum() + 0.5) / (n + 1)
+    k = int(np.sqrt(len(values)))
+    below = (values[k] - values[:k].mean()) * np.log(places[0] / levels).clip(0)
+    above = (values[-k:].mean() - values[-k - 1]) * np.log(
+        (1 - places[-1]) / (1 - levels)
+    ).clip(0)
+    return np.interp(levels, places, values) - below + above

@@ -1,0 +1,106 @@
+"""One small instance of everything that a shared suite must reach."""
+
+from importlib.util import find_spec
+
+import pytest
+from lightgbm import LGBMRegressor
+from sklearn.base import clone
+
+import skpi
+
+HORIZON = 4
+
+
+def small_booster():
+    return LGBMRegressor(
+        n_estimators=15, num_leaves=6, min_child_samples=5, learning_rate=0.2
+    )
+
+
+def _needs(module):
+    return pytest.mark.skipif(find_spec(module) is None, reason=f"needs {module}")
+
+
+def _params(estimators, needs):
+    return [
+        pytest.param(
+            model, id=name, marks=[_needs(needs[name])] if name in needs else []
+        )
+        for name, model in estimators.items()
+    ]
+
+
+_TRIPLE = (0.05, 0.5, 0.95)
+_regressors = {
+    "default": skpi.IntervalRegressor(),
+    "quantile": skpi.QuantileIntervalRegressor(quantiles=_TRIPLE),
+    "mean-variance": skpi.MeanVarianceRegressor(cv=2),
+    "absolute": skpi.ConformalRegressor(),
+    "signed": skpi.ConformalRegressor(conformity_score="signed", cv=2),
+    "normalized": skpi.ConformalRegressor(
+        skpi.MeanVarianceRegressor(cv=0.3), conformity_score="normalized"
+    ),
+    "cqr": skpi.ConformalRegressor(
+        skpi.QuantileIntervalRegressor(quantiles=_TRIPLE), conformity_score="quantile"
+    ),
+    "cv+": skpi.ResamplingConformalRegressor(cv=3),
+    "neural": skpi.NeuralQuantileRegressor(
+        hidden_layer_sizes=(16,), max_epochs=25, learning_rate=0.03
+    ),
+}
+for _model in _regressors.values():
+    _model.set_params(random_state=0)
+REGRESSORS = _params(_regressors, {"neural": "torch"})
+DISTRIBUTION_REGRESSORS = [param for param in REGRESSORS if param.id != "cv+"]
+
+_direct = skpi.ReductionForecaster(small_booster(), lags=4)
+_recursive = skpi.ReductionForecaster(small_booster(), lags=4, strategy="recursive")
+_forecasters = {
+    "mean": skpi.MeanForecaster(),
+    "naive": skpi.NaiveForecaster(),
+    "seasonal-naive": skpi.SeasonalNaiveForecaster(),
+    "drift": skpi.DriftForecaster(),
+    "trend": skpi.TrendForecaster(),
+    "direct": _direct,
+    "recursive": _recursive,
+    "direct-conformal": skpi.ReductionForecaster(
+        skpi.ConformalRegressor(small_booster()), lags=4
+    ),
+    "recursive-two-model": skpi.ReductionForecaster(
+        skpi.MeanVarianceRegressor(small_booster(), cv=0.3),
+        lags=4,
+        strategy="recursive",
+        n_paths=200,
+    ),
+    "backtest": skpi.BacktestForecaster(skpi.DriftForecaster()),
+    "sliding": skpi.BacktestForecaster(
+        skpi.MeanForecaster(), max_train_size=12, smooth=True
+    ),
+    "conformal": skpi.ConformalForecaster(_recursive, n_refits=1),
+    "aci": skpi.ConformalForecaster(skpi.NaiveForecaster(), method="aci"),
+    "pid": skpi.ConformalForecaster(
+        skpi.BoxCoxForecaster(lmbda=0.5), method="pid", conformity_score="quantile"
+    ),
+    "bootstrap": skpi.BootstrapForecaster(_recursive, n_paths=200, n_refits=1),
+    "block-bootstrap": skpi.BootstrapForecaster(
+        skpi.SeasonalNaiveForecaster(), block_size=2
+    ),
+    "box-cox": skpi.BoxCoxForecaster(skpi.DriftForecaster()),
+    "stl": skpi.STLForecaster(),
+    "arima": skpi.ARIMAForecaster(order=(0, 1, 1)),
+    "prophet": skpi.ProphetForecaster(
+        n_paths=100, prophet_params={"n_changepoints": 2}
+    ),
+}
+FORECASTERS = _params(
+    {
+        name: clone(model).set_params(horizon=HORIZON, random_state=0)
+        for name, model in _forecasters.items()
+    },
+    {"stl": "statsmodels", "arima": "statsmodels", "prophet": "prophet"},
+)
+
+
+def available(params):
+    """Return the estimators whose extras are installed."""
+    return [p.values[0] for p in params if not any(mark.args[0] for mark in p.marks)]

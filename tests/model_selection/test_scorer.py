@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+import scoringrules as sr
+from numpy.testing import assert_allclose
+from sklearn import config_context
+from sklearn.linear_model import Ridge
+from sklearn.metrics import mean_pinball_loss
+from sklearn.model_selection import GridSearchCV, KFold, cross_validate
+
+import skpi
+from tests.simulations import covered, sales, table, widths
+
+X, y, WEIGHTS = table(200)
+MODEL = skpi.MeanVarianceRegressor(Ridge(), Ridge(), random_state=0)
+
+
+def test_each_metric_has_the_right_value_and_sign():
+    model = MODEL.fit(X, y)
+    bounds = model.predict_interval(X, 0.8)
+    pinball = [
+        mean_pinball_loss(y, q, alpha=a)
+        for q, a in zip(bounds.T, (0.1, 0.9), strict=True)
+    ]
+    expected = {
+        "winkler": -sr.interval_score(y, *bounds.T, 0.2).mean(),
+        "width": -widths(bounds).mean(),
+        "pinball": -np.mean(pinball),
+        "crps": -sr.crps_normal(
+            y, bounds.mean(axis=1), widths(bounds) / 2.5631031
+        ).mean(),
+        "coverage": covered(y, bounds).mean(),
+        "coverage_error": -abs(covered(y, bounds).mean() - 0.8),
+    }
+    for metric, value in expected.items():
+        assert_allclose(
+            skpi.interval_scorer(metric, 0.8)(model, X, y), value, rtol=1e-6
+        )
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_weights_reach_the_fit_and_the_score(routing):
+    train, test = next(KFold(2).split(X))
+    model = MODEL.fit(X[train], y[train], WEIGHTS[train])
+    expected = -np.average(
+        widths(model.predict_interval(X[test])), weights=WEIGHTS[test]
+    )
+    scoring = {
+        "width": skpi.interval_scorer("width"),
+        "winkler": skpi.interval_scorer(),
+    }
+    with config_context(enable_metadata_routing=routing):
+        search = GridSearchCV(
+            MODEL,
+            {"estimator__alpha": [1.0]},
+            scoring=scoring,
+            refit=False,
+            cv=2,
+            n_jobs=2,
+        )
+        search.fit(X, y, sample_weight=WEIGHTS)
+    assert_allclose(search.cv_results_["split0_test_width"], expected)
+
+
+def test_missing_targets_are_skipped_in_cross_validation():
+    frame = sales()
+    frame.loc[58, "y"] = np.nan
+    scores = cross_validate(
+        skpi.NaiveForecaster(),
+        frame,
+        frame["y"],
+        scoring=skpi.interval_scorer(),
+        cv=skpi.RollingOriginSplit(2, 4),
+        error_score="raise",
+    )
+    assert (scores["test_score"] < 0).all()
+
+
+def test_bad_arguments():
+    with pytest.raises(ValueError, match="'winkler'"):
+        skpi.interval_scorer("wrinkler")
+    with pytest.raises(ValueError, match=r"0\.9"):
+        skpi.interval_scorer(coverage=90)

@@ -1,0 +1,152 @@
+import os
+import pickle
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
+
+import skpi
+from skpi.distributed import DistributedForecaster
+from tests.estimators import small_booster
+from tests.simulations import as_panel, split_last, walks, widths
+
+dd = pytest.importorskip("dask.dataframe")
+distributed = pytest.importorskip("distributed")
+
+pytestmark = pytest.mark.xdist_group("cluster")
+
+RNG = np.random.default_rng(0)
+FRAME, FUTURE = split_last(
+    as_panel(walks(40, 124, correlation=0.6)).assign(
+        state=np.repeat(["east", "west"], 20 * 124), price=RNG.normal(size=40 * 124)
+    ),
+    4,
+)
+DIRECT = skpi.ReductionForecaster(small_booster(), horizon=4, lags=3, random_state=0)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with (
+        distributed.LocalCluster(**options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+def scattered(frame, n_partitions=5):
+    return dd.from_pandas(
+        frame.sample(frac=1, random_state=0, ignore_index=True), n_partitions
+    )
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        DIRECT,
+        skpi.BootstrapForecaster(skpi.DriftForecaster(), horizon=4, random_state=0),
+    ],
+    ids=["copula", "bootstrap"],
+)
+def test_equals_one_machine(client, model):
+    local = clone(model).fit(FRAME).forecast(X=FUTURE)
+    forecast = (
+        DistributedForecaster(model)
+        .fit(scattered(FRAME))
+        .forecast(X=scattered(FUTURE, 2))
+    )
+    frame = (
+        forecast.to_frame()
+        .compute()
+        .sort_values(["unique_id", "ds"], ignore_index=True)
+    )
+    pd.testing.assert_frame_equal(frame, local.to_frame(), check_dtype=False)
+    ours, expected = (
+        f.sum_over_time(2).sum_over_series("state") for f in (forecast, local)
+    )
+    pd.testing.assert_frame_equal(ours.to_frame(), expected.to_frame())
+    assert_allclose(ours.sum_over_series().paths(), expected.sum_over_series().paths())
+
+
+def test_a_bounded_sample_serves_unseen_series_and_keeps_dependence(client):
+    history = scattered(FRAME.drop(columns="price"), 12)
+    model = DistributedForecaster(DIRECT, max_rows=1500).fit(history)
+    assert 0 < len(model.forecaster_.series_) * 120 <= 1500
+    loaded = pickle.loads(pickle.dumps(model))
+    total = loaded.forecast(history=history).sum_over_series()
+    assert_allclose(
+        total.mean[0], FRAME.groupby("unique_id")["y"].last().sum(), rtol=0.005
+    )
+    assert_allclose(
+        widths(total.interval(0.9))[0], 3.29 * np.sqrt(40 * (1 + 39 * 0.6)), rtol=0.2
+    )
+
+
+def test_per_series_models_fit_on_the_workers(client):
+    frame, model = (
+        FRAME[:480].drop(columns="price"),
+        skpi.ARIMAForecaster((0, 1, 1), horizon=2),
+    )
+    forecast = (
+        DistributedForecaster(model, max_rows=150).fit(scattered(frame)).forecast()
+    )
+    ours = forecast.to_frame(None).compute().sort_values(["unique_id", "ds"])
+    assert_allclose(ours["mean"], model.fit(frame).forecast().mean)
+
+
+def test_joblibs_backend_runs_searches_backtests_and_fits(client):
+    frame = FRAME[:480].drop(columns="price")
+
+    def results():
+        search = GridSearchCV(
+            DIRECT,
+            {"lags": [1, 2]},
+            scoring=skpi.interval_scorer(),
+            cv=skpi.RollingOriginSplit(2, 4),
+            n_jobs=2,
+        )
+        return [
+            search.fit(frame, frame["y"]).best_score_,
+            *skpi.backtest(DIRECT, frame, cv=2, n_jobs=2).summary()["winkler"],
+            *skpi.ARIMAForecaster((0, 1, 1), n_jobs=2).fit(frame).forecast(1).mean,
+        ]
+
+    with (
+        joblib.parallel_config(backend="dask"),
+        distributed.get_task_stream() as stream,
+    ):
+        on_cluster = results()
+    assert len(stream.data) >= 3
+    with joblib.parallel_config(backend="sequential"):
+        assert_allclose(on_cluster, results())
+
+
+class LosesItsWorkerOnce(dict):
+    """A grouping that ends the first worker process to read it."""
+
+    def get(self, key):
+        try:
+            self["marker"].touch(exist_ok=False)
+        except FileExistsError:
+            return "total"
+        os._exit(1)
+
+
+def test_survives_the_loss_of_a_worker(client, tmp_path):
+    model = skpi.NaiveForecaster(horizon=4, random_state=0)
+    forecast = DistributedForecaster(model).fit(scattered(FRAME)).forecast()
+    total = forecast.sum_over_series(LosesItsWorkerOnce(marker=tmp_path / "lost"))
+    assert (tmp_path / "lost").exists()
+    assert_allclose(
+        total.paths(), model.fit(FRAME).forecast().sum_over_series().paths()
+    )

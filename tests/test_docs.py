@@ -1,0 +1,52 @@
+"""Runs the code that users read: the README, the manual and the examples."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import skpi
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def code_of(page):
+    return "\n".join(
+        re.findall(r"^```python\n(.*?)^```", page.read_text(), re.M | re.S)
+    )
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name
+)
+def test_a_pages_code_runs(page):
+    exec(compile(code_of(page), page.name, "exec"), {"__name__": "__main__"})
+
+
+@pytest.mark.parametrize(
+    "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda s: s.name
+)
+def test_an_example_answers_its_question(script, capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [str(script)])
+    runpy.run_path(str(script), run_name="__main__")
+    output = capsys.readouterr().out
+    assert re.search(r"\d", output) and "nan" not in output.lower().split()
+    for picture in re.findall(r"\w+\.png", output):
+        assert Path(picture).stat().st_size > 10_000
+
+
+def test_the_reference_lists_every_public_name():
+    reference = (ROOT / "docs" / "reference.md").read_text()
+    listed = set(re.findall(r"^::: skpi\.(?:\w+\.)*(\w+)$", reference, re.M))
+    assert set(skpi.__all__) <= listed
