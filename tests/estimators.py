@@ -56,6 +56,7 @@ DISTRIBUTION_REGRESSORS = [param for param in REGRESSORS if param.id != "cv+"]
 _direct = skpi.ReductionForecaster(small_booster(), lags=4)
 _recursive = skpi.ReductionForecaster(small_booster(), lags=4, strategy="recursive")
 _forecasters = {
+    "default": skpi.IntervalForecaster(effort=0.1),
     "mean": skpi.MeanForecaster(),
     "naive": skpi.NaiveForecaster(),
     "seasonal-naive": skpi.SeasonalNaiveForecaster(),

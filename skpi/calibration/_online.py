@@ -30,7 +30,6 @@ class Tracker(Versioned):
         # A step's feedback is that many steps late, and a fast loop would overshoot.
         self.rates = rate / np.sqrt(np.arange(1, horizon + 1))
         self.surplus = np.zeros((horizon, len(levels)))
-        self.offsets = np.zeros((horizon, len(levels)))
         self.n_rounds = np.zeros(horizon)
 
     def thresholds(self, scores: Sequence[Floats]) -> Floats:
@@ -38,17 +37,14 @@ class Tracker(Versioned):
         read = self._aci if self.method == "aci" else self._pid
         return np.sort([read(step, past) for step, past in enumerate(scores)], axis=1)
 
-    def after(self, missed: Floats, weights: Floats, scores: Sequence[Floats]) -> Self:
+    def after(self, missed: Floats, weights: Floats) -> Self:
         """Return the tracker after one round.
 
         `missed` is the (horizon, n_levels) share of new scores above the thresholds
         that were issued for them. `weights` is each step's share of series heard from.
         """
-        excess = weights[:, None] * (missed - (1 - self.levels))
-        sizes = np.array([_recent_range(past) for past in scores])
         moved = copy(self)
-        moved.surplus = self.surplus + excess
-        moved.offsets = self.offsets + (self.rates * sizes)[:, None] * excess
+        moved.surplus = self.surplus + weights[:, None] * (missed - (1 - self.levels))
         moved.n_rounds = self.n_rounds + weights
         return moved
 
@@ -63,8 +59,8 @@ class Tracker(Versioned):
         rounds = self.n_rounds[step] + step + 2
         angle = self.surplus[step] * np.log(rounds) / (rounds * _INTEGRAL_SATURATION)
         integral = np.tan(np.clip(angle, -_LARGEST_ANGLE, _LARGEST_ANGLE))
-        correction = self.offsets[step] + _recent_range(scores) * integral
-        return _ranked(scores, self.levels) + correction
+        correction = self.rates[step] * self.surplus[step] + integral
+        return _ranked(scores, self.levels) + _recent_range(scores) * correction
 
 
 def _ranked(scores: Floats, levels: Floats) -> Floats:
@@ -77,4 +73,6 @@ def _ranked(scores: Floats, levels: Floats) -> Floats:
 
 
 def _recent_range(scores: Floats) -> float:
-    return float(np.ptp(scores[-_RECENT_SCORES:]))
+    """Return the unit of a correction, which one outlier must not set."""
+    recent = scores[-_RECENT_SCORES:]
+    return float(2 * np.ptp(np.quantile(recent, [0.1, 0.9])) or np.ptp(recent))

@@ -14,6 +14,7 @@ from skpi.forecasting._box_cox import BoxCoxForecaster
 from skpi.forecasting._conformal import ConformalForecaster
 from skpi.forecasting._empirical import BacktestForecaster
 from skpi.forecasting._forecast import Forecast
+from skpi.forecasting._interval import IntervalForecaster
 from skpi.forecasting._prophet import ProphetForecaster
 from skpi.forecasting._reduction import ReductionForecaster
 from skpi.forecasting._stl import STLForecaster
@@ -27,6 +28,7 @@ __all__ = [
     "DriftForecaster",
     "Forecast",
     "Forecaster",
+    "IntervalForecaster",
     "MeanForecaster",
     "NaiveForecaster",
     "ProphetForecaster",

@@ -117,7 +117,7 @@ class ScoreLog(Versioned):
         )
         counts = (~np.isnan(scores)).sum(axis=0)
         missed = (scores[:, :, None] > issued).sum(axis=0) / counts.clip(1)[:, None]
-        tracker = self.tracker.after(missed, counts / n_series, self.scores)
+        tracker = self.tracker.after(missed, counts / n_series)
         kept = {t: self.issued[t] for t in ticks[-len(self.scores) - _SLACK_IN_TICKS :]}
         latest = {max(tick, ticks[-1]): tracker.thresholds(self.scores)}
         return replace(self, tracker=tracker, issued=kept | latest)

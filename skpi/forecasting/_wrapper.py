@@ -157,6 +157,7 @@ def cut_at(
     observed = np.flatnonzero(~np.isnan(panel.values))
     first = observed[np.searchsorted(observed, origins - ages)]
     part = panel.cut(first, panel.ahead(origins, horizon)[:, -1])
+    part = part.padded(horizon - np.minimum(panel.lookbacks(origins), horizon))
     new_origins = part.offsets[:-1] + origins - first
     is_future = np.arange(len(part.values)) > part.spread(new_origins)
     return part.with_values(np.where(is_future, np.nan, part.values)), new_origins

@@ -161,13 +161,26 @@ class Panel(Versioned):
 
     def cut(self, first: Ints, last: Ints) -> Self:
         """Return one series for each stretch from position `first` to `last`."""
-        series, lengths = self.series_of(first), last - first + 1
-        slots = ranges(first, lengths)
+        lengths = last - first + 1
+        return self._at_slots(ranges(first, lengths), lengths)
+
+    def padded(self, n_steps: Ints) -> Self:
+        """Repeat each series' last slot that many times."""
+        lengths = self.lengths + n_steps
+        slots = np.minimum(
+            ranges(self.offsets[:-1], lengths), np.repeat(self.last, lengths)
+        )
+        return self._at_slots(slots, lengths)
+
+    def _at_slots(self, slots: Ints, lengths: Ints) -> Self:
+        offsets = np.append(0, np.cumsum(lengths))
+        first = slots[offsets[:-1]]
+        series = self.series_of(first)
         return replace(
             self,
             ids=self.ids.take(series),
             values=self.values[slots],
-            offsets=np.append(0, np.cumsum(lengths)),
+            offsets=offsets,
             starts=self.ticks(first),
             changing=gather(self.changing, slots),
             static=gather(self.static, series),

@@ -1,4 +1,4 @@
-"""Any table as standardised numbers, for models that take nothing else."""
+"""Any table as numbers, for models that take nothing else."""
 
 from typing import Any
 
@@ -51,6 +51,29 @@ class NumericEncoder(Versioned):
     def _numbers(self, frame: pd.DataFrame) -> Floats:
         numeric = [i for i in range(frame.shape[1]) if i not in self.categories]
         return frame.iloc[:, numeric].to_numpy(dtype=float, na_value=np.nan)
+
+
+class CategoryCodes(Versioned):
+    """Replaces text by codes. Missing and unknown values become -1."""
+
+    def __init__(self, X: Any) -> None:
+        self.categories = {
+            position: pd.Index(column.dropna().astype(object).unique(), dtype=object)
+            for position, (_, column) in enumerate(as_frame(X).items())
+            if not pd.api.types.is_numeric_dtype(column)
+        }
+
+    @property
+    def sizes(self) -> dict[int, int]:
+        return {position: len(known) for position, known in self.categories.items()}
+
+    def __call__(self, X: Any) -> Floats:
+        frame = as_frame(X).copy(deep=False)
+        for position, known in self.categories.items():
+            frame.isetitem(
+                position, known.get_indexer(frame.iloc[:, position].astype(object))
+            )
+        return frame.to_numpy(float, na_value=np.nan)
 
 
 def as_frame(X: Any) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from skpi._typing import Bounds, Floats, Ints, Seed
 from skpi.distributions import Distribution, QuantileGrid, StudentT
 from skpi.distributions._derived import Clipped
 from skpi.regression._base import TableEstimator
-from skpi.regression._stack._columns import CategoryCodes
+from skpi.regression._encoding import CategoryCodes
 from skpi.regression._stack._model import LEVELS, Stack
 
 _FEWEST_ROWS = 15

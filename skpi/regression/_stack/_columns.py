@@ -1,39 +1,13 @@
-"""A table as codes for LightGBM, and as dense numbers for the other learners."""
-
-from typing import Any
+"""Coded columns as dense numbers, for the learners other than LightGBM."""
 
 import numpy as np
-import pandas as pd
 
 from skpi._persistence import Versioned
 from skpi._typing import Floats
-from skpi.regression._encoding import Standardiser, as_frame
+from skpi.regression._encoding import Standardiser
 from skpi.regression._stack._boosters import N_FOLDS
 
 _ROWS_OF_PRIOR = 5
-
-
-class CategoryCodes(Versioned):
-    """Replaces text by codes. Missing and unknown values become -1."""
-
-    def __init__(self, X: Any) -> None:
-        self.categories = {
-            position: pd.Index(column.dropna().astype(object).unique(), dtype=object)
-            for position, (_, column) in enumerate(as_frame(X).items())
-            if not pd.api.types.is_numeric_dtype(column)
-        }
-
-    @property
-    def sizes(self) -> dict[int, int]:
-        return {position: len(known) for position, known in self.categories.items()}
-
-    def __call__(self, X: Any) -> Floats:
-        frame = as_frame(X).copy(deep=False)
-        for position, known in self.categories.items():
-            frame.isetitem(
-                position, known.get_indexer(frame.iloc[:, position].astype(object))
-            )
-        return frame.to_numpy(float, na_value=np.nan)
 
 
 class DenseColumns(Versioned):

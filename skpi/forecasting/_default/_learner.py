@@ -1,0 +1,91 @@
+"""The networks, and LightGBM as a second opinion on their centre."""
+
+from copy import deepcopy
+from typing import Self
+
+import lightgbm
+import numpy as np
+
+from skpi import _trees
+from skpi._persistence import Versioned
+from skpi._typing import Floats
+from skpi.forecasting._default._cases import Cases
+from skpi.forecasting._default._network import MEDIAN, QuantileNetwork, spread_of
+
+# The simulated cases weigh as much as this many real origins.
+_PRIOR_WEIGHT = 4_000
+_N_NETWORKS = 2
+_TREE_ROWS = range(5_000, 100_000)
+_TREES = {
+    "objective": "huber",
+    "alpha": 0.5,
+    "learning_rate": 0.12,
+    "num_leaves": 48,
+    "min_data_in_leaf": 100,
+    "feature_fraction": 0.3,
+    "max_bin": 63,
+    "bin_construct_sample_cnt": 20_000,
+    "force_col_wise": True,
+    "deterministic": True,
+    "verbose": -1,
+}
+
+
+class Learner(Versioned):
+    """`categorical` lists the columns of the cases' codes that are categories."""
+
+    def __init__(
+        self, cases: Cases, categorical: list[int], rng: np.random.Generator
+    ) -> None:
+        self.networks = [QuantileNetwork(cases, rng) for _ in range(_N_NETWORKS)]
+        self.categorical = [cases.features.shape[1] + column for column in categorical]
+        self.trees: lightgbm.Booster | None = None
+
+    def trained(
+        self,
+        cases: Cases,
+        targets: Floats,
+        weights: Floats,
+        n_updates: int,
+        rng: np.random.Generator,
+    ) -> Self:
+        """Return a copy trained further. Cases past `weights` are simulated."""
+        learner, n_simulated = deepcopy(self), len(targets) - len(weights)
+        chances = np.append(weights, np.full(n_simulated, _PRIOR_WEIGHT / n_simulated))
+        for network in learner.networks:
+            network.train(cases, targets, chances / chances.sum(), n_updates, rng)
+        rows = np.sort(rng.permutation(np.flatnonzero(weights))[: _TREE_ROWS.stop])
+        if len(rows) >= _TREE_ROWS.start:
+            real = cases.take(rows)
+            weights = weights[rows] / (spread_of(learner.quantiles(real))[:, 0] + 0.05)
+            data = lightgbm.Dataset(
+                _tree_input(real),
+                targets[rows],
+                weight=weights / weights.mean(),
+                categorical_feature=self.categorical,
+            )
+            learner.trees = lightgbm.train(
+                _TREES | {"num_threads": _trees.thread_budget()}, data, 150
+            )
+        return learner
+
+    def quantiles(self, cases: Cases) -> Floats:
+        return np.mean([network.predict(cases) for network in self.networks], axis=0)
+
+    def predict(self, cases: Cases) -> tuple[Floats, Floats]:
+        """Return quantiles, and capped moves to the trees and to the baseline."""
+        quantiles = self.quantiles(cases)
+        median = quantiles[:, MEDIAN]
+        second = (
+            median
+            if self.trees is None
+            else _trees.predict(self.trees, _tree_input(cases))
+        )
+        cap = 1.3 * spread_of(quantiles)
+        return quantiles, np.column_stack([second - median, -median]).clip(-cap, cap)
+
+
+def _tree_input(cases: Cases) -> Floats:
+    return (
+        np.hstack([cases.features, cases.codes]) if cases.codes.size else cases.features
+    )
