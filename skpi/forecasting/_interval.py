@@ -13,10 +13,11 @@ from skpi._typing import Floats, Ints
 from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._derived import Transformed
 from skpi.forecasting._base import Forecaster, fallback_note
+from skpi.forecasting._default._alignment import Alignment, align
 from skpi.forecasting._default._calibration import Calibration
 from skpi.forecasting._default._cases import Cases, random_steps
 from skpi.forecasting._default._learner import Learner
-from skpi.forecasting._default._network import LEVELS
+from skpi.forecasting._default._network import LEVELS, spread_of
 from skpi.forecasting._default._prior import prior_cases
 from skpi.forecasting._default._reader import Reader
 from skpi.forecasting._held_out import HeldOut
@@ -48,7 +49,8 @@ class IntervalForecaster(Forecaster):
     loss, mix those forecasts and place quantiles around the mix. They also train on
     simulated series, which carry them where real data is scarce. The latest values are
     first held out, to set how far the centre follows LightGBM and how far the quantiles
-    are stretched; then training goes on with all the data.
+    are stretched; then training goes on with all the data. Last, series that end
+    together move towards the forecast of their sum.
 
     Coverage is empirical: it holds while scaled errors stay like the recent ones. A
     series with no negative value in its window gets no negative forecast.
@@ -107,13 +109,15 @@ class IntervalForecaster(Forecaster):
         self._calibration: Calibration = Calibration()
         with single_threaded_blas():
             self._train(real, len(origins), n_available, rng)
-            self._observe(panel)
+            self._calibrate()
             if len(real.cases):
                 sample = slice(_CALIBRATION_CASES)
                 cases, targets = real.cases.take(sample), real.targets[sample]
                 self._calibration = self._calibration.with_walk(
                     self._early, cases, targets, n_available
                 )
+
+        self._align()
 
     def _most_origins(self) -> int:
         return max(
@@ -151,6 +155,22 @@ class IntervalForecaster(Forecaster):
         _, self._early, self._final = learners
 
     def _observe(self, previous: Panel) -> None:
+        with single_threaded_blas():
+            self._calibrate()
+        self._align()
+
+    def _align(self) -> None:
+        horizon = self._longest_step
+        self._alignment = Alignment(0, np.zeros(horizon))
+        self._alignment = align(
+            self._panel,
+            horizon,
+            self.season_length_,
+            self._reader.width,
+            lambda panel: self._predict(panel, panel.last, horizon),
+        )
+
+    def _calibrate(self) -> None:
         """Calibrate on the latest values, none of which the early learner has seen."""
         panel, horizon, rng = self._panel, self._longest_step, np.random.default_rng(0)
         origins = HeldOut([self._n_held_out], [self]).origins(panel)
@@ -166,10 +186,9 @@ class IntervalForecaster(Forecaster):
                 len(cases),
                 np.minimum(panel.lengths, self._n_held_out).sum() / np.sqrt(horizon),
             )
-            with single_threaded_blas():
-                self._calibration = self._calibration.refitted(
-                    self._early, self._final, cases, targets, evidence
-                )
+            self._calibration = self._calibration.refitted(
+                self._early, self._final, cases, targets, evidence
+            )
 
     def _examples(
         self, panel: Panel, origins: Ints, steps: Ints, rng: np.random.Generator
@@ -213,6 +232,8 @@ class IntervalForecaster(Forecaster):
                 standard = self._calibration.apply(self._final, cases)
                 values[rows] = cases.baseline[:, None] + cases.scale[:, None] * standard
                 floors[rows] = np.where(cases.is_nonnegative, 0, -np.inf)
+        shifts = self._alignment.at(panel.ticks(origins), horizon)
+        values += shifts[:, None] * spread_of(values)
         grid = QuantileGrid(LEVELS, values)
         return Transformed(grid, np.maximum, [floors], mean=_floored_mean(grid, floors))
 

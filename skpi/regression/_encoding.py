@@ -26,11 +26,14 @@ class Standardiser(Versioned):
 
 
 class NumericEncoder(Versioned):
-    """Scales numbers, flags missing ones, and one-hot encodes common categories."""
+    """Scales numbers, flags missing ones, and one-hot encodes common categories.
+
+    The commonest category gets no column, so that the columns are not collinear.
+    """
 
     def __init__(self, X: Any) -> None:
         self.categories = {
-            position: column.value_counts().index[:_MOST_CATEGORIES].tolist()
+            position: column.value_counts().index[1:_MOST_CATEGORIES].tolist()
             for position, (_, column) in enumerate(as_frame(X).items())
             if not pd.api.types.is_numeric_dtype(column)
         }

@@ -96,7 +96,9 @@ class Calibration(Versioned):
             losses.append(
                 np.log(np.mean(errors * (LEVELS - (errors < 0)) * EMPHASIS) + 1e-9)
             )
-        share = softmax(-evidence * np.array(losses)) @ _WALK_SHARES
+        # The learner has seen these cases, which flatters it where they are few.
+        flattery = 1.5 * (1 - _WALK_SHARES) / np.sqrt(evidence)
+        share = softmax(-evidence * (np.array(losses) + flattery)) @ _WALK_SHARES
         return replace(self, walk_share=float(share * evidence / (evidence + 10)))
 
 

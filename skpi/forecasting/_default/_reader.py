@@ -1,6 +1,7 @@
 """From a panel, with the user's features, to cases."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,15 @@ import pandas as pd
 from skpi._persistence import Versioned
 from skpi._typing import Floats, Ints
 from skpi.forecasting._default._cases import Cases, window_blocks
+from skpi.forecasting._default._effects import linear_effects
 from skpi.forecasting._default._features import LARGEST_FEATURE
 from skpi.forecasting._default._window import window_width
 from skpi.panel._calendar_features import calendar_features, choose_calendar_features
 from skpi.panel._calendars import YEAR
 from skpi.panel._panel import Panel, evenly_spaced
 from skpi.regression._encoding import CategoryCodes, NumericEncoder
+
+_MOST_EFFECTS = 16
 
 
 class Reader(Versioned):
@@ -33,6 +37,7 @@ class Reader(Versioned):
         self.for_trees = sorted(panel.static.columns, key=str) + text
         sample = evenly_spaced(len(panel.values), 200_000)
         self.encoder = NumericEncoder(_frame(panel, sample, self.changing))
+        self.usual = np.median(self._encoded(panel, sample), axis=0)
         self.coder = CategoryCodes(
             _frame(panel, np.append(panel.last, sample), self.for_trees)
         )
@@ -45,35 +50,49 @@ class Reader(Versioned):
         for block in window_blocks(len(origins), self.width):
             at, ahead = origins[block], steps[block]
             values = np.ascontiguousarray(panel.window(panel.values, at, self.width).T)
-            cases = Cases.from_windows(values, ahead, self.season)
             targets = at[:, None] + np.minimum(ahead, panel.lookbacks(at)[:, None])
-            features = [
-                self._of_the_year(panel, at, ahead),
-                *self._of_the_user(panel, at, ahead, targets),
-            ]
+            features = [self._of_the_year(panel, at, ahead)]
+            if self.changing:
+                cases, own = self._with_user_features(panel, at, ahead, values, targets)
+                features += own
+            else:
+                cases = Cases.from_windows(values, ahead, self.season)
             codes = self.coder(_frame(panel, targets.ravel(), self.for_trees))
             yield cases.with_features(
                 np.hstack(features).clip(-LARGEST_FEATURE, LARGEST_FEATURE), codes
             )
 
-    def _of_the_user(
-        self, panel: Panel, origins: Ints, steps: Ints, targets: Ints
-    ) -> list[Floats]:
-        """Return features, and their changes, since the baseline holds past effects."""
-        if not self.changing:
-            return []
-        season_back = np.maximum(
-            (steps - 1) % self.season + 1 - self.season, -panel.ages(origins)[:, None]
+    def _with_user_features(
+        self, panel: Panel, origins: Ints, steps: Ints, values: Floats, targets: Ints
+    ) -> tuple[Cases, list[Floats]]:
+        """Take linear effects out of the windows; the networks learn the rest."""
+        back = np.minimum(np.arange(self.width)[::-1], panel.ages(origins)[:, None])
+        past, ahead = (
+            self._encoded(panel, at) for at in (origins[:, None] - back, targets)
         )
-        now, *earlier = (
-            self.encoder(_frame(panel, positions.ravel(), self.changing))
-            for positions in (
-                targets,
-                origins[:, None] + season_back,
-                origins.repeat(steps.shape[1]),
-            )
+        past_linear, linear = (
+            (part - self.usual)[..., :_MOST_EFFECTS] for part in (past, ahead)
         )
-        return [now, *(2 * (now - then) for then in earlier)]
+        slopes = linear_effects(values, past_linear, self.season)[:, None]
+        cases = Cases.from_windows(
+            values - (slopes * past_linear).sum(axis=-1), steps, self.season
+        )
+        cases = replace(
+            cases,
+            baseline=cases.baseline + (slopes * linear).sum(axis=-1).ravel(),
+            is_nonnegative=(~(values < 0).any(axis=1)).repeat(steps.shape[1]),
+        )
+        # The baseline holds what is left of past effects, so changes matter too.
+        season_ago = np.take_along_axis(
+            past, ((steps - 1) % self.season - self.season)[..., None], axis=1
+        )
+        features = ahead, 2 * (ahead - season_ago), 2 * (ahead - past[:, -1:])
+        return cases, [part.reshape(steps.size, -1) for part in features]
+
+    def _encoded(self, panel: Panel, positions: Ints) -> Floats:
+        places, distinct = pd.factorize(positions.ravel())
+        encoded = self.encoder(_frame(panel, distinct, self.changing))
+        return encoded[places].reshape(*positions.shape, encoded.shape[1])
 
     def _of_the_year(self, panel: Panel, origins: Ints, steps: Ints) -> Floats:
         if not self.is_yearly:

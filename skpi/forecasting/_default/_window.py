@@ -13,6 +13,8 @@ from skpi.forecasting._default._smoothers import Smoothers
 
 # A season may be a day, so a cycle this many times as long is looked for too.
 DAYS_IN_WEEK = 7
+# Fewer equal values may be chance, so they borrow a scale from their level.
+_FEWEST_CONSTANT = 8
 
 
 def window_width(horizon: int, season: int) -> int:
@@ -91,7 +93,7 @@ class Window:
             ** 0.5
         )
         self.is_flat = scale <= 1e-12 * size
-        self.scale = np.where(self.is_flat, 0.1 * size, scale)
+        self.scale = np.where(self.is_flat, 0.1 * size * (self.count < _FEWEST_CONSTANT), scale)
         unit = np.where(self.scale > 0, self.scale, 1)
         self.x, self.zero, self.step_size = (
             (part / unit).astype(np.float32)
