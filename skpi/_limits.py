@@ -4,14 +4,14 @@ from typing import Any
 
 from skpi._arguments import check_count
 
-MAX_HORIZON = 10_000
+MAX_STEPS = 10_000
 MAX_PATHS = 1_000_000
 MAX_VALUES = 500_000_000
 
 
-def check_horizon(horizon: Any) -> int:
-    """Return a number of steps within the limit."""
-    return _check_at_most(horizon, "horizon", MAX_HORIZON)
+def check_steps(n_steps: Any, name: str) -> int:
+    """Return a horizon, season or lag within the limit."""
+    return _check_at_most(n_steps, name, MAX_STEPS)
 
 
 def check_n_paths(n_paths: Any, name: str = "n_paths") -> int:

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skpi._arguments import check_bounds, check_count, draw_seed, name_some
+from skpi._arguments import check_bounds, draw_seed
 from skpi._base import DistributionEstimator
-from skpi._limits import check_horizon
+from skpi._limits import check_steps
 from skpi._persistence import Versioned
 from skpi._typing import Bools, Bounds, Floats, Ints, Seed
 from skpi.distributions import Distribution
@@ -22,6 +22,7 @@ from skpi.forecasting._copula import Copula
 from skpi.forecasting._forecast import Forecast
 from skpi.forecasting._held_out import HeldOut
 from skpi.forecasting._labels import Labels
+from skpi.forecasting._notes import series_notes
 from skpi.forecasting._paths import CopulaPaths
 from skpi.forecasting._requests import Request, request_rows, request_steps
 from skpi.panel._later import extend, place_after
@@ -60,6 +61,8 @@ class Traits:
         A step needs the features of the steps before it.
     most_origins : int
         How many past origins are worth their cost by default.
+    relative_cost : int
+        The cost of one forecast, which thins the origins of large panels.
     """
 
     is_causal: bool = False
@@ -69,6 +72,7 @@ class Traits:
     uses_weights: bool = True
     needs_every_step: bool = False
     most_origins: int = 2_000
+    relative_cost: int = 1
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -277,7 +281,7 @@ class Forecaster(DistributionEstimator):
             model._held_out(),
             panel,
             horizon,
-            n_series=self._context.n_series,
+            cost_per_error=self._context.n_series * self._traits.relative_cost,
             season_length=self.season_length_,
             centred=model._removes_bias,
         )
@@ -311,10 +315,12 @@ class Forecaster(DistributionEstimator):
         check_bounds(bounds)
         self._context = replace(
             context,
-            horizon=context.horizon if horizon is None else check_horizon(horizon),
+            horizon=context.horizon
+            if horizon is None
+            else check_steps(horizon, "horizon"),
             season_length=context.season_length
             if season is None
-            else check_count(season, "season_length"),
+            else check_steps(season, "season_length"),
             bounds=context.bounds if bounds is None else bounds,
             seed=context.seed
             if self.random_state is None
@@ -382,21 +388,8 @@ class Forecaster(DistributionEstimator):
         return read_rows(X, y, columns=self._context.schema, needs_target=needs_target)
 
     def _warn_once(self, rows: Rows) -> None:
-        notes = self._fallbacks()
-        if len(empty := rows.ids.difference(self._panel.ids)):
-            notes.insert(
-                0, f"Series {name_some(empty, 30)} have no values, so get no forecast."
-            )
+        notes = series_notes(rows.ids, self._panel) + self._fallbacks()
         if rows.weights is not None and not self._traits.uses_weights:
             notes.append(f"{type(self).__name__} ignores sample_weight.")
         if notes:
             warnings.warn(" ".join(dict.fromkeys(notes)), stacklevel=3)
-
-
-def fallback_note(panel: Panel, affected: Bools, what: str) -> list[str]:
-    """Return a sentence that names the affected series, if there are any."""
-    return (
-        [f"Series {name_some(panel.ids[affected], 30)} {what}."]
-        if affected.any()
-        else []
-    )

@@ -8,12 +8,13 @@ from skpi._arguments import check_choice, check_count
 from skpi._limits import check_n_paths
 from skpi._typing import Floats, Ints
 from skpi.distributions import Distribution
-from skpi.forecasting._base import Forecaster, Traits, fallback_note
+from skpi.forecasting._base import Forecaster, Traits
 from skpi.forecasting._error_table import ErrorTable
 from skpi.forecasting._forecast import DEFAULT_PATHS, Forecast
 from skpi.forecasting._held_out import HeldOut, too_short
 from skpi.forecasting._labels import Labels
 from skpi.forecasting._noise import Purpose, choices, make_keys, series_keys
+from skpi.forecasting._notes import fallback_note
 from skpi.forecasting._paths import SimulatedPaths
 from skpi.forecasting._requests import Request
 from skpi.forecasting._simulated import Simulated

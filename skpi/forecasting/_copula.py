@@ -50,7 +50,7 @@ class Copula(Versioned):
         panel: Panel,
         horizon: int,
         *,
-        n_series: int,
+        cost_per_error: int,
         season_length: int,
         centred: bool,
     ) -> Self:
@@ -58,7 +58,7 @@ class Copula(Versioned):
         lookbacks = pool.lookbacks(held_out.origins(pool))
         reach = int(np.clip(lookbacks.max(initial=0) - FEWEST_ORIGINS + 1, 1, horizon))
         ticks = np.unique(pool.ticks(held_out.origins(pool, reach)))
-        ticks = _thin(ticks, n_series, horizon, season_length)
+        ticks = _thin(ticks, cost_per_error * horizon, horizon, season_length)
         table = ErrorTable.from_pool(held_out, pool, reach, ticks)
         errors, n_origins = table.of(pool)
         units = _directions(errors, centred)
@@ -127,10 +127,10 @@ def _mean_correlation(units: Floats) -> float:
     return float(np.clip((variance_of_sum / n_series - 1) / (n_series - 1), 0, 1))
 
 
-def _thin(ticks: Ints, n_series: int, horizon: int, season_length: int) -> Ints:
+def _thin(ticks: Ints, cost_per_origin: int, horizon: int, season_length: int) -> Ints:
     """Keep recent origins, spaced out if need be so that they visit every season."""
     recent = ticks[-int(np.clip(10 * horizon, 250, 1_000)) :]
-    most = max(_ERRORS_WORTH_COMPUTING // (n_series * horizon), _ORIGINS_ON_HUGE_PANELS)
+    most = max(_ERRORS_WORTH_COMPUTING // cost_per_origin, _ORIGINS_ON_HUGE_PANELS)
     stride = max(len(recent) // most, 1)
     while gcd(stride, season_length) > 1:
         stride -= 1

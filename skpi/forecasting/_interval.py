@@ -12,7 +12,7 @@ from skpi._trees import single_threaded_blas
 from skpi._typing import Floats, Ints
 from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._derived import Transformed
-from skpi.forecasting._base import Forecaster, fallback_note
+from skpi.forecasting._base import Forecaster, Traits
 from skpi.forecasting._default._alignment import Alignment, align
 from skpi.forecasting._default._calibration import Calibration
 from skpi.forecasting._default._cases import Cases, random_steps
@@ -21,6 +21,7 @@ from skpi.forecasting._default._network import LEVELS, spread_of
 from skpi.forecasting._default._prior import prior_cases
 from skpi.forecasting._default._reader import Reader
 from skpi.forecasting._held_out import HeldOut
+from skpi.forecasting._notes import fallback_note
 from skpi.forecasting._wrapper import cut_at
 from skpi.panel._panel import Panel, evenly_spaced, ranges
 
@@ -28,7 +29,6 @@ _MOST_ORIGINS = 60_000
 _MOST_WINDOW_VALUES = 12_000_000
 _TRAINING_CASES = 240_000
 _CALIBRATION_CASES = 40_000
-_ORIGINS_FOR_DEPENDENCE = 16
 
 
 class _Examples(NamedTuple):
@@ -79,6 +79,10 @@ class IntervalForecaster(Forecaster):
 
     effort: float = 1.0
     progress: bool | None = None
+
+    @property
+    def _traits(self) -> Traits:
+        return Traits(relative_cost=20)
 
     @property
     def _longest_step(self) -> int:
@@ -215,12 +219,14 @@ class IntervalForecaster(Forecaster):
         )
 
     def _held_out(self) -> HeldOut:
-        # Origins before the held-out ones are in sample, which the networks barely
-        # feel. Too few origins would do more harm.
+        # Most of these origins are in sample, which the networks barely feel; LightGBM
+        # would, so it is left out. The few held-out origins alone give noisy totals.
         early = copy(self)
-        early._final = self._early
-        window = max(self._n_held_out, self._longest_step - 1 + _ORIGINS_FOR_DEPENDENCE)
-        return HeldOut([window], [early])
+        early._final = self._early.without_trees()
+        horizon, length = self._longest_step, int(np.median(self._panel.lengths))
+        return HeldOut(
+            [max(min(3 * length // 4, 100 + 4 * horizon), horizon + 15)], [early]
+        )
 
     def _predict(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
         steps = np.broadcast_to(np.arange(1, horizon + 1), (len(origins), horizon))

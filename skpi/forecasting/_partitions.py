@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from skpi._arguments import name_some
 from skpi._typing import Floats, Ints
 from skpi.distributions import Samples
 from skpi.forecasting._base import Forecaster
 from skpi.forecasting._forecast import Forecast
 from skpi.forecasting._labels import Labels
+from skpi.forecasting._notes import series_notes
 from skpi.forecasting._paths import PathSource
 from skpi.panel._layout import build_panel
 from skpi.panel._panel import Panel
@@ -33,11 +33,8 @@ def forecast_partition(
     panel = None
     if not np.isnan(rows.y).all():
         panel, blank_rows = build_panel(rows, None, model._panel.calendar)
-    if len(empty := rows.ids if panel is None else rows.ids.difference(panel.ids)):
-        warnings.warn(
-            f"Series {name_some(empty)} have no values, so get no forecast.",
-            stacklevel=2,
-        )
+    if notes := series_notes(rows.ids, panel):
+        warnings.warn(" ".join(notes), stacklevel=2)
     if panel is None:
         return None
     panel = _with_features_of(model._panel, panel)

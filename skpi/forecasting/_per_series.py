@@ -13,8 +13,9 @@ from skpi._parallel import run_tasks
 from skpi._typing import Floats, Ints
 from skpi.distributions import Distribution
 from skpi.distributions._derived import Stacked
-from skpi.forecasting._base import Forecaster, fallback_note
+from skpi.forecasting._base import Forecaster
 from skpi.forecasting._benchmarks import NaiveForecaster
+from skpi.forecasting._notes import fallback_note
 from skpi.panel._panel import Panel
 
 

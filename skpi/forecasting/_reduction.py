@@ -12,19 +12,20 @@ from sklearn.base import clone
 
 from skpi._arguments import check_choice, check_count
 from skpi._inner import fit_model, predict_model, seeded_clone
-from skpi._limits import check_n_paths
+from skpi._limits import check_n_paths, check_steps
 from skpi._parallel import run_tasks
 from skpi._typing import Floats, Ints
 from skpi.calibration._shapes import fit_shape
 from skpi.compose import _innermost, predict_distribution
 from skpi.distributions import Distribution
 from skpi.distributions._derived import LocationScale, Stacked
-from skpi.forecasting._base import Context, Forecaster, Traits, fallback_note
+from skpi.forecasting._base import Context, Forecaster, Traits
 from skpi.forecasting._deferred import Deferred, Postponed
 from skpi.forecasting._design import Design, Inputs, recurse
 from skpi.forecasting._forecast import DEFAULT_PATHS
 from skpi.forecasting._held_out import HeldOut, errors_by_step, hold_out, too_short
 from skpi.forecasting._noise import Purpose, make_keys, normals, series_keys
+from skpi.forecasting._notes import fallback_note
 from skpi.forecasting._paths import SimulatedPaths
 from skpi.forecasting._pooling import around_means, pooling_scale
 from skpi.forecasting._simulated import Simulated
@@ -293,10 +294,10 @@ class ReductionForecaster(Forecaster):
             )
         lags = self.lags
         if lags is None:
-            wanted = max(2 * season, 8) if season <= 12 else season + 1
+            wanted = max(2 * season, 8) if season <= 12 else season
             lags = max(min(wanted, int(panel.lengths.max()) // 3), 1)
         if isinstance(lags, Integral):
-            lags = range(1, check_count(lags, "lags") + 1)
+            lags = range(1, check_steps(lags, "lags") + 1)
         recipe = LagFeatures(
             tuple(sorted(set(_counts(lags, "lags")))), _counts(self.rolling, "rolling")
         )
@@ -393,4 +394,4 @@ def _pool_errors(
 
 
 def _counts(values: Any, name: str) -> tuple[int, ...]:
-    return tuple(check_count(value, name) for value in np.ravel(values).tolist())
+    return tuple(check_steps(value, name) for value in np.ravel(values).tolist())

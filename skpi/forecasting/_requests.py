@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skpi._arguments import name_some
-from skpi._limits import MAX_HORIZON, check_horizon, check_size
+from skpi._limits import MAX_STEPS, check_size, check_steps
 from skpi._typing import Ints
 from skpi.panel._calendars import show
 from skpi.panel._later import LaterRows, extend, place_after
@@ -48,11 +48,11 @@ def request_rows(forecaster: "Forecaster", rows: Rows) -> tuple[Request, Ints]:
     )
     farthest = int(later.steps.argmax())
     horizon = int(later.steps[farthest])
-    if horizon > MAX_HORIZON:
+    if horizon > MAX_STEPS:
         raise ValueError(
             f"The row at position {farthest} of X is {horizon:,} steps after "
             f"{panel.describe(panel.last[series[farthest]])}, over the limit of "
-            f"{MAX_HORIZON:,}. Check its time."
+            f"{MAX_STEPS:,}. Check its time."
         )
     _check_reach(forecaster, panel, horizon)
     if forecaster._traits.needs_every_step and _needs_features(forecaster, panel):
@@ -77,9 +77,11 @@ def request_steps(
     )
     if horizon is None:
         horizon = forecaster._context.horizon
-    if horizon is None and later is None:
-        raise ValueError("Say how many steps to forecast, as in forecast(horizon=12).")
-    horizon = check_horizon(later.steps.max() if horizon is None and later else horizon)
+    if horizon is None:
+        if later is None:
+            raise ValueError("Say how many steps to forecast: forecast(horizon=12).")
+        horizon = int(later.steps.max())
+    horizon = check_steps(horizon, "horizon")
     _check_reach(forecaster, panel, horizon)
     if later is None:
         if _needs_features(forecaster, panel):

@@ -9,7 +9,8 @@ from skpi._extras import import_extra
 from skpi._typing import Floats, Ints
 from skpi.distributions import Distribution
 from skpi.distributions._derived import LocationScale
-from skpi.forecasting._base import Forecaster, Traits, fallback_note
+from skpi.forecasting._base import Forecaster, Traits
+from skpi.forecasting._notes import fallback_note
 from skpi.forecasting._wrapper import Transform, cut_at, predict_from_each_cut
 from skpi.panel._panel import Panel
 
@@ -19,9 +20,8 @@ class STLForecaster(Transform):
     """Forecast the seasonally adjusted series, and add the last season back.
 
     The distribution is the inner forecaster's, shifted. It ignores the uncertainty of
-    the seasonal part, so it tends to be narrow; `ConformalForecaster` around it
-    corrects that. Holes are interpolated for the decomposition only. Needs the
-    `stats` extra.
+    the seasonal part; `ConformalForecaster` around it takes that in. Holes are
+    interpolated for the decomposition only. Needs the `stats` extra.
 
     Parameters
     ----------

@@ -8,7 +8,6 @@ from scipy import sparse
 from sklearn.model_selection import BaseCrossValidator
 
 from skpi._arguments import check_choice, check_count
-from skpi._frames import to_pandas
 from skpi._persistence import Versioned
 from skpi._typing import Bools, Ints
 from skpi.panel._layout import place_in_time
@@ -86,8 +85,6 @@ class RollingOriginSplit(Versioned, BaseCrossValidator):
         """Yield the positions of training and test rows, earliest origin first."""
         if sparse.issparse(X):
             X = np.zeros(X.shape[0])
-        elif to_pandas(X) is None and np.ndim(X) == 1 and y is None:
-            X = X.to_frame(name=0) if hasattr(X, "iloc") else X
         columns = DEFAULT_COLUMNS | {"id_col": self.id_col, "time_col": self.time_col}
         rows = read_rows(
             X, y if np.ndim(y) == 1 else None, columns=columns, needs_target=False

@@ -171,6 +171,10 @@ def _as_frame(X: Any, names: dict[str, Any], holds_target: bool) -> pd.DataFrame
             frame = frame.reset_index(
                 names=X.index.name if dated else names["time_col"]
             )
+    elif frame is None and isinstance(X, pd.DatetimeIndex | pd.PeriodIndex):
+        frame = pd.DataFrame({names["time_col"]: X})
+    elif frame is None and isinstance(X, pd.Series):
+        frame = X.to_frame()
     elif frame is None:
         array = X.to_numpy() if is_into_series(X) else np.asarray(X)
         if array.ndim not in (1, 2) and not (
@@ -275,10 +279,14 @@ def _locate_keys(frame: pd.DataFrame, schema: Schema) -> tuple[Any, Any]:
 
 
 def _missing_column(frame: pd.DataFrame, role: str, name: Any) -> ValueError:
+    remedy = f"Add the column, or set {role}."
+    if any(mark in str(column) for column in frame.columns for mark in ";\t|"):
+        remedy = "The file seems to need another separator: pass sep to read_csv."
+    elif isinstance(frame.columns, pd.RangeIndex):
+        remedy += ' In a pipeline, keep names with set_output(transform="pandas").'
     return ValueError(
         f"The data has no column {name!r} ({role}); it has {name_some(frame.columns)}. "
-        f"Add the column, or set {role}. In a pipeline, keep names with "
-        'set_output(transform="pandas").'
+        + remedy
     )
 
 

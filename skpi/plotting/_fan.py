@@ -82,7 +82,8 @@ class ForecastDisplay:
             self._draw(fan, each)
         for each in self.axes_[::n_columns]:
             each.set_ylabel(plain(self.y_label))
-        self.ax_.legend(frameon=False, fontsize="small", ncols=2)
+        self.ax_.margins(y=0.18)  # room for the legend
+        self.ax_.legend(frameon=False, fontsize="small", ncols=2, loc="upper left")
         if self.title and ax is None:
             self.figure_.suptitle(plain(self.title))
         return self

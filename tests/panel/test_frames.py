@@ -62,7 +62,7 @@ def test_gives_the_clean_result(data):
             saved(CLEAN.assign(y=1, price=2.5), sep=";", decimal=","),
             "'price' holds text such as '2,5'",
         ),
-        (pd.read_csv(io.StringIO(CLEAN.to_csv(sep=";"))), "no column 'y'"),
+        (pd.read_csv(io.StringIO(CLEAN.to_csv(sep=";"))), r"no column 'y'.*separator"),
         (CLEAN.assign(y="n.a."), "'y' holds text such as 'n.a.'"),
         (CLEAN.assign(price=-np.inf), "'price' holds an infinite value, -inf"),
         (CLEAN.rename(columns={"unique_id": "shop"}), "id_col"),
@@ -82,6 +82,11 @@ def test_gives_the_clean_result(data):
 def test_names_the_cause(data, message):
     with pytest.raises(ValueError, match=message):
         MODEL.fit(data)
+
+
+def test_ids_that_look_alike_are_named():
+    with pytest.warns(UserWarning, match="' S000', 's000' differ only in case"):
+        MODEL.fit(CLEAN.replace("s001", " S000"))
 
 
 def test_results_use_the_users_names_and_types():

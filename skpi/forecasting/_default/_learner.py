@@ -1,6 +1,6 @@
 """The networks, and LightGBM as a second opinion on their centre."""
 
-from copy import deepcopy
+from copy import copy, deepcopy
 from typing import Self
 
 import lightgbm
@@ -10,11 +10,17 @@ from skpi import _trees
 from skpi._persistence import Versioned
 from skpi._typing import Floats
 from skpi.forecasting._default._cases import Cases
-from skpi.forecasting._default._network import MEDIAN, QuantileNetwork, spread_of
+from skpi.forecasting._default._network import (
+    LEVELS,
+    MEDIAN,
+    QuantileNetwork,
+    spread_of,
+)
 
 # The simulated cases weigh as much as this many real origins.
 _PRIOR_WEIGHT = 4_000
 _N_NETWORKS = 2
+_ROWS_IN_CACHE = 512
 _TREE_ROWS = range(5_000, 100_000)
 _TREES = {
     "objective": "huber",
@@ -69,8 +75,24 @@ class Learner(Versioned):
             )
         return learner
 
+    def without_trees(self) -> Self:
+        learner = copy(self)
+        learner.trees = None
+        return learner
+
     def quantiles(self, cases: Cases) -> Floats:
-        return np.mean([network.predict(cases) for network in self.networks], axis=0)
+        total = np.zeros((len(cases), len(LEVELS)))
+        for start in range(0, len(cases), _ROWS_IN_CACHE):
+            rows = slice(start, start + _ROWS_IN_CACHE)
+            # In double precision, so that a row's result hardly depends on its batch.
+            features, candidates = (
+                cases.features[rows].astype(float),
+                cases.candidates[rows].astype(float),
+            )
+            total[rows] = sum(
+                network.predict(features, candidates) for network in self.networks
+            )
+        return total / len(self.networks)
 
     def predict(self, cases: Cases) -> tuple[Floats, Floats]:
         """Return quantiles, and capped moves to the trees and to the baseline."""

@@ -58,10 +58,10 @@ class QuantileNetwork(Versioned):
         start[-2] /= 10  # begin near the plain mean of the candidates
         self.parameters = np.concatenate(start, dtype=np.float32)
 
-    def predict(self, cases: Cases) -> Floats:
-        # In double precision, so that a row's result hardly depends on its batch.
-        layers = self._layers(self.parameters.astype(float))
-        result = _forward(layers, cases.features.astype(float), cases.candidates)
+    def predict(self, features: Floats, candidates: Floats) -> Floats:
+        result = _forward(
+            self._layers(self.parameters.astype(features.dtype)), features, candidates
+        )
         return result.mix + result.deviations
 
     def train(

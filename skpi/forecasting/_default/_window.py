@@ -93,7 +93,9 @@ class Window:
             ** 0.5
         )
         self.is_flat = scale <= 1e-12 * size
-        self.scale = np.where(self.is_flat, 0.1 * size * (self.count < _FEWEST_CONSTANT), scale)
+        self.scale = np.where(
+            self.is_flat, 0.1 * size * (self.count < _FEWEST_CONSTANT), scale
+        )
         unit = np.where(self.scale > 0, self.scale, 1)
         self.x, self.zero, self.step_size = (
             (part / unit).astype(np.float32)

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 from scipy.special import betainc
-from sklearn.tree import ExtraTreeRegressor
 
 from skpi._persistence import Versioned
 from skpi._trees import thread_budget
@@ -20,6 +19,8 @@ class _Tree(Versioned):
     """A fitted tree, in a quarter of the memory that scikit-learn keeps it in."""
 
     def __init__(self, X: Floats, y: Any, weights: Floats, seen: Bools, **params: Any):
+        from sklearn.tree import ExtraTreeRegressor  # slow to load, so not at the top
+
         tree = ExtraTreeRegressor(**params).fit(X[seen], y[seen], weights[seen]).tree_
         self.left = tree.children_left.astype(np.int32)
         self.right = tree.children_right.astype(np.int32)

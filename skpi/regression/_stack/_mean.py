@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy.optimize import nnls
-from sklearn.neighbors import NearestNeighbors
 
 from skpi._persistence import Versioned
 from skpi._typing import Floats
@@ -78,6 +77,8 @@ class MeanBlend(Versioned):
         seed: int,
     ) -> Floats:
         """Return the first `MOST_ROWS` rows' output. `sizes` counts categories."""
+        from sklearn.neighbors import NearestNeighbors  # slow to load
+
         self.boosted = BoostedMean(floor)
         boosted = self.boosted.fit_predict(X, y, weights, list(sizes), seed)
         X, y, weights, boosted = (part[:MOST_ROWS] for part in (X, y, weights, boosted))
