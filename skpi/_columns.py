@@ -43,6 +43,19 @@ def check_feature(column: pd.Series, name: Any) -> None:
             raise _text_error(name, with_comma.iloc[0])
 
 
+def dates_as_numbers(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the frame with its dates as days since 1970."""
+    frame = frame.copy(deep=False)
+    for position, (_, column) in enumerate(frame.items()):
+        is_text = column.dtype == object
+        if column.dtype.kind == "M" or (
+            is_text and pd.api.types.infer_dtype(column) in ("date", "datetime")
+        ):
+            since = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")
+            frame.isetitem(position, since / pd.Timedelta(days=1))
+    return frame
+
+
 def _text_error(name: Any, example: Any) -> ValueError:
     remedy = (
         'Read the file with decimal="," or thousands=",", whichever it uses.'

@@ -15,6 +15,7 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 from skpi import _trees
+from skpi._columns import dates_as_numbers
 from skpi._frames import to_pandas
 from skpi._persistence import Versioned
 from skpi._typing import Floats
@@ -143,12 +144,13 @@ def _weight_argument(model: Any) -> str:
 
 
 def _readable_by(model: Any, X: Any) -> Any:
-    """Give LightGBM text as categories and nullable numbers as floats."""
+    """Give LightGBM text as categories and dates and nullable numbers as floats."""
     if not isinstance(model, LGBMRegressor):
         return X
     frame = to_pandas(X)
     if frame is None:
         return sparse.csr_matrix(X) if sparse.issparse(X) else X
+    frame = dates_as_numbers(frame)
     casts: dict[Any, Any] = {}
     for name, dtype in frame.dtypes.items():
         if pd.api.types.is_numeric_dtype(dtype):

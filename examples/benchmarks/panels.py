@@ -55,7 +55,15 @@ def auto_ets(task: Task) -> np.ndarray:
     )
 
 
-def mlforecast(task: Task) -> np.ndarray:
+def mlforecast_first(task: Task) -> np.ndarray:
+    return _mlforecast(task, difference=1)
+
+
+def mlforecast_seasonal(task: Task) -> np.ndarray:
+    return _mlforecast(task, difference=task.season)
+
+
+def _mlforecast(task: Task, difference: int) -> np.ndarray:
     from mlforecast import MLForecast
     from mlforecast.target_transforms import Differences, LocalStandardScaler
     from mlforecast.utils import PredictionIntervals
@@ -66,7 +74,7 @@ def mlforecast(task: Task) -> np.ndarray:
         {"model": LGBMRegressor(n_jobs=task.threads, verbose=-1)},
         freq=1,
         lags=range(1, max(task.season, 4) + 1),
-        target_transforms=[Differences([task.season]), LocalStandardScaler()],
+        target_transforms=[Differences([difference]), LocalStandardScaler()],
     )
     model.fit(
         task.train, prediction_intervals=PredictionIntervals(n_windows, task.horizon)
@@ -102,7 +110,8 @@ def main() -> None:
         frame["ds"] = pd.factorize(frame["ds"], sort=True)[0]  # no method sees dates
         train, test = split_last(frame, PANELS[name][0])
         task, rows = Task(train, *PANELS[name], options.threads), []
-        for method in [ours, seasonal_naive, *[auto_ets, mlforecast] * options.peers]:
+        peers = [auto_ets, mlforecast_first, mlforecast_seasonal]
+        for method in [ours, seasonal_naive, *peers * options.peers]:
             row = {"panel": name, "method": method.__name__}
             try:
                 quantiles, seconds = timed(method, task)

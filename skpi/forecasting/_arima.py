@@ -12,7 +12,7 @@ from skpi._extras import import_extra
 from skpi._persistence import Versioned
 from skpi._typing import Bools, Floats, Ints
 from skpi.distributions import Distribution, Normal
-from skpi.forecasting._base import Traits
+from skpi.forecasting._context import Traits
 from skpi.forecasting._impulse import add_impulses
 from skpi.forecasting._notes import fallback_note
 from skpi.forecasting._per_series import OneSeries, PerSeriesForecaster

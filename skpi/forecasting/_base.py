@@ -14,10 +14,10 @@ from sklearn.utils.validation import check_is_fitted
 from skpi._arguments import check_bounds, draw_seed
 from skpi._base import DistributionEstimator
 from skpi._limits import check_steps
-from skpi._persistence import Versioned
 from skpi._typing import Bools, Bounds, Floats, Ints, Seed
 from skpi.distributions import Distribution
 from skpi.distributions._derived import clip
+from skpi.forecasting._context import Context, Traits
 from skpi.forecasting._copula import Copula
 from skpi.forecasting._forecast import Forecast
 from skpi.forecasting._held_out import HeldOut
@@ -28,51 +28,8 @@ from skpi.forecasting._requests import Request, request_rows, request_steps
 from skpi.panel._later import extend, place_after
 from skpi.panel._layout import build_panel
 from skpi.panel._panel import Panel
-from skpi.panel._rows import DEFAULT_COLUMNS, Rows, Schema, read_rows
-
-
-@dataclass(frozen=True)
-class Context(Versioned):
-    """Settings that a wrapper hands down. An inner forecaster's own ones win."""
-
-    schema: Schema
-    season_length: int
-    horizon: int | None
-    bounds: Bounds
-    seed: int
-    n_series: int
-    is_refit: bool = False  # a copy fitted on earlier data, for its errors only
-
-
-@dataclass(frozen=True)
-class Traits:
-    """What wrappers need to know of a forecaster before it is fitted.
-
-    Attributes
-    ----------
-    is_causal : bool
-        A forecast from a past origin owes nothing to later data, so needs no refit.
-    reads_latest_values : bool
-        A forecast follows the values before its origin, so one fit serves many.
-    fits_each_series : bool
-        It cannot forecast a series that it was not fitted on.
-    uses_features, uses_weights : bool
-    needs_every_step : bool
-        A step needs the features of the steps before it.
-    most_origins : int
-        How many past origins are worth their cost by default.
-    relative_cost : int
-        The cost of one forecast, which thins the origins of large panels.
-    """
-
-    is_causal: bool = False
-    reads_latest_values: bool = True
-    fits_each_series: bool = False
-    uses_features: bool = True
-    uses_weights: bool = True
-    needs_every_step: bool = False
-    most_origins: int = 2_000
-    relative_cost: int = 1
+from skpi.panel._rows import Rows, read_rows
+from skpi.panel._schema import DEFAULT_COLUMNS
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -158,6 +115,8 @@ class Forecaster(DistributionEstimator):
             The features that change over time, for every series and step.
         """
         check_is_fitted(self)
+        if hasattr(horizon, "columns"):
+            raise TypeError("The first argument is the horizon; pass a frame as X=.")
         return copy(self)._forecast_panel(self._panel, self._blank_rows, horizon, X)
 
     def update(self, X: Any, y: ArrayLike | None = None) -> Self:

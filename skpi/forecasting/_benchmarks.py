@@ -12,7 +12,8 @@ import numpy as np
 
 from skpi._typing import Floats, Ints
 from skpi.distributions import Distribution, Normal
-from skpi.forecasting._base import Forecaster, Traits
+from skpi.forecasting._base import Forecaster
+from skpi.forecasting._context import Traits
 from skpi.forecasting._impulse import add_impulses
 from skpi.forecasting._notes import fallback_note
 from skpi.panel._panel import Panel

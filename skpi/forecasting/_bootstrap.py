@@ -8,7 +8,8 @@ from skpi._arguments import check_choice, check_count
 from skpi._limits import check_n_paths
 from skpi._typing import Floats, Ints
 from skpi.distributions import Distribution
-from skpi.forecasting._base import Forecaster, Traits
+from skpi.forecasting._base import Forecaster
+from skpi.forecasting._context import Traits
 from skpi.forecasting._error_table import ErrorTable
 from skpi.forecasting._forecast import DEFAULT_PATHS, Forecast
 from skpi.forecasting._held_out import HeldOut, too_short

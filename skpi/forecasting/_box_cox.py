@@ -10,13 +10,15 @@ from scipy.special import boxcox, inv_boxcox
 from skpi._typing import Bools, Floats, Ints
 from skpi.distributions import Distribution
 from skpi.distributions._derived import Transformed
-from skpi.forecasting._base import Forecaster, Traits
+from skpi.forecasting._base import Forecaster
+from skpi.forecasting._context import Traits
 from skpi.forecasting._wrapper import Transform
-from skpi.panel._panel import Panel, ranges
+from skpi.panel._panel import Panel
 from skpi.panel._scales import BySeries
 
 _CANDIDATES = np.linspace(0, 2, 41)
 _FEWEST_WINDOWS = 3
+_NOISY = 0.3
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -33,8 +35,8 @@ class BoxCoxForecaster(Transform):
         Its own `bounds` apply on the transformed scale.
     lmbda : float, "log" or "auto", default="auto"
         "auto" picks each series' λ between 0 and 2 by Guerrero's method, which makes
-        the spread most even across levels. Values must not be negative, nor zero
-        where λ ≤ 0.
+        the spread most even across levels; at least 0.5 for very noisy series.
+        Values must not be negative, nor zero where λ ≤ 0.
     **shared
         The parameters of every `Forecaster`. Those not given come from `forecaster`.
 
@@ -133,9 +135,7 @@ def _invert(values: Floats, lambdas: Floats, units: Floats) -> Floats:
 
 def _guerrero(panel: Panel, width: int) -> Floats:
     """Pick the λ at which `sd / mean**(1 - λ)` varies least from window to window."""
-    n_windows = panel.lengths // width
-    series = np.repeat(np.arange(len(panel)), n_windows)
-    ends = panel.last[series] - width * ranges(0 * n_windows, n_windows)
+    series, ends = panel.block_ends(width)
     windows = panel.window(panel.values, ends, width)
     level, spread = windows.mean(axis=0), windows.std(axis=0)
     series, level, spread = (part[spread > 0] for part in (series, level, spread))
@@ -146,7 +146,9 @@ def _guerrero(panel: Panel, width: int) -> Floats:
         first, second = (np.bincount(series, ratio**p, len(panel)) for p in (1, 2))
         unevenness[row] = second / np.where(counts > 0, first**2, 1)
     has_zero = np.add.reduceat(panel.values == 0, panel.offsets[:-1]) > 0
-    unevenness[np.ix_(_CANDIDATES < 0.25, has_zero)] = np.inf
+    # Near zero, a log turns noise into outliers, and their mean back into a huge one.
+    is_noisy = np.bincount(series, spread / level, len(panel)) > _NOISY * counts
+    unevenness[np.ix_(_CANDIDATES < 0.5, has_zero | is_noisy)] = np.inf
     return np.where(
         counts >= _FEWEST_WINDOWS, _CANDIDATES[unevenness.argmin(axis=0)], 1.0
     )

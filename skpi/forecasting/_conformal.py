@@ -11,6 +11,7 @@ from skpi.distributions import Distribution
 from skpi.distributions._derived import LocationScale
 from skpi.forecasting._base import Forecaster
 from skpi.forecasting._held_out import HeldOut
+from skpi.forecasting._pooling import as_divisor
 from skpi.forecasting._score_log import Feedback, ScoreLog
 from skpi.forecasting._wrapper import Calibrator
 from skpi.panel._panel import Panel
@@ -145,7 +146,7 @@ default="absolute"
         self, model: Forecaster, panel: Panel, origins: Ints, horizon: int
     ) -> Floats:
         """Return each row's mean, its centre, and its scales below and above that."""
-        scale = np.repeat(self._scale.of(panel)[panel.series_of(origins)], horizon)
+        scale = np.repeat(self._scale.at(panel, origins), horizon)
         if self.conformity_score in ("absolute", "signed"):
             mean = centre = model._bounded_mean(panel, origins, horizon).ravel()
             below = above = scale
@@ -165,9 +166,9 @@ default="absolute"
         horizon = self._longest_step
         parts = models.read(panel, origins, horizon, self._read).reshape(-1, horizon, 4)
         errors = panel.actuals(origins, horizon) - parts[..., 1]
-        scale = np.where(errors < 0, parts[..., 2], parts[..., 3])
-        scale = np.where(scale > 0, scale, np.nan if self._scale.of(panel).any() else 1)
-        scores = errors / scale if self._removes_bias else np.abs(errors / scale)
+        scales = np.where(errors < 0, parts[..., 2], parts[..., 3])
+        errors /= as_divisor(scales, among=self._scale.of(panel))
+        scores = errors if self._removes_bias else np.abs(errors)
         return Feedback(scores, panel.ticks(origins), panel.lookbacks(origins))
 
     def _check_parameters(self) -> None:

@@ -1,6 +1,6 @@
 """The table that a regressor sees in place of a panel."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +15,7 @@ from skpi.panel._calendar_features import calendar_features
 from skpi.panel._frequency import ROWS_REMEDY
 from skpi.panel._lags import Differences, LagFeatures
 from skpi.panel._panel import Panel, ranges
-from skpi.panel._scales import BySeries
+from skpi.panel._scales import VALUES_TO_STAND_ALONE, BySeries
 
 _VALUES_PER_CHUNK = 1_000_000
 
@@ -45,7 +45,9 @@ class Design(Versioned):
         return bool(self.one_hot)
 
     def fit_scaling(self, panel: Panel) -> None:
-        self.scaling = BySeries(panel, self._center_and_scale(panel))
+        values = self._center_and_scale(panel)
+        is_old = panel.lengths >= VALUES_TO_STAND_ALONE + self.differences.depth
+        self.scaling = BySeries(panel, values, settled=is_old & (values[:, 1] > 0))
 
     def center_and_scale(self, panel: Panel) -> Floats:
         """Return (2, n_series) values. Differences are scaled but not centred."""
@@ -194,42 +196,3 @@ class Inputs:
             (what for what, where in missing.items() if where.any()), "The value"
         )
         return f"{what} of {panel.describe(int(missing[what].argmax()))} is missing"
-
-
-Advance = Callable[[pd.DataFrame, int], Floats]
-
-
-def recurse(
-    inputs: Inputs,
-    origins: Ints,
-    shape: tuple[int, int],
-    advance: Advance,
-    clip: Callable[[Floats], Floats],
-    shocks: Floats | None = None,
-) -> Floats:
-    """Roll all origins and paths forward together, with one model call a step.
-
-    `shape` is (horizon, n_paths), and `advance(X, step)` gives the model's output.
-    """
-    horizon, n_paths = shape
-    design, series = inputs.design, inputs.panel.series_of(origins)
-    recipe, depth = design.lag_features, design.differences.depth
-    center, scale, divisor = (
-        np.repeat(part[series], n_paths)
-        for part in (inputs.center, inputs.scale, inputs.divisor)
-    )
-    working = np.empty((recipe.width + horizon, len(scale)), dtype=design.dtype)
-    values = np.empty((depth + horizon, len(scale)))
-    working[: recipe.width] = np.repeat(inputs.lag_window(origins), n_paths, axis=1)
-    values[:depth] = np.repeat(inputs.recent_values(origins), n_paths, axis=1)
-    lags = np.empty((len(recipe.names), len(scale)), dtype=design.dtype)
-    for step in range(horizon):
-        recipe.fill(lags, working[step : recipe.width + step])
-        X = inputs.frame(lags, origins, step + 1, direct=False)
-        offset = design.differences.baseline(values[: depth + step]) + center
-        value = offset + scale * advance(X, step)
-        if shocks is not None:
-            value += shocks[:, step].ravel()
-        values[depth + step] = clip(value)
-        working[recipe.width + step] = (values[depth + step] - offset) / divisor
-    return values[depth:].reshape(horizon, len(origins), n_paths).transpose(1, 0, 2)

@@ -9,12 +9,12 @@ from skpi._typing import Floats, Ints
 from skpi.calibration._shapes import SHAPES, fit_shape
 from skpi.distributions import Distribution
 from skpi.distributions._derived import LocationScale
-from skpi.forecasting._base import Forecaster, Traits
-from skpi.forecasting._held_out import HeldOut, errors_by_step
-from skpi.forecasting._pooling import around_means, pooling_scale
+from skpi.forecasting._base import Forecaster
+from skpi.forecasting._context import Traits
+from skpi.forecasting._held_out import HeldOut
+from skpi.forecasting._pooling import around_means, pool_errors, widen_thin_steps
 from skpi.forecasting._wrapper import Calibrator, Wrapper, cut_at, predict_from_each_cut
 from skpi.panel._panel import Panel
-from skpi.panel._scales import ErrorScale
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -23,7 +23,8 @@ class BacktestForecaster(Calibrator):
 
     The errors come from rolling origins, and are scaled and pooled across series.
     Intervals hold if future errors are like those; there is no guarantee. This is the
-    method of Williams and Goodman (1971).
+    method of Williams and Goodman (1971). Steps with fewer than ten non-overlapping
+    errors lean on the cone of a random walk.
 
     Parameters
     ----------
@@ -85,7 +86,6 @@ class BacktestForecaster(Calibrator):
         self._backtest = self._hold_out(
             self.forecaster_, panel, horizon, self.n_origins
         )
-        self._scale = ErrorScale(panel, self.season_length_)
         self._calibrate()
 
     def _observe(self, previous: Panel) -> None:
@@ -96,13 +96,11 @@ class BacktestForecaster(Calibrator):
         return self._backtest
 
     def _calibrate(self) -> None:
-        horizon = self._longest_step
-        panel = self._backtest.affordable(self._panel, horizon)
-        origins = self._backtest.origins(panel)
-        errors = self._backtest.errors(panel, origins, horizon)
-        by_step = errors_by_step(errors / pooling_scale(self._scale, panel, origins))
+        errors, self._scale = pool_errors(
+            self._backtest, self._panel, self._longest_step, self.season_length_
+        )
         fit = _fit_cone if self.smooth else fit_shape
-        self._shape = fit(by_step, self.distribution)
+        self._shape = widen_thin_steps(fit(errors, self.distribution), errors)
 
     def _predict(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
         means = self._mean(panel, origins, horizon)

@@ -13,7 +13,8 @@ from skpi._typing import Floats, Ints
 from skpi.panel._panel import Panel, ranges
 
 if TYPE_CHECKING:
-    from skpi.forecasting._base import Context, Forecaster
+    from skpi.forecasting._base import Forecaster
+    from skpi.forecasting._context import Context
 
 Reader = Callable[["Forecaster", Panel, Ints, int], Floats]
 
@@ -123,9 +124,10 @@ def errors_by_step(errors: Floats) -> list[Floats]:
 
 def too_short(horizon: int, longest_step: int) -> ValueError:
     return ValueError(
-        f"The history is too short for horizon={horizon}: it gives held-out errors up "
-        f"to step {longest_step} only. Give more history, shorten the horizon, or use "
-        "a benchmark such as NaiveForecaster."
+        f"The history is too short for horizon={horizon}: step {longest_step + 1} has "
+        "nothing to be learned or checked on. Give about three horizons of history, "
+        "shorten the horizon, or use IntervalForecaster or a benchmark, which need "
+        "less."
     )
 
 

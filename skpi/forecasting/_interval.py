@@ -12,7 +12,8 @@ from skpi._trees import single_threaded_blas
 from skpi._typing import Floats, Ints
 from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._derived import Transformed
-from skpi.forecasting._base import Forecaster, Traits
+from skpi.forecasting._base import Forecaster
+from skpi.forecasting._context import Traits
 from skpi.forecasting._default._alignment import Alignment, align
 from skpi.forecasting._default._calibration import Calibration
 from skpi.forecasting._default._cases import Cases, random_steps

@@ -10,7 +10,7 @@ import pandas as pd
 from skpi._persistence import Versioned
 from skpi._typing import Floats, Ints
 from skpi.panel._panel import Panel, ranges
-from skpi.panel._rows import Schema
+from skpi.panel._schema import Schema
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,19 +1,62 @@
-"""Pooling errors across series of different sizes, and scaling them back."""
+"""Pooling held-out errors across series of different sizes, and scaling them back."""
 
 import numpy as np
+import pandas as pd
+from scipy.special import ndtri, stdtrit
 
 from skpi._typing import Floats, Ints
-from skpi.distributions import Distribution
+from skpi.calibration._shapes import LEVELS
+from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._derived import LocationScale
-from skpi.panel._panel import Panel
+from skpi.forecasting._held_out import HeldOut, errors_by_step
+from skpi.panel._panel import Panel, sum_by
 from skpi.panel._scales import ErrorScale
 
+_ERRORS_TO_HALF_TRUST_A_SERIES = 10
+_ERRORS_TO_TRUST_A_STEP = 10
 
-def pooling_scale(scale: ErrorScale, panel: Panel, origins: Ints) -> Floats:
-    """Return a column to divide errors by. NaN keeps constant series out of a pool."""
-    scales = scale.of(panel)
-    scales = np.where(scales > 0, scales, np.nan) if scales.any() else scales + 1
-    return scales[panel.series_of(origins), None]
+
+def pool_errors(
+    held_out: HeldOut, panel: Panel, horizon: int, season_length: int
+) -> tuple[list[Floats], ErrorScale]:
+    """Return each step's scaled errors, and the scale that they are in.
+
+    A series that the model forecasts unusually well or badly keeps part of that in its
+    own scale, and so out of the others' intervals.
+    """
+    scale, pool = ErrorScale(panel, season_length), held_out.affordable(panel, horizon)
+    origins = held_out.origins(pool)
+    errors = held_out.errors(pool, origins, horizon)
+    errors /= as_divisor(scale.at(pool, origins), among=scale.of(pool))[:, None]
+    factors = _own_factors(errors, pool.series_of(origins), len(pool))
+    errors /= factors[pool.series_of(origins), None]
+    return errors_by_step(errors), scale.times(pd.Series(factors, pool.ids))
+
+
+def as_divisor(scales: Floats, among: Floats) -> Floats:
+    """NaN keeps constant series out of a pool, unless they are all there is."""
+    return np.where(scales > 0, scales, np.nan if among.any() else 1)
+
+
+def widen_thin_steps(shape: Distribution, errors: list[Floats]) -> Distribution:
+    """Lean on a random walk's cone at steps that have few errors.
+
+    Errors of step h overlap h times, so a short history shows just one or two
+    independent ones, which look far too alike.
+    """
+    steps = np.arange(1, len(errors) + 1)
+    independent = np.array([len(group) for group in errors]) / steps
+    trust = (independent / _ERRORS_TO_TRUST_A_STEP).clip(max=1)
+    if trust.min() == 1:
+        return shape
+    squares = np.array([np.mean(group**2) for group in errors])
+    own = independent / (independent + 2)
+    spread = np.sqrt(
+        own * squares + (1 - own) * np.maximum(squares, squares[0] * steps)
+    )
+    cautious = spread[:, None] * stdtrit(independent[:, None] + 4, LEVELS)
+    observed = shape._at(ndtri(LEVELS)[None])
+    return QuantileGrid(LEVELS, cautious + trust[:, None] * (observed - cautious))
 
 
 def around_means(
@@ -21,6 +64,19 @@ def around_means(
 ) -> Distribution:
     """Put one row of `shape` for each step around (n_origins, horizon) means."""
     horizon = means.shape[1]
-    scales = np.repeat(scale.of(panel)[panel.series_of(origins)], horizon)
+    scales = np.repeat(scale.at(panel, origins), horizon)
     steps = np.tile(np.arange(horizon), len(origins))
     return LocationScale(shape, means.ravel(), scales, steps, mean=means.ravel())
+
+
+def _own_factors(errors: Floats, series: Ints, n_series: int) -> Floats:
+    """Return each series' error size over the usual one, shrunk towards 1."""
+    counts = sum_by(series, (~np.isnan(errors)).mean(axis=1), n_series)
+    sizes = sum_by(series, np.nansum(np.abs(errors), axis=1), n_series) / counts.clip(
+        1e-9
+    )
+    if not sizes.any():
+        return np.ones(n_series)
+    ratios = np.where(sizes > 0, sizes / np.median(sizes[sizes > 0]), 1)
+    independent = counts / np.sqrt(errors.shape[1])
+    return ratios ** (independent / (independent + _ERRORS_TO_HALF_TRUST_A_SERIES))

@@ -17,7 +17,7 @@ from skpi._limits import check_n_paths
 from skpi._persistence import Versioned, cached
 from skpi._typing import Floats, Ints
 from skpi.distributions import Distribution, Samples
-from skpi.forecasting._base import Traits
+from skpi.forecasting._context import Traits
 from skpi.forecasting._held_out import HeldOut
 from skpi.forecasting._per_series import OneSeries, PerSeriesForecaster
 from skpi.panel._calendars import DAY, Calendar, as_timestamps

@@ -19,15 +19,17 @@ from skpi.calibration._shapes import fit_shape
 from skpi.compose import _innermost, predict_distribution
 from skpi.distributions import Distribution
 from skpi.distributions._derived import LocationScale, Stacked
-from skpi.forecasting._base import Context, Forecaster, Traits
+from skpi.forecasting._base import Forecaster
+from skpi.forecasting._context import Context, Traits
 from skpi.forecasting._deferred import Deferred, Postponed
-from skpi.forecasting._design import Design, Inputs, recurse
+from skpi.forecasting._design import Design, Inputs
 from skpi.forecasting._forecast import DEFAULT_PATHS
-from skpi.forecasting._held_out import HeldOut, errors_by_step, hold_out, too_short
+from skpi.forecasting._held_out import HeldOut, hold_out, too_short
 from skpi.forecasting._noise import Purpose, make_keys, normals, series_keys
 from skpi.forecasting._notes import fallback_note
 from skpi.forecasting._paths import SimulatedPaths
-from skpi.forecasting._pooling import around_means, pooling_scale
+from skpi.forecasting._pooling import around_means, pool_errors, widen_thin_steps
+from skpi.forecasting._recursion import recurse
 from skpi.forecasting._simulated import Simulated
 from skpi.panel._calendar_features import choose_calendar_features
 from skpi.panel._lags import Differences, LagFeatures, choose_differences
@@ -173,7 +175,7 @@ class ReductionForecaster(Forecaster):
                 len(self.estimators_),
                 self.season_length_,
             )
-            self._errors = self._defer(_pool_errors, *arguments)
+            self._errors = self._defer(_fit_errors, *arguments)
 
     def _defer(self, function: Callable[..., Any], *arguments: Any) -> Deferred[Any]:
         return Deferred(function, *arguments, on_save=not self._context.is_refit)
@@ -237,7 +239,7 @@ class ReductionForecaster(Forecaster):
             shape, scale = self._errors.get()
             shocks = (
                 shape._at(z.reshape(1, -1)).reshape(z.shape)
-                * scale.of(panel)[series, None, None]
+                * scale.at(panel, origins)[:, None, None]
             )
             return self._roll_means(inputs, origins, (horizon, n_paths), shocks)
 
@@ -381,16 +383,11 @@ def _hold_out(
     )
 
 
-def _pool_errors(
+def _fit_errors(
     backtest: Deferred[HeldOut], panel: Panel, horizon: int, season_length: int
 ) -> tuple[Distribution, ErrorScale]:
-    held_out, scale = backtest.get(), ErrorScale(panel, season_length)
-    pool = held_out.affordable(panel, horizon)
-    origins = held_out.origins(pool)
-    errors = held_out.errors(pool, origins, horizon) / pooling_scale(
-        scale, pool, origins
-    )
-    return fit_shape(errors_by_step(errors)), scale
+    errors, scale = pool_errors(backtest.get(), panel, horizon, season_length)
+    return widen_thin_steps(fit_shape(errors), errors), scale
 
 
 def _counts(values: Any, name: str) -> tuple[int, ...]:

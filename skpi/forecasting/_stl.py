@@ -9,7 +9,8 @@ from skpi._extras import import_extra
 from skpi._typing import Floats, Ints
 from skpi.distributions import Distribution
 from skpi.distributions._derived import LocationScale
-from skpi.forecasting._base import Forecaster, Traits
+from skpi.forecasting._base import Forecaster
+from skpi.forecasting._context import Traits
 from skpi.forecasting._notes import fallback_note
 from skpi.forecasting._wrapper import Transform, cut_at, predict_from_each_cut
 from skpi.panel._panel import Panel

@@ -11,8 +11,9 @@ from skpi._arguments import check_count
 from skpi._typing import Bools, Floats, Ints
 from skpi.distributions import Distribution
 from skpi.distributions._derived import Stacked
-from skpi.forecasting._base import Forecaster, Traits
+from skpi.forecasting._base import Forecaster
 from skpi.forecasting._benchmarks import NaiveForecaster
+from skpi.forecasting._context import Traits
 from skpi.forecasting._held_out import HeldOut, hold_out
 from skpi.panel._panel import Panel
 

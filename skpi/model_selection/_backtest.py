@@ -16,7 +16,8 @@ from skpi.model_selection._replay import Replay
 from skpi.model_selection._result import BacktestResult
 from skpi.model_selection._split import RollingOriginSplit, latest_ticks
 from skpi.panel._layout import place_in_time
-from skpi.panel._rows import DEFAULT_COLUMNS, Rows
+from skpi.panel._rows import Rows
+from skpi.panel._schema import DEFAULT_COLUMNS
 
 BENCHMARK = "benchmark"
 
@@ -86,8 +87,11 @@ def backtest(
     replay = Replay(X, y is not None, rows, ticks, levels, totals)
     windows = _windows(cv, first, replay)
     runs = _runs_between_fits(windows, rows, refit)
+    horizon = cv.gap + cv.horizon if isinstance(cv, RollingOriginSplit) else None
     tasks = [
-        (name, clone(model), run) for name, model in models.items() for run in runs
+        (name, _reaching(model, horizon), run)
+        for name, model in models.items()
+        for run in runs
     ]
     frames = run_tasks(
         replay.run, tasks, n_jobs=n_jobs, label="Backtesting", progress=progress
@@ -95,6 +99,14 @@ def backtest(
     return BacktestResult(
         frames, rows.schema, levels, None if benchmark is None else BENCHMARK
     )
+
+
+def _reaching(model: Any, horizon: int | None) -> Any:
+    """Clone a model, with the splitter's horizon if it has none of its own."""
+    model = clone(model)
+    if _innermost(model)._setting("horizon") is None:
+        _innermost(model).set_params(horizon=horizon)
+    return model
 
 
 def _name_models(given: Any) -> dict[str, Any]:

@@ -14,7 +14,8 @@ from skpi.distributions import Distribution, Normal
 from skpi.forecasting import Forecast
 from skpi.forecasting._forecast import interval_columns
 from skpi.model_selection._split import latest_ticks
-from skpi.panel._rows import Rows, labelled_frame
+from skpi.panel._rows import Rows
+from skpi.panel._schema import labelled_frame
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from skpi._persistence import Versioned
 from skpi._typing import Floats
 from skpi.forecasting._forecast import bound_names
 from skpi.metrics._interval import covered_by_row, winkler_by_row
-from skpi.panel._rows import Schema
+from skpi.panel._schema import Schema
 from skpi.plotting import CoverageDisplay, StepDisplay
 
 

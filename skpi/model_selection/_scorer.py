@@ -10,7 +10,7 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from skpi import metrics
 from skpi._arguments import check_choice, check_fraction, check_sample_weight
 from skpi._persistence import Versioned
-from skpi.compose import predict_distribution, predict_interval
+from skpi.compose import _innermost, predict_distribution, predict_interval
 
 _METRICS = ("winkler", "width", "pinball", "crps", "coverage_error", "coverage")
 
@@ -57,9 +57,11 @@ class _IntervalScorer(Versioned):
         self,
         estimator: Any,
         X: Any,
-        y_true: ArrayLike,
+        y_true: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
     ) -> float:
+        if y_true is None:  # a forecaster's search was given one frame
+            y_true = _innermost(estimator)._read_history(X, None).y
         y = np.asarray(y_true, dtype=float).reshape(-1)
         known = np.flatnonzero(~np.isnan(y))
         weights = check_sample_weight(sample_weight, len(y))

@@ -10,8 +10,10 @@ from sklearn.model_selection import BaseCrossValidator
 from skpi._arguments import check_choice, check_count
 from skpi._persistence import Versioned
 from skpi._typing import Bools, Ints
+from skpi.panel._frequency import ROWS
 from skpi.panel._layout import place_in_time
-from skpi.panel._rows import DEFAULT_COLUMNS, Rows, read_rows
+from skpi.panel._rows import Rows, read_rows
+from skpi.panel._schema import DEFAULT_COLUMNS
 
 
 class RollingOriginSplit(Versioned, BaseCrossValidator):
@@ -83,6 +85,11 @@ class RollingOriginSplit(Versioned, BaseCrossValidator):
         self, X: Any, y: Any = None, groups: Any = None
     ) -> Iterator[tuple[Ints, Ints]]:
         """Yield the positions of training and test rows, earliest origin first."""
+        if self.gap and self.freq == ROWS:
+            raise ValueError(
+                f'With freq="{ROWS}", test rows cannot show a forecaster that a gap '
+                "came before them. Use gap=0, or skpi.backtest, which tells it."
+            )
         if sparse.issparse(X):
             X = np.zeros(X.shape[0])
         columns = DEFAULT_COLUMNS | {"id_col": self.id_col, "time_col": self.time_col}

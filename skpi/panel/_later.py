@@ -37,8 +37,9 @@ def place_after(panel: Panel, rows: Rows, blank_rows: Ints, remedy: str) -> Late
     known = panel.ids.get_indexer(rows.ids)
     if (known < 0).any():
         raise ValueError(
-            f"Series {name_some(rows.ids[known < 0])} had no values at fit. Leave them "
-            "out, or fit again on data that includes them."
+            f"Series {name_some(rows.ids[known < 0])} had no values at fit. Leave "
+            "them out, or fit again on data that includes them. To cross-validate, "
+            "use skpi.RollingOriginSplit."
         )
     series = known[rows.series]
     if rows.times is None:

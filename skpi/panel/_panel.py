@@ -134,6 +134,12 @@ class Panel(Versioned):
         running = pd.Series(pieces).groupby(self.series_of(starts)).cumsum().to_numpy()
         return running[np.searchsorted(starts, origins, side="right") - 1]
 
+    def block_ends(self, width: int) -> tuple[Ints, Ints]:
+        """Return the series and last position of whole blocks, from the ends."""
+        n_blocks = self.lengths // width
+        series = np.repeat(np.arange(len(self)), n_blocks)
+        return series, self.last[series] - width * ranges(0 * n_blocks, n_blocks)
+
     def ahead(self, origins: Ints, horizon: int) -> Ints:
         """Return the (n_origins, horizon) positions that follow, held at the end."""
         steps = np.minimum(np.arange(1, horizon + 1), self.lookbacks(origins)[:, None])

@@ -1,28 +1,40 @@
 """Numbers kept for each series, such as the scale that lets errors be pooled."""
 
 from collections.abc import Callable
+from copy import copy
+from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from skpi._persistence import Versioned
-from skpi._typing import Floats
+from skpi._typing import Bools, Floats, Ints
 from skpi.panel._panel import Panel
 
+VALUES_TO_STAND_ALONE = 9
 _RECENT_SLOTS = 200
-_CHANGES_TO_STAND_ALONE = 8
 _WEIGHT_OF_POOL = 2
+_SIGNIFICANCE = 4
 
 
 class BySeries(Versioned):
-    """A statistic of each series, frozen at fit and computed anew for unseen ones."""
+    """A statistic of each series, frozen at fit and computed anew for unseen ones.
 
-    def __init__(self, panel: Panel, values: Floats) -> None:
-        self.ids = panel.ids
-        self.values = values
+    Series that are not `settled`, such as young or constant ones, count as unseen, so
+    that later data can correct them.
+    """
+
+    def __init__(
+        self, panel: Panel, values: Floats, settled: Bools | None = None
+    ) -> None:
+        kept = slice(None) if settled is None else settled
+        self.ids = panel.ids[kept]
+        self.values = values[kept]
 
     def of(self, panel: Panel, compute: Callable[[Panel], Floats]) -> Floats:
         known = self.ids.get_indexer(panel.ids)
-        values = self.values[known]
+        values = np.empty((len(panel), *self.values.shape[1:]))
+        values[known >= 0] = self.values[known[known >= 0]]
         if (known < 0).any():
             values[known < 0] = compute(panel.take(np.flatnonzero(known < 0)))
         return values
@@ -32,42 +44,94 @@ class ErrorScale(Versioned):
     """Each series' recent mean absolute error under the better naive forecast.
 
     A series with few values leans on the others' ratio of error to level. A constant
-    series has scale 0, so it adds nothing to a pool and takes nothing from it.
+    series has scale 0, so it adds nothing to a pool and takes nothing from it. Where
+    the panel's errors clearly grow with the level, so does the scale at each origin.
     """
 
     def __init__(self, panel: Panel, season_length: int) -> None:
         self.season_length = season_length
-        own, n_changes, level = self._measure(panel)
-        informative = (n_changes >= min(n_changes.max(), _CHANGES_TO_STAND_ALONE)) & (
-            own > 0
-        )
+        own, n_changes, level, _ = self._measure(panel)
+        enough = VALUES_TO_STAND_ALONE - 1
+        informative = (n_changes >= min(n_changes.max(), enough)) & (own > 0)
         ratios = own[informative] / level[informative]
         self.usual_ratio = float(np.median(ratios)) if len(ratios) else 0.0
-        self.fitted = BySeries(panel, self._blend(own, n_changes, level))
+        self.fitted = BySeries(
+            panel, self._estimate(panel), (n_changes >= enough) & (own > 0)
+        )
+        self.elasticity = self._fit_elasticity(panel.sample(2_000))
+        self.factors = pd.Series([], dtype=float)
+
+    def times(self, factors: pd.Series) -> Self:
+        """Return the scale multiplied by a factor for some ids."""
+        scaled = copy(self)
+        scaled.factors = factors
+        return scaled
 
     def of(self, panel: Panel) -> Floats:
-        return self.fitted.of(panel, lambda unseen: self._blend(*self._measure(unseen)))
+        """Return each series' scale at its usual level."""
+        return self._scales_and_levels(panel)[0]
 
-    def _measure(self, panel: Panel) -> tuple[Floats, Floats, Floats]:
-        panel = panel.recent(max(_RECENT_SLOTS, 4 * self.season_length))
-        previous = panel.shifted(
-            np.append(panel.values, np.nan)[panel.latest_known()], 1
+    def at(self, panel: Panel, origins: Ints) -> Floats:
+        """Return the scale at each origin."""
+        scales, usual = (
+            part[panel.series_of(origins)] for part in self._scales_and_levels(panel)
         )
-        changes = np.abs(panel.values - previous)
-        naive = np.nan_to_num(panel.mean_by_series(changes))
-        seasonal = panel.mean_by_series(
-            np.abs(panel.values - panel.shifted(panel.values, self.season_length))
+        if not self.elasticity:
+            return scales
+        level = np.nanmean(panel.window(panel.values, origins, self._block), axis=0)
+        return (
+            scales
+            * np.nan_to_num(level / usual, nan=1).clip(0.01, 100) ** self.elasticity
         )
-        better = (
-            (panel.lengths >= 2 * self.season_length)
-            & (seasonal > 0)
-            & (seasonal < naive)
-        )
-        n_changes = np.add.reduceat(~np.isnan(changes), panel.offsets[:-1], dtype=float)
-        level = panel.mean_by_series(np.abs(panel.values))
-        return np.where(better, seasonal, naive), n_changes, level
 
-    def _blend(self, own: Floats, n_changes: Floats, level: Floats) -> Floats:
+    @property
+    def _block(self) -> int:
+        return min(max(self.season_length, 4), 60)
+
+    def _scales_and_levels(self, panel: Panel) -> tuple[Floats, Floats]:
+        scales, levels = self.fitted.of(panel, self._estimate).T
+        return scales * self.factors.reindex(panel.ids, fill_value=1).to_numpy(), levels
+
+    def _estimate(self, panel: Panel) -> Floats:
+        """Return each series' scale, and its level if it stays above zero."""
+        own, n_changes, level, is_positive = self._measure(panel)
         pooled = _WEIGHT_OF_POOL * self.usual_ratio * level
         blended = (n_changes * own + pooled) / (n_changes + _WEIGHT_OF_POOL)
-        return np.where(n_changes < _CHANGES_TO_STAND_ALONE, blended, own)
+        scale = np.where(n_changes < VALUES_TO_STAND_ALONE - 1, blended, own)
+        return np.column_stack([scale, np.where(is_positive, level, np.nan)])
+
+    def _measure(self, panel: Panel) -> tuple[Floats, Floats, Floats, Bools]:
+        season = self.season_length
+        panel = panel.before(0) if np.isnan(panel.values[panel.last]).any() else panel
+        panel = panel.recent(max(_RECENT_SLOTS, 4 * season))
+        values, starts = panel.values, panel.offsets[:-1]
+        changes = np.abs(
+            values - panel.shifted(np.append(values, np.nan)[panel.latest_known()], 1)
+        )
+        naive = np.nan_to_num(panel.mean_by_series(changes))
+        seasonal = panel.mean_by_series(np.abs(values - panel.shifted(values, season)))
+        better = (panel.lengths >= 2 * season) & (seasonal > 0) & (seasonal < naive)
+        return (
+            np.where(better, seasonal, naive),
+            np.add.reduceat(~np.isnan(changes), starts, dtype=float),
+            panel.mean_by_series(np.abs(values)),
+            np.fmin.reduceat(values, starts) > 0,
+        )
+
+    def _fit_elasticity(self, panel: Panel) -> float:
+        """Regress a block's log change on the log level before it, within series."""
+        series, ends = panel.block_ends(self._block)
+        values = panel.window(panel.values, ends, 2 * self._block)
+        size = np.abs(np.diff(values[self._block - 1 :], axis=0)).mean(axis=0)
+        usable = (values.min(axis=0) > 0) & (size > 0)
+        logs = pd.DataFrame(
+            np.log([values[: self._block, usable].mean(axis=0), size[usable]]).T
+        )
+        level, size = (
+            (logs - logs.groupby(series[usable]).transform("mean")).to_numpy().T
+        )
+        if len(level) < 10 or not level.any():
+            return 0.0
+        slope = level @ size / (level @ level)
+        error = np.std(size - slope * level) / np.linalg.norm(level)
+        return float(min(slope, 1)) if slope > _SIGNIFICANCE * error else 0.0

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
@@ -11,7 +12,7 @@ from sklearn.utils.validation import validate_data
 from skpi._arguments import check_bounds, draw_seed
 from skpi._base import Estimator
 from skpi._typing import Bounds, Seed
-from skpi.regression._table import Table, read_features, read_table
+from skpi.regression._table import Table, read_features, read_table, with_kinds
 
 
 class TableEstimator(Estimator):
@@ -44,6 +45,10 @@ class TableEstimator(Estimator):
         checked = read_features(X, parsed_by_model=_parses_input(self))
         if not hasattr(X, "columns") and checked.ndim == 2:
             validate_data(self, checked, reset=reset, skip_check_array=True)
+        if reset:
+            self._dtypes = list(X.dtypes) if isinstance(X, pd.DataFrame) else None
+        elif self._dtypes and isinstance(X, pd.DataFrame) and not _parses_input(self):
+            return with_kinds(X, self._dtypes)
         return checked
 
     def __sklearn_tags__(self) -> Tags:

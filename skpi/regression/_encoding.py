@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from skpi._columns import dates_as_numbers
 from skpi._frames import to_pandas
 from skpi._persistence import Versioned
 from skpi._typing import Floats
@@ -83,5 +84,5 @@ def as_frame(X: Any) -> pd.DataFrame:
     """Return a frame as pandas, and anything else as a frame of floats."""
     frame = to_pandas(X)
     if frame is not None:
-        return frame
+        return dates_as_numbers(frame)
     return pd.DataFrame(X.toarray() if sparse.issparse(X) else X.astype(float))

@@ -131,6 +131,19 @@ def read_features(X: Any, *, parsed_by_model: bool) -> Any:
     return X
 
 
+def with_kinds(X: pd.DataFrame, dtypes: list[Any]) -> pd.DataFrame:
+    """Make numbers and text what they were at fit. A few rows may not show which."""
+    is_numeric, X = pd.api.types.is_numeric_dtype, X.copy(deep=False)
+    for position, ((name, column), dtype) in enumerate(
+        zip(X.items(), dtypes, strict=True)
+    ):
+        if is_numeric(dtype) and not is_numeric(column):
+            X.isetitem(position, read_numbers(column, name))
+        elif is_numeric(column) and not is_numeric(dtype):
+            X.isetitem(position, column.astype(dtype if dtype.kind == "M" else object))
+    return X
+
+
 def _seeded(splitter: Any, seed: int) -> Any:
     """Keep an unseeded splitter repeatable, and off numpy's global state."""
     if getattr(splitter, "random_state", seed) is None:

@@ -238,3 +238,33 @@ def test_settings_pass_between_wrapper_and_inner():
         skpi.ConformalForecaster().fit(walks(1, 50)[0])
     with pytest.raises(ValueError, match="too short for horizon=12"):
         skpi.ConformalForecaster(horizon=12).fit(walks(1, 8)[0])
+
+
+@pytest.mark.parametrize("name", ["direct", "backtest"])
+def test_a_short_history_does_not_shrink_far_steps(name):
+    model, hits = clone(ON_WALKS[name]).set_params(horizon=12), []
+    for y in walks(40, 44):
+        hits.append(covered(y[32:], model.fit(y[:32]).forecast().interval(0.9)))
+    assert np.mean(hits) > 0.8 and np.mean(hits, axis=0)[-1] > 0.72
+
+
+@pytest.mark.parametrize("wrapper", [skpi.BacktestForecaster, skpi.ConformalForecaster])
+def test_errors_that_grow_with_the_level_stay_covered(wrapper):
+    noise = np.random.default_rng(0).normal(size=(400, 61))
+    train, test = split_last(
+        as_panel(np.exp(0.06 * np.arange(61) + 0.1 * noise), freq=None), 1
+    )
+    assert_covers(
+        test["y"], wrapper(horizon=1).fit(train).forecast().interval(0.9), 0.9
+    )
+
+
+def test_one_badly_forecast_series_does_not_widen_the_others():
+    values = np.random.default_rng(0).normal(100, 1, (4, 120))
+    values[3, :80] -= 50
+    forecast = (
+        skpi.BacktestForecaster(skpi.MeanForecaster(), horizon=1)
+        .fit(as_panel(values))
+        .forecast()
+    )
+    assert (widths(forecast.interval(0.9))[:3] < 2 * 3.29).all()

@@ -238,6 +238,18 @@ def test_update_moves_on_and_a_failed_one_changes_nothing(model):
     assert_array_equal(earlier.interval(0.8), before)
 
 
+@pytest.mark.filterwarnings("ignore:Series")
+def test_a_series_that_was_constant_at_fit_comes_to_life(model):
+    if isinstance(model, skpi.ProphetForecaster):
+        pytest.skip("Prophet's curve ignores new values")
+    first = TRAIN[TRAIN["unique_id"] == "s000"]
+    launch = first.assign(unique_id="t", y=first["y"].where(first["ds"] >= "2012", 0))
+    frame = pd.concat([TRAIN, launch])
+    model = clone(model).fit(frame[frame["ds"] < "2012"])
+    forecast = model.update(frame[frame["ds"] >= "2012"]).forecast(1)
+    assert forecast.mean[-1] > 10 and widths(forecast.interval(0.8))[-1] > 0.5
+
+
 def test_fitted_values(model):
     frame = fitted(model).fitted_values()
     assert list(frame) == ["unique_id", "ds", "y", "fitted", "residual", "innovation"]

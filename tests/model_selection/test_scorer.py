@@ -80,3 +80,14 @@ def test_bad_arguments():
         skpi.interval_scorer("wrinkler")
     with pytest.raises(ValueError, match=r"0\.9"):
         skpi.interval_scorer(coverage=90)
+
+
+def test_a_search_takes_one_frame_with_its_target():
+    frame = sales()
+    search = GridSearchCV(
+        skpi.NaiveForecaster(),
+        {},
+        scoring=skpi.interval_scorer(),
+        cv=skpi.RollingOriginSplit(2, 4),
+    )
+    assert search.fit(frame).best_score_ == search.fit(frame, frame["y"]).best_score_

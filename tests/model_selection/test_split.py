@@ -54,3 +54,8 @@ def test_or_from_each_series_end():
 def test_too_many_splits():
     with pytest.raises(ValueError, match="at least 13 steps, but the data spans 12"):
         list(RollingOriginSplit(4, 3).split(ragged()))
+
+
+def test_a_gap_that_rows_cannot_show_is_refused():
+    with pytest.raises(ValueError, match="backtest"):
+        list(RollingOriginSplit(2, gap=1, freq="rows").split(ragged()))

@@ -104,10 +104,21 @@ def test_frames_keep_text_and_missing_values(model):
         assert_allclose(
             clone(model).fit(same, BY_SHOP).predict_interval(same, 0.9), expected
         )
+    as_objects = frame.iloc[7].to_frame().T
+    assert_allclose(fitted.predict_interval(as_objects, 0.9), expected[7:8])
+    assert np.isfinite(fitted.predict(frame[:1].assign(shop=np.nan, a=None)))
     with pytest.raises(ValueError, match="order"):
         fitted.predict(frame.iloc[:, ::-1])
     with pytest.raises(ValueError, match="shop"):
         fitted.predict(frame.drop(columns="shop"))
+
+
+@every_regressor
+def test_dates_count_as_numbers(model):
+    days = pd.DataFrame(
+        {"day": pd.Timestamp("2020") + pd.to_timedelta(X[:, 0] * 900, "D")}
+    )
+    assert clone(model).fit(days[:300], y[:300]).score(days[300:], y[300:]) > 0.3
 
 
 @every_regressor
