@@ -30,6 +30,7 @@ _MOST_ORIGINS = 60_000
 _MOST_WINDOW_VALUES = 12_000_000
 _TRAINING_CASES = 240_000
 _CALIBRATION_CASES = 40_000
+_ORIGINS_FOR_MORE_NETWORKS = 5_000
 
 
 class _Examples(NamedTuple):
@@ -46,7 +47,7 @@ class IntervalForecaster(Forecaster):
     """Calibrated forecasts with joint paths for one series or many, with no tuning.
 
     One global model serves all series and steps. Each series' recent window gives 22
-    classical forecasts and a local scale. Two small networks, trained on the pinball
+    classical forecasts and a local scale. A few small networks, trained on the pinball
     loss, mix those forecasts and place quantiles around the mix. They also train on
     simulated series, which carry them where real data is scarce. The latest values are
     first held out, to set how far the centre follows LightGBM and how far the quantiles
@@ -94,22 +95,16 @@ class IntervalForecaster(Forecaster):
             raise ValueError(
                 f"effort must be above 0 and at most 100; got {self.effort!r}."
             )
-        horizon, rng = (
-            self._longest_step,
-            np.random.default_rng(0 if self.random_state is None else self._seed),
-        )
+        horizon = self._longest_step
+        rng = np.random.default_rng(0 if self.random_state is None else self._seed)
         self._reader: Reader = Reader(panel, horizon, self.season_length_)
         wanted = max(horizon + max(horizon, 16), 50 * horizon // len(panel))
         self._n_held_out: int = int(min(wanted, np.median(panel.lengths) / 4))
         origins, n_available = _sample_origins(
             panel, horizon, self._most_origins(), rng
         )
-        steps = random_steps(
-            len(origins),
-            int(self.effort * _TRAINING_CASES) // len(origins),
-            horizon,
-            rng,
-        )
+        n_steps = int(self.effort * _TRAINING_CASES) // len(origins)
+        steps = random_steps(len(origins), n_steps, horizon, rng)
         real = self._examples(panel, origins, steps, rng)
         self._calibration: Calibration = Calibration()
         with single_threaded_blas():
@@ -125,13 +120,8 @@ class IntervalForecaster(Forecaster):
         self._align()
 
     def _most_origins(self) -> int:
-        return max(
-            int(
-                self.effort
-                * min(_MOST_ORIGINS, _MOST_WINDOW_VALUES // self._reader.width)
-            ),
-            1,
-        )
+        affordable = min(_MOST_ORIGINS, _MOST_WINDOW_VALUES // self._reader.width)
+        return max(int(self.effort * affordable), 1)
 
     def _train(
         self,
@@ -153,7 +143,11 @@ class IntervalForecaster(Forecaster):
         weights *= n_origins / (weights.sum() or 1)
         n_updates = self.effort * np.clip(12 * np.sqrt(n_available), 1_200, 7_000)
         rounds = [(weights * (real.ages >= self._n_held_out), 0.4), (weights, 0.6)]
-        learners = [Learner(cases, list(self._reader.coder.categories), rng)]
+        # More networks pay only where real data, not the prior, sets them apart.
+        n_networks = 4 if n_available >= _ORIGINS_FOR_MORE_NETWORKS else 2
+        learners = [
+            Learner(cases, list(self._reader.coder.categories), n_networks, rng)
+        ]
         for counted, share in with_progress(rounds, 2, "Training", self.progress):
             updates = int(share * n_updates) + 1
             learners.append(learners[-1].trained(cases, targets, counted, updates, rng))
@@ -220,10 +214,10 @@ class IntervalForecaster(Forecaster):
         )
 
     def _held_out(self) -> HeldOut:
-        # Most of these origins are in sample, which the networks barely feel; LightGBM
-        # would, so it is left out. The few held-out origins alone give noisy totals.
+        # Most of these origins are in sample, since the few held-out ones alone give
+        # noisy totals.
         early = copy(self)
-        early._final = self._early.without_trees()
+        early._final = self._early.sketch()
         horizon, length = self._longest_step, int(np.median(self._panel.lengths))
         return HeldOut(
             [max(min(3 * length // 4, 100 + 4 * horizon), horizon + 15)], [early]

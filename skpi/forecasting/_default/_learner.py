@@ -5,6 +5,7 @@ from typing import Self
 
 import lightgbm
 import numpy as np
+from joblib import Parallel, delayed
 
 from skpi import _trees
 from skpi._persistence import Versioned
@@ -19,7 +20,6 @@ from skpi.forecasting._default._network import (
 
 # The simulated cases weigh as much as this many real origins.
 _PRIOR_WEIGHT = 4_000
-_N_NETWORKS = 2
 _ROWS_IN_CACHE = 512
 _TREE_ROWS = range(5_000, 100_000)
 _TREES = {
@@ -41,9 +41,13 @@ class Learner(Versioned):
     """`categorical` lists the columns of the cases' codes that are categories."""
 
     def __init__(
-        self, cases: Cases, categorical: list[int], rng: np.random.Generator
+        self,
+        cases: Cases,
+        categorical: list[int],
+        n_networks: int,
+        rng: np.random.Generator,
     ) -> None:
-        self.networks = [QuantileNetwork(cases, rng) for _ in range(_N_NETWORKS)]
+        self.networks = [QuantileNetwork(cases, rng) for _ in range(n_networks)]
         self.categorical = [cases.features.shape[1] + column for column in categorical]
         self.trees: lightgbm.Booster | None = None
 
@@ -58,8 +62,13 @@ class Learner(Versioned):
         """Return a copy trained further. Cases past `weights` are simulated."""
         learner, n_simulated = deepcopy(self), len(targets) - len(weights)
         chances = np.append(weights, np.full(n_simulated, _PRIOR_WEIGHT / n_simulated))
-        for network in learner.networks:
-            network.train(cases, targets, chances / chances.sum(), n_updates, rng)
+        chances /= chances.sum()
+        Parallel(min(_trees.thread_budget(), len(self.networks)), backend="threading")(
+            delayed(network.train)(cases, targets, chances, n_updates, own_rng)
+            for network, own_rng in zip(
+                learner.networks, rng.spawn(len(self.networks)), strict=True
+            )
+        )
         rows = np.sort(rng.permutation(np.flatnonzero(weights))[: _TREE_ROWS.stop])
         if len(rows) >= _TREE_ROWS.start:
             real = cases.take(rows)
@@ -75,9 +84,10 @@ class Learner(Versioned):
             )
         return learner
 
-    def without_trees(self) -> Self:
+    def sketch(self) -> Self:
+        """Return one network alone, which is cheap and barely memorises."""
         learner = copy(self)
-        learner.trees = None
+        learner.networks, learner.trees = self.networks[:1], None
         return learner
 
     def quantiles(self, cases: Cases) -> Floats:
