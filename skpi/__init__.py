@@ -1,6 +1,6 @@
 """Prediction intervals for tables and time series, as scikit-learn estimators."""
 
-from skpi import diagnostics, distributions, metrics, plotting
+from skpi import diagnostics, distributed, distributions, metrics, plotting
 from skpi.compose import (
     Pipeline,
     make_pipeline,
@@ -63,6 +63,7 @@ __all__ = [
     "TrendForecaster",
     "backtest",
     "diagnostics",
+    "distributed",
     "distributions",
     "interval_scorer",
     "make_pipeline",

@@ -88,7 +88,7 @@ class Absent:
         if name.partition(".")[0] in {EXTRAS}:
             raise ModuleNotFoundError(name, name=name)
 sys.meta_path.insert(0, Absent())
-import numpy as np, skpi, skpi.distributed
+import numpy as np, skpi
 y = np.random.default_rng(0).normal(size=60)
 forecast = skpi.ReductionForecaster(horizon=2).fit(y).forecast()
 print(len(forecast.sum_over_time().to_frame()))

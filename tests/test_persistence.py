@@ -8,6 +8,7 @@ from pathlib import Path
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
@@ -66,6 +67,21 @@ def test_a_new_process_gives_identical_intervals_and_paths(everything, tmp_path)
         assert_array_equal(outputs(saved), loaded, err_msg=repr(saved))
 
 
+def other_saved_objects():
+    """Classes that `everything` does not reach."""
+    times = [pd.date_range("2020", periods=9, freq=freq) for freq in ("h", "B", "BME")]
+    indexes = [*times, pd.period_range("2020", periods=9, freq="M"), None]
+    return [
+        *(skpi.NaiveForecaster().fit(pd.Series(y[:9], index)) for index in indexes),
+        skpi.backtest(skpi.NaiveForecaster(), y, cv=2),
+        skpi.distributed.DistributedForecaster(skpi.NaiveForecaster()),
+        skpi.distributions.Laplace(0, 1),
+        skpi.distributions.StudentT(0, 1, 3),
+        skpi.interval_scorer(),
+        skpi.RollingOriginSplit(),
+    ]
+
+
 def layout_of(objects):
     """Map each skpi class and function in a pickle to the attributes saved with it."""
     layout = {}
@@ -81,7 +97,7 @@ def layout_of(objects):
                     saved.update(obj.__getstate__())
             return NotImplemented
 
-    Recorder(io.BytesIO()).dump(objects)
+    Recorder(io.BytesIO()).dump([objects, other_saved_objects()])
     return {name: sorted(saved) for name, saved in sorted(layout.items())}
 
 

@@ -102,14 +102,9 @@ class BootstrapForecaster(Calibrator):
         if self.residuals == "in_sample":
             self._backtest = HeldOut([self.n_origins or most], [model])
         else:
-            wanted = (
-                most
-                if model._traits.is_causal
-                else min(most, int(np.median(panel.lengths)) // 2)
-            )
-            self._backtest = self._hold_out(
-                model, values, 1, self.n_origins or max(wanted, 1)
-            )
+            if not model._traits.is_causal:  # half the history stays for training
+                most = min(most, max(int(np.median(panel.lengths)) // 2, 1))
+            self._backtest = self._hold_out(model, values, 1, self.n_origins or most)
         self._collect_residuals()
 
     def _observe(self, previous: Panel) -> None:
@@ -132,9 +127,8 @@ class BootstrapForecaster(Calibrator):
         errors, counts = self._table.of(panel)
         scales = self._scale.of(panel)
         self._fewest = min(_FEWEST_OWN_RESIDUALS, int(counts.max()))
-        lenders = np.flatnonzero((counts >= self._fewest) & (scales > 0))[
-            :_MOST_LENDERS
-        ]
+        can_lend = (counts >= self._fewest) & (scales > 0)
+        lenders = np.flatnonzero(can_lend)[:_MOST_LENDERS]
         self._loans = errors[lenders, :, 0] / scales[lenders, None]
         self._borrows = counts < self._fewest
         self._residuals = BySeries(panel, self._complete(panel, errors, counts))
@@ -168,18 +162,13 @@ class BootstrapForecaster(Calibrator):
         if self.center:
             return super()._mean(panel, origins, horizon)
         bias = self._residuals_of(panel).mean(axis=1)[panel.series_of(origins)]
-        return self._simulate(
-            panel, origins, np.tile(bias[:, None, None], (1, horizon, 1))
-        )[..., 0]
+        shocks = np.tile(bias[:, None, None], (1, horizon, 1))
+        return self._simulate(panel, origins, shocks)[..., 0]
 
     def _predict(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
         source = SimulatedPaths(self, panel, origins, horizon)
-        return Simulated(
-            source,
-            self._mean(panel, origins, horizon).ravel(),
-            self.n_paths,
-            self._seed,
-        )
+        means = self._mean(panel, origins, horizon).ravel()
+        return Simulated(source, means, self.n_paths, self._seed)
 
     def _assemble(self, labels: Labels, panel: Panel, request: Request) -> Forecast:
         coupled = super()._assemble(labels, panel, request)

@@ -119,11 +119,10 @@ default="absolute"
         # The model as it stood, since its forecasts are the ones that were issued.
         issuer = HeldOut([int(n_new.max()) + horizon - 1], [self.forecaster_])
         origins = issuer.origins(panel)
-        is_new = (
-            panel.lookbacks(origins)[:, None] - np.arange(horizon)
-            <= n_new[panel.series_of(origins), None]
-        )
-        useful = is_new.any(axis=1) & (n_new[panel.series_of(origins)] > 0)
+        n_new = n_new[panel.series_of(origins), None]
+        ages = panel.lookbacks(origins)[:, None] - np.arange(1, horizon + 1)
+        is_new = (ages >= 0) & (ages < n_new)
+        useful = is_new.any(axis=1)
         feedback = self._feedback(issuer, panel, origins[useful]).only(is_new[useful])
         elapsed = int(np.median(panel.ends) - np.median(previous.ends))
         self._log = self._log.after(feedback, elapsed, len(panel))

@@ -86,9 +86,7 @@ def _nearest_present(present: Bools) -> Ints:
     n_columns = present.shape[1]
     columns = np.arange(n_columns)
     left = np.maximum.accumulate(np.where(present, columns, -n_columns), axis=1)
-    right = np.minimum.accumulate(
-        np.where(present, columns, 2 * n_columns)[:, ::-1], axis=1
-    )[:, ::-1]
-    return np.where(columns - left <= right - columns, left, right).clip(
-        0, n_columns - 1
-    )
+    backwards = np.where(present, columns, 2 * n_columns)[:, ::-1]
+    right = np.minimum.accumulate(backwards, axis=1)[:, ::-1]
+    nearest = np.where(columns - left <= right - columns, left, right)
+    return nearest.clip(0, n_columns - 1)

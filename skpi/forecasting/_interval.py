@@ -30,7 +30,6 @@ _MOST_ORIGINS = 60_000
 _MOST_WINDOW_VALUES = 12_000_000
 _TRAINING_CASES = 240_000
 _CALIBRATION_CASES = 40_000
-_ORIGINS_FOR_MORE_NETWORKS = 5_000
 
 
 class _Examples(NamedTuple):
@@ -47,7 +46,7 @@ class IntervalForecaster(Forecaster):
     """Calibrated forecasts with joint paths for one series or many, with no tuning.
 
     One global model serves all series and steps. Each series' recent window gives 22
-    classical forecasts and a local scale. A few small networks, trained on the pinball
+    classical forecasts and a local scale. Two small networks, trained on the pinball
     loss, mix those forecasts and place quantiles around the mix. They also train on
     simulated series, which carry them where real data is scarce. The latest values are
     first held out, to set how far the centre follows LightGBM and how far the quantiles
@@ -143,11 +142,7 @@ class IntervalForecaster(Forecaster):
         weights *= n_origins / (weights.sum() or 1)
         n_updates = self.effort * np.clip(12 * np.sqrt(n_available), 1_200, 7_000)
         rounds = [(weights * (real.ages >= self._n_held_out), 0.4), (weights, 0.6)]
-        # More networks pay only where real data, not the prior, sets them apart.
-        n_networks = 4 if n_available >= _ORIGINS_FOR_MORE_NETWORKS else 2
-        learners = [
-            Learner(cases, list(self._reader.coder.categories), n_networks, rng)
-        ]
+        learners = [Learner(cases, list(self._reader.coder.categories), rng)]
         for counted, share in with_progress(rounds, 2, "Training", self.progress):
             updates = int(share * n_updates) + 1
             learners.append(learners[-1].trained(cases, targets, counted, updates, rng))

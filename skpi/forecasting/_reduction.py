@@ -245,9 +245,8 @@ class ReductionForecaster(Forecaster):
 
         def draw(X: pd.DataFrame, step: int) -> Floats:
             with inputs.explaining_holes(self.estimators_[0], X):
-                return predict_distribution(self.estimators_[0], X)._at(
-                    z[:, step].reshape(-1, 1)
-                )[:, 0]
+                distribution = predict_distribution(self.estimators_[0], X)
+            return distribution._at(z[:, step].reshape(-1, 1))[:, 0]
 
         return recurse(inputs, origins, (horizon, n_paths), draw, self._clip)
 
@@ -284,45 +283,41 @@ class ReductionForecaster(Forecaster):
         return parts
 
     def _choose_design(self, panel: Panel) -> Design:
-        season, given = self.season_length_, self.differences
-        if isinstance(given, str):
-            check_choice(given, "differences", ("auto",))
-            differences = choose_differences(panel, season)
-        else:
-            differences = Differences(
-                _counts(
-                    () if given is None or np.all(given == 0) else given, "differences"
-                )
-            )
-        lags = self.lags
+        season, differences = self.season_length_, self._choose_differences(panel)
+        numeric = panel.changing.select_dtypes(float).columns
+        # LightGBM only bins its input, so half the memory serves it as well.
+        is_lightgbm = isinstance(self.estimator, LGBMRegressor | None)
+        design = Design(
+            differences,
+            self._choose_lags(panel),
+            choose_calendar_features(panel, season) if self.calendar else [],
+            season,
+            features=sorted([*panel.changing.columns, *panel.static.columns], key=str),
+            differenced_features=sorted(numeric, key=str) if differences.lags else [],
+            dtype=np.float32 if is_lightgbm and self.scale else np.float64,
+        )
+        if self.scale:
+            design.fit_scaling(panel)
+        return design
+
+    def _choose_differences(self, panel: Panel) -> Differences:
+        if isinstance(self.differences, str):
+            check_choice(self.differences, "differences", ("auto",))
+            return choose_differences(panel, self.season_length_)
+        lags = self.differences if np.asarray(self.differences).any() else ()
+        return Differences(_counts(lags, "differences"))
+
+    def _choose_lags(self, panel: Panel) -> LagFeatures:
+        lags, season = self.lags, self.season_length_
         if lags is None:
             wanted = max(2 * season, 8) if season <= 12 else season
             lags = max(min(wanted, int(panel.lengths.max()) // 3), 1)
         if isinstance(lags, Integral):
             lags = range(1, check_steps(lags, "lags") + 1)
-        recipe = LagFeatures(
-            tuple(sorted(set(_counts(lags, "lags")))), _counts(self.rolling, "rolling")
-        )
-        if not recipe.lags + recipe.rolling:
+        lags, rolling = _counts(lags, "lags"), _counts(self.rolling, "rolling")
+        if not lags + rolling:
             raise ValueError("lags is empty; give at least one lag or rolling window.")
-        numeric = [
-            name for name, column in panel.changing.items() if column.dtype == float
-        ]
-        single_precision = self.estimator is None or isinstance(
-            self.estimator, LGBMRegressor
-        )
-        design = Design(
-            differences,
-            recipe,
-            choose_calendar_features(panel, season) if self.calendar else [],
-            season,
-            features=sorted([*panel.changing.columns, *panel.static.columns], key=str),
-            differenced_features=sorted(numeric, key=str) if differences.lags else [],
-            dtype=np.float32 if single_precision and self.scale else np.float64,
-        )
-        if self.scale:
-            design.fit_scaling(panel)
-        return design
+        return LagFeatures(tuple(sorted(set(lags))), rolling)
 
     def _training_origins(self, panel: Panel, n_steps: int) -> Ints:
         """Skip origins with incomplete lags, except in short series."""

@@ -42,10 +42,8 @@ def request_rows(forecaster: "Forecaster", rows: Rows) -> tuple[Request, Ints]:
         forecaster._panel, rows, forecaster._blank_rows, _ONLY_THE_FUTURE
     )
     asked, series = np.unique(later.series, return_inverse=True)
-    panel, later = (
-        forecaster._panel.take(asked),
-        LaterRows(later.rows, series, later.steps),
-    )
+    panel = forecaster._panel.take(asked)
+    later = LaterRows(later.rows, series, later.steps)
     farthest = int(later.steps.argmax())
     horizon = int(later.steps[farthest])
     if horizon > MAX_STEPS:
@@ -130,9 +128,8 @@ def _check_complete(panel: Panel, later: LaterRows, n_steps: Ints) -> None:
     short = np.flatnonzero(np.bincount(later.series, minlength=len(panel)) < n_steps)
     if len(short):
         series = short[0]
-        step = np.setdiff1d(
-            np.arange(1, n_steps[series] + 1), later.steps[later.series == series]
-        )[0]
+        given = later.steps[later.series == series]
+        step = np.setdiff1d(np.arange(1, n_steps[series] + 1), given)[0]
         time = panel.calendar.to_times(panel.ends[[series]] + step)[0]
         where = (
             f"step {step}"

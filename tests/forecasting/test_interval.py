@@ -134,3 +134,15 @@ def test_the_gradient_matches_finite_differences():
         (loss(start + direction) - loss(start - direction)) / 2,
         rtol=1e-3,
     )
+
+
+def test_daily_data_learns_the_year_from_the_calendar():
+    days = np.arange(1130)
+    values = (
+        100
+        + 30 * np.sin(days * 2 * np.pi / 365.25)
+        + np.random.default_rng(0).normal(size=(2, 1130))
+    )
+    train, test = split_last(as_panel(values, freq="D"), 30)
+    forecast = skpi.IntervalForecaster(horizon=30, effort=0.5).fit(train).forecast()
+    assert np.abs(forecast.mean - test["y"]).mean() < 2  # a flat forecast errs by 8

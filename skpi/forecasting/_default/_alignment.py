@@ -43,10 +43,8 @@ def align(
     together = np.flatnonzero(panel.ends == tick)
     panel = panel.take(together[evenly_spaced(len(together), _MOST_SERIES)])
     span = min(width, int(np.median(panel.lengths)))
-    recent, scales = (
-        panel.window(panel.values, panel.last, span),
-        ErrorScale(panel, season).of(panel),
-    )
+    recent = panel.window(panel.values, panel.last, span)
+    scales = ErrorScale(panel, season).of(panel)
     whole = np.flatnonzero(~np.isnan(recent).any(axis=0) & (scales > 0))
     # With changing features, the sum's future ones are not known here.
     if len(whole) < _FEWEST_SERIES or panel.changing.shape[1]:

@@ -30,9 +30,8 @@ def linear_effects(values: Floats, features: Floats, season: int) -> Floats:
     )
     slopes = (inverse @ cross)[..., 0]
     n_rows, n_varying = known.sum(axis=1), (diagonal > 0).sum(axis=1, keepdims=True)
-    noise = (total - (slopes * cross[..., 0]).sum(axis=1, keepdims=True)) / (
-        n_rows - n_varying
-    ).clip(1)
+    unexplained = total - (slopes * cross[..., 0]).sum(axis=1, keepdims=True)
+    noise = unexplained / (n_rows - n_varying).clip(1)
     threshold = _SIGNIFICANCE**2 * noise * np.einsum("ijj->ij", inverse)
     kept = (1 - threshold / np.maximum(slopes**2, 1e-300)).clip(0, 1)
     return slopes * kept * (n_rows >= _FEWEST_ROWS_PER_FEATURE * n_varying)

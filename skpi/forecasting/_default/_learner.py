@@ -20,6 +20,7 @@ from skpi.forecasting._default._network import (
 
 # The simulated cases weigh as much as this many real origins.
 _PRIOR_WEIGHT = 4_000
+_N_NETWORKS = 2  # four gain little, and take nearly twice as long
 _ROWS_IN_CACHE = 512
 _TREE_ROWS = range(5_000, 100_000)
 _TREES = {
@@ -44,10 +45,9 @@ class Learner(Versioned):
         self,
         cases: Cases,
         categorical: list[int],
-        n_networks: int,
         rng: np.random.Generator,
     ) -> None:
-        self.networks = [QuantileNetwork(cases, rng) for _ in range(n_networks)]
+        self.networks = [QuantileNetwork(cases, rng) for _ in range(_N_NETWORKS)]
         self.categorical = [cases.features.shape[1] + column for column in categorical]
         self.trees: lightgbm.Booster | None = None
 

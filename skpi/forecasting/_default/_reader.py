@@ -98,20 +98,16 @@ class Reader(Versioned):
         if not self.is_yearly:
             return np.empty((steps.size, 0))
         ticks = panel.ticks(origins)[:, None]
-        now, then = (
-            calendar_features(panel.calendar, at.ravel(), ["day_of_year"], 1)[
-                "day_of_year"
-            ][:, None]
-            * [1, 2]
-            * 2
-            * np.pi
-            / 365.25
-            for at in (ticks + steps, ticks + 0 * steps)
-        )
-        waves = np.hstack([np.sin(now), np.cos(now)])
-        return np.hstack(
-            [waves[:, ::2], 4 * (waves - np.hstack([np.sin(then), np.cos(then)]))]
-        )
+        now = _yearly_waves(panel, (ticks + steps).ravel())
+        then = _yearly_waves(panel, ticks.repeat(steps.shape[1]))
+        return np.hstack([now[:, ::2], 4 * (now - then)])
+
+
+def _yearly_waves(panel: Panel, ticks: Ints) -> Floats:
+    """Return the sines, then the cosines, of the year's first two harmonics."""
+    (days,) = calendar_features(panel.calendar, ticks, ["day_of_year"], 1).values()
+    angles = days[:, None] * [1, 2] * 2 * np.pi / 365.25
+    return np.hstack([np.sin(angles), np.cos(angles)])
 
 
 def _frame(panel: Panel, positions: Ints, names: list[Any]) -> pd.DataFrame:

@@ -86,12 +86,8 @@ class Window:
         # A steady trend is not uncertainty, so it is discounted.
         changes = values[:, self.season :] - values[:, : -self.season]
         unsteady = average(np.abs(changes - average(changes, self.slow)), self.slow)
-        scale *= (
-            np.nan_to_num(
-                unsteady / np.where(seasonal > 0, seasonal, np.nan), nan=1
-            ).clip(0.2, 1)
-            ** 0.5
-        )
+        unsteady_share = unsteady / np.where(seasonal > 0, seasonal, np.nan)
+        scale *= np.nan_to_num(unsteady_share, nan=1).clip(0.2, 1) ** 0.5
         self.is_flat = scale <= 1e-12 * size
         self.scale = np.where(
             self.is_flat, 0.1 * size * (self.count < _FEWEST_CONSTANT), scale
@@ -118,16 +114,11 @@ class Window:
         )
         ratio = np.maximum(seasonal_indices(relative, self.season)[0], -0.95)
         phase = np.arange(values.shape[1]) % self.season
-        misfits = (
-            average(np.abs(detrended - part))
-            for part in (ratio[:, phase] * height, additive[:, phase])
-        )
-        self.is_multiplicative = self.is_positive & (
-            next(misfits) < 1.02 * next(misfits)
-        )
-        self.season_disagreement = (
-            ratio * height[:, -1:] - additive
-        ) * self.is_positive
+        ratio_misfit = average(np.abs(detrended - ratio[:, phase] * height))
+        sum_misfit = average(np.abs(detrended - additive[:, phase]))
+        self.is_multiplicative = self.is_positive & (ratio_misfit < 1.02 * sum_misfit)
+        disagreement = ratio * height[:, -1:] - additive
+        self.season_disagreement = disagreement * self.is_positive
         self.multiplier = 1 + ratio * self.is_multiplicative
         self.additive = np.where(self.is_multiplicative, -self.zero * ratio, additive)
         self.adjusted = (self.x - self.additive[:, phase]) / self.multiplier[:, phase]

@@ -101,8 +101,8 @@ def _ranked(values: Floats, weights: Floats, levels: Floats) -> Floats:
     n = weights.sum() ** 2 / (weights @ weights)
     places = (n * (np.cumsum(weights) - weights / 2) / weights.sum() + 0.5) / (n + 1)
     k = int(np.sqrt(len(values)))
-    below = (values[k] - values[:k].mean()) * np.log(places[0] / levels).clip(0)
-    above = (values[-k:].mean() - values[-k - 1]) * np.log(
-        (1 - places[-1]) / (1 - levels)
-    ).clip(0)
+    low_excess = values[k] - values[:k].mean()
+    high_excess = values[-k:].mean() - values[-k - 1]
+    below = low_excess * np.log(places[0] / levels).clip(0)
+    above = high_excess * np.log((1 - places[-1]) / (1 - levels)).clip(0)
     return np.interp(levels, places, values) - below + above
