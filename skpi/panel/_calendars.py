@@ -144,9 +144,8 @@ class Months(Dates):
 
     def to_times(self, ticks: Ints) -> pd.Index:
         months = (ticks * self.step + self.phase).astype("M8[M]")
-        first, following = (
-            m.astype("M8[D]").astype(np.int64) for m in (months, months + np.timedelta64(1, "M"))
-        )
+        first = months.astype("M8[D]").astype(np.int64)
+        following = (months + np.timedelta64(1, "M")).astype("M8[D]").astype(np.int64)
         days = np.minimum(first + self.day, following) - 1
         return self._from_wall_clock(days * DAY + self.time_of_day)
 
