@@ -1,6 +1,6 @@
 """Prediction intervals for tables and time series, as scikit-learn estimators."""
 
-from skpi import diagnostics, distributed, distributions, metrics, plotting
+from skpi import _migrations, diagnostics, distributed, distributions, metrics, plotting
 from skpi.compose import (
     Pipeline,
     make_pipeline,
@@ -34,6 +34,8 @@ from skpi.regression import (
     QuantileIntervalRegressor,
     ResamplingConformalRegressor,
 )
+
+_migrations.install()
 
 __version__ = "0.1.0"
 

@@ -16,8 +16,8 @@ from sklearn.utils.validation import has_fit_parameter
 
 from skpi import _trees
 from skpi._columns import dates_as_numbers
+from skpi._core._saving import Versioned
 from skpi._frames import to_pandas
-from skpi._persistence import Versioned
 from skpi._typing import Floats
 
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from skpi._persistence import Versioned
+from skpi._core._saving import Versioned
 from skpi._typing import Floats
 from skpi.calibration._ranks import conformal_rank
 

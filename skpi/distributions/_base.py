@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from skpi._arguments import check_fractions, draw_seed
+from skpi._core._saving import Versioned
 from skpi._limits import check_n_paths, check_size
-from skpi._persistence import Versioned
 from skpi._typing import Floats, Ints, Seed
 
 # The normal scores beyond which a probability rounds to 0 or 1.

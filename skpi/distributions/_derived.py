@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skpi._arguments import check_bounds
+from skpi._core._saving import Versioned
 from skpi._typing import Bounds, Floats, Ints
 from skpi.distributions._base import Distribution
 from skpi.distributions._grid import QuantileGrid
@@ -120,13 +121,20 @@ def clip(distribution: Distribution, bounds: Bounds) -> Distribution:
     return Clipped(distribution, *check_bounds(bounds))
 
 
+class Floor(Versioned):
+    """The function of a `Transformed` that keeps each row above its own floor."""
+
+    def __call__(self, values: Floats, floors: Floats) -> Floats:
+        return np.maximum(values, floors)
+
+
 class Transformed(Distribution):
     """`base` passed through a monotone function.
 
     Parameters
     ----------
     base : Distribution
-    function : callable
+    function : Versioned callable
         Called as `function(values, *columns)` on values of shape (n_rows, k).
     parameters : arrays of shape (n_rows,)
         Each row's own arguments, which `function` gets as columns.

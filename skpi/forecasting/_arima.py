@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from skpi._arguments import check_count
+from skpi._core._saving import Versioned
 from skpi._extras import import_extra
-from skpi._persistence import Versioned
 from skpi._typing import Bools, Floats, Ints
 from skpi.distributions import Distribution, Normal
 from skpi.forecasting._context import Traits

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import boxcox, inv_boxcox
 
+from skpi._core._saving import Versioned
 from skpi._typing import Bools, Floats, Ints
 from skpi.distributions import Distribution
 from skpi.distributions._derived import Transformed
@@ -125,12 +126,17 @@ class BoxCoxForecaster(Transform):
         return self._clip(_invert(fitted, *parameters)), innovations
 
 
-def _invert(values: Floats, lambdas: Floats, units: Floats) -> Floats:
-    """Undo the transform. Values beyond its range go to the nearer end of it."""
-    edge = (1e-12 - 1) / np.where(lambdas == 0, 1, lambdas)
-    low = np.where(lambdas > 0, edge, -np.inf)
-    high = np.select([lambdas < 0, lambdas == 0], [edge, 300.0], np.inf)
-    return units * inv_boxcox(np.clip(values, low, high), lambdas)
+class InverseBoxCox(Versioned):
+    """Undoes the transform. Values beyond its range go to the nearer end of it."""
+
+    def __call__(self, values: Floats, lambdas: Floats, units: Floats) -> Floats:
+        edge = (1e-12 - 1) / np.where(lambdas == 0, 1, lambdas)
+        low = np.where(lambdas > 0, edge, -np.inf)
+        high = np.select([lambdas < 0, lambdas == 0], [edge, 300.0], np.inf)
+        return units * inv_boxcox(np.clip(values, low, high), lambdas)
+
+
+_invert = InverseBoxCox()
 
 
 def _guerrero(panel: Panel, width: int) -> Floats:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from skpi._persistence import Versioned
+from skpi._core._saving import Versioned
 from skpi._typing import Bounds
 from skpi.panel._schema import Schema
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
-from skpi._persistence import Versioned, cached
+from skpi._core._saving import Versioned, cached
 from skpi._typing import Floats, Ints
 from skpi.distributions import Distribution
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skpi._arguments import name_some
-from skpi._persistence import Versioned
+from skpi._core._saving import Versioned
 from skpi._typing import Floats, Ints
 from skpi.panel._calendar_features import calendar_features
 from skpi.panel._frequency import ROWS_REMEDY
@@ -30,7 +30,7 @@ class Design(Versioned):
     season_length: int
     features: list[Any]
     differenced_features: list[Any]
-    dtype: Any
+    dtype: str
     scaling: BySeries | None = None
     one_hot: dict[Any, list[Any]] = field(default_factory=dict)
 

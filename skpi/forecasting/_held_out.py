@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.base import clone
 
+from skpi._core._saving import Versioned
 from skpi._parallel import run_tasks
-from skpi._persistence import Versioned
 from skpi._typing import Floats, Ints
 from skpi.panel._panel import Panel, ranges
 

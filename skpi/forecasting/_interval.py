@@ -11,7 +11,7 @@ from skpi._parallel import with_progress
 from skpi._trees import single_threaded_blas
 from skpi._typing import Floats, Ints
 from skpi.distributions import Distribution, QuantileGrid
-from skpi.distributions._derived import Transformed
+from skpi.distributions._derived import Floor, Transformed
 from skpi.forecasting._base import Forecaster
 from skpi.forecasting._context import Traits
 from skpi.forecasting._default._alignment import Alignment, align
@@ -231,7 +231,7 @@ class IntervalForecaster(Forecaster):
         shifts = self._alignment.at(panel.ticks(origins), horizon)
         values += shifts[:, None] * spread_of(values)
         grid = QuantileGrid(LEVELS, values)
-        return Transformed(grid, np.maximum, [floors], mean=_floored_mean(grid, floors))
+        return Transformed(grid, Floor(), [floors], mean=_floored_mean(grid, floors))
 
     def _simulate(self, panel: Panel, origins: Ints, shocks: Floats) -> Floats:
         n_origins, horizon, n_paths = shocks.shape
@@ -277,7 +277,5 @@ def _floored_mean(grid: QuantileGrid, floors: Floats) -> Floats:
     """Return the mean with all mass below the floor moved up to it."""
     mean = grid.mean
     affected = np.flatnonzero(grid.values[:, 0] < floors)
-    mean[affected] = Transformed(
-        grid._take(affected), np.maximum, [floors[affected]]
-    ).mean
+    mean[affected] = Transformed(grid._take(affected), Floor(), [floors[affected]]).mean
     return mean

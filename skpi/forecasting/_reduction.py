@@ -294,7 +294,7 @@ class ReductionForecaster(Forecaster):
             season,
             features=sorted([*panel.changing.columns, *panel.static.columns], key=str),
             differenced_features=sorted(numeric, key=str) if differences.lags else [],
-            dtype=np.float32 if is_lightgbm and self.scale else np.float64,
+            dtype="float32" if is_lightgbm and self.scale else "float64",
         )
         if self.scale:
             design.fit_scaling(panel)

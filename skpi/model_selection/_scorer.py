@@ -9,7 +9,7 @@ from sklearn.utils.metadata_routing import MetadataRequest
 
 from skpi import metrics
 from skpi._arguments import check_choice, check_fraction, check_sample_weight
-from skpi._persistence import Versioned
+from skpi._core._saving import Versioned
 from skpi.compose import _innermost, predict_distribution, predict_interval
 
 _METRICS = ("winkler", "width", "pinball", "crps", "coverage_error", "coverage")

@@ -8,7 +8,7 @@ from scipy import sparse
 from sklearn.model_selection import BaseCrossValidator
 
 from skpi._arguments import check_choice, check_count
-from skpi._persistence import Versioned
+from skpi._core._saving import Versioned
 from skpi._typing import Bools, Ints
 from skpi.panel._frequency import ROWS
 from skpi.panel._layout import place_in_time

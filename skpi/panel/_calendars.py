@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skpi._persistence import Versioned
+from skpi._core._saving import Versioned
 from skpi._typing import Ints
 
 # Lengths of time, in microseconds.

@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from skpi._persistence import Versioned
+from skpi._core._saving import Versioned
 from skpi._typing import Floats, Ints
 from skpi.panel._panel import Panel
 

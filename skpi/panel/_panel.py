@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skpi._persistence import Versioned
+from skpi._core._saving import Versioned
 from skpi._typing import Floats, Ints
 from skpi.panel._calendars import Calendar, show
 

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import sparse
 
 from skpi._columns import dates_as_numbers
+from skpi._core._saving import Versioned
 from skpi._frames import to_pandas
-from skpi._persistence import Versioned
 from skpi._typing import Floats
 
 _MOST_CATEGORIES = 30

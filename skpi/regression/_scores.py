@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from skpi._core._saving import Versioned
 from skpi._inner import predict_model
-from skpi._persistence import Versioned
 from skpi._typing import Floats, Ints
 from skpi.calibration._ranks import ConformalScores
 from skpi.compose import predict_distribution

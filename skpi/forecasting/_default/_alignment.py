@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skpi._persistence import Versioned
+from skpi._core._saving import Versioned
 from skpi._typing import Floats, Ints
 from skpi.distributions import Distribution
 from skpi.panel._panel import Panel, evenly_spaced, gather

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri, softmax
 
-from skpi._persistence import Versioned
+from skpi._core._saving import Versioned
 from skpi._typing import Floats
 from skpi.distributions import QuantileGrid
 from skpi.forecasting._default._cases import Cases

@@ -8,7 +8,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from skpi import _trees
-from skpi._persistence import Versioned
+from skpi._core._saving import Versioned
 from skpi._typing import Floats
 from skpi.forecasting._default._cases import Cases
 from skpi.forecasting._default._network import (

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from skpi._persistence import Versioned
+from skpi._core._saving import Versioned
 from skpi._typing import Floats
 from skpi.forecasting._default._cases import Cases
 

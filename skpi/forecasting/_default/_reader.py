@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skpi._persistence import Versioned
+from skpi._core._saving import Versioned
 from skpi._typing import Floats, Ints
 from skpi.forecasting._default._cases import Cases, window_blocks
 from skpi.forecasting._default._effects import linear_effects

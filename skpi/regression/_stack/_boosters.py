@@ -7,7 +7,7 @@ import lightgbm
 import numpy as np
 
 from skpi import _trees
-from skpi._persistence import Versioned
+from skpi._core._saving import Versioned
 from skpi._typing import Floats
 
 N_FOLDS = 5

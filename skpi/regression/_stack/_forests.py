@@ -6,7 +6,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy.special import betainc
 
-from skpi._persistence import Versioned
+from skpi._core._saving import Versioned
 from skpi._trees import thread_budget
 from skpi._typing import Bools, Floats, Ints
 

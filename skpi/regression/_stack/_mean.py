@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from skpi._persistence import Versioned
+from skpi._core._saving import Versioned
 from skpi._typing import Floats
 from skpi.regression._stack._boosters import FoldBoosters
 from skpi.regression._stack._columns import DenseColumns

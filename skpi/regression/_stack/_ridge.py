@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, optimize
 
-from skpi._persistence import Versioned
+from skpi._core._saving import Versioned
 from skpi._typing import Floats
 
 MOST_COLUMNS = 20

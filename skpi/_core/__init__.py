@@ -1,0 +1,1 @@
+"""Foundations that any layer may use: arguments, limits, frames, threads, saving."""

@@ -1,0 +1,198 @@
+import io
+import json
+import pickle
+import pkgutil
+import subprocess
+import sys
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+import skops.io
+from numpy.testing import assert_array_equal
+
+import skpi
+from skpi._core import _saving
+from skpi._core._plain_data import pack, unpack
+from tests.saving import objects
+from tests.saving.objects import outputs
+
+LAYOUT = Path(__file__).with_name(f"layout_{_saving.FORMAT_VERSION}.json")
+
+pytestmark = pytest.mark.xdist_group("format")
+
+
+@pytest.fixture(scope="module")
+def everything():
+    return objects.everything()
+
+
+@pytest.fixture(scope="module")
+def expected(everything):
+    return [outputs(each) for each in everything]  # which also fills every cache
+
+
+def assert_identical(found, expected):
+    for arrays, wanted in zip(found, expected, strict=True):
+        for array, right in zip(arrays, wanted, strict=True):
+            assert_array_equal(array, right)
+
+
+def through_skops(saved):
+    data = skops.io.dumps(saved)
+    return skops.io.loads(data, trusted=skops.io.get_untrusted_types(data=data))
+
+
+def test_a_new_process_gives_identical_intervals_and_paths(
+    everything, expected, tmp_path
+):
+    joblib.dump(everything, tmp_path / "models")
+    code = (
+        "import joblib, sys; saved = joblib.load(sys.argv[1]); "
+        "from tests.saving.objects import outputs; "
+        "joblib.dump([outputs(each) for each in saved], sys.argv[2])"
+    )
+    command = [sys.executable, "-c", code, tmp_path / "models", tmp_path / "outputs"]
+    subprocess.run(command, check=True, cwd=Path(__file__).parents[2])
+    assert_identical(joblib.load(tmp_path / "outputs"), expected)
+
+
+def test_skops_gives_identical_intervals_and_paths(everything, expected):
+    assert_identical([outputs(through_skops(each)) for each in everything], expected)
+
+
+def states_in(saved):
+    """Return each of skpi's objects in a pickle, with the state saved for it."""
+    found = []
+
+    class Recorder(pickle.Pickler):
+        def reducer_override(self, obj):
+            if isinstance(obj, _saving.Versioned):
+                found.append((obj, obj.__getstate__()))
+            return NotImplemented
+
+    Recorder(io.BytesIO()).dump(saved)
+    return found
+
+
+def layout_of(saved):
+    """Map each tag to its class's path, which skops names, and its attributes."""
+    layout = {}
+    for obj, state in states_in(saved):
+        path = f"{type(obj).__module__}.{type(obj).__name__}"
+        layout.setdefault(obj._tag, (path, set()))[1].update(state)
+    return {
+        tag: [path, " ".join(sorted(names - {"_format_version"}))]
+        for tag, (path, names) in sorted(layout.items())
+    }
+
+
+def test_the_saved_layout_changes_only_with_the_format_version(everything, expected):
+    """If this fails, see "Changing what is saved" in docs/architecture.md."""
+    recorded = json.loads(LAYOUT.read_text())
+    found = layout_of(everything)
+    assert {tag: names for tag, (_, names) in found.items()} == {
+        tag: names for tag, (_, names) in recorded.items()
+    }
+    for tag, (path, _) in recorded.items():
+        assert pkgutil.resolve_name(path) is _saving.CLASSES_BY_TAG[tag]
+
+
+def test_no_two_classes_share_a_tag():
+    pending = [_saving.Versioned]
+    while pending:
+        cls = pending.pop()
+        pending += cls.__subclasses__()
+        if isinstance(vars(cls).get("_tag"), str):
+            assert _saving.CLASSES_BY_TAG[cls._tag] is cls
+
+
+def test_a_class_may_move(monkeypatch):
+    model = skpi.NaiveForecaster(horizon=2)
+    data = pickle.dumps(model)
+    monkeypatch.delitem(sys.modules, type(model).__module__)
+    monkeypatch.setattr(type(model), "__module__", "skpi.elsewhere")
+    assert pickle.loads(data).horizon == 2 and pickle.dumps(model) == data
+
+
+class NaiveForecaster(skpi.DriftForecaster):
+    """A user's class, under a name that skpi also has."""
+
+
+def test_a_users_subclass_is_saved_as_itself():
+    loaded = pickle.loads(pickle.dumps(NaiveForecaster().fit([1.0, 4, 5])))
+    assert type(loaded) is NaiveForecaster and loaded.forecast(1).mean == [7]
+    assert (
+        type(pickle.loads(pickle.dumps(skpi.NaiveForecaster()))) is skpi.NaiveForecaster
+    )
+
+
+def test_a_newer_format_is_refused(everything, monkeypatch):
+    for saved in everything:
+        with monkeypatch.context() as newer:
+            newer.setattr(_saving, "FORMAT_VERSION", 99)
+            data = pickle.dumps(saved)
+        with pytest.raises(ValueError, match=r"version 99 by a newer skpi.*Upgrade"):
+            pickle.loads(data)
+
+
+def test_an_older_format_goes_through_the_migrations(monkeypatch):
+    data, version = (
+        pickle.dumps(skpi.NaiveForecaster(horizon=2)),
+        _saving.FORMAT_VERSION,
+    )
+    monkeypatch.setattr(_saving, "FORMAT_VERSION", version + 2)
+    for step, change in enumerate((lambda h: h + 1, lambda h: h * 10)):
+
+        def migrate(cls, state, change=change):
+            return state | {"horizon": change(state["horizon"])}
+
+        monkeypatch.setitem(_saving.MIGRATIONS, version + step, migrate)
+    assert pickle.loads(data).horizon == 30
+
+
+DAYS = pd.date_range("2024-10-27", periods=3, freq="h", tz="Europe/Paris", unit="s")
+COLUMNS = {
+    "float": np.array([1, np.nan, 3], dtype=np.float32),
+    "mixed": np.array([1, "a", None], dtype=object),
+    "words as objects": pd.Series(["a", "b", "c"], dtype=object),
+    "text": ["a", None, "c"],
+    "string": pd.array(["a", None, "c"], dtype="string"),
+    "nullable": pd.array([1, None, 3], dtype="Int8"),
+    "flag": pd.array([True, None, False]),
+    "ordered": pd.Categorical(["b", None, "a"], ["b", "a", "z"], ordered=True),
+    "zoned": pd.Series(DAYS),
+    "naive": pd.to_datetime(["2024-01-01", None, "1700-01-01"]),
+    "period": pd.period_range("2024Q1", periods=3, freq="Q-MAR"),
+    "duration": pd.to_timedelta([1, None, 3], unit="D"),
+}
+
+
+@pytest.mark.parametrize("name", COLUMNS)
+def test_pandas_objects_come_back_whole(name):
+    frame = pd.DataFrame({name: COLUMNS[name], 7: 0})
+    for each in (
+        frame,
+        frame[:0],
+        frame[[]],
+        frame.set_index(name),
+        frame.set_index([name, 7]),
+    ):
+        pd.testing.assert_frame_equal(unpack(through_skops(pack(each))), each)
+    pd.testing.assert_series_equal(unpack(pack(frame[name])), frame[name])
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        DAYS[2],
+        pd.offsets.BMonthEnd(2),
+        pd.offsets.CustomBusinessDay(holidays=["2024-01-02"]),
+        pd.DateOffset(months=2),
+    ],
+    ids=str,
+)
+def test_times_and_frequencies_come_back_whole(value):
+    assert pickle.loads(pickle.dumps(skpi.NaiveForecaster(freq=value))).freq == value

@@ -1,0 +1,77 @@
+"""Each release, unpacked from git, saves real files that this checkout must open."""
+
+import os
+import pickle
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import joblib
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from tests.saving import objects
+
+ROOT = Path(__file__).parents[2]
+RELEASES = {"format 1": "c2f8b46"}
+
+pytestmark = pytest.mark.xdist_group("releases")
+
+
+@pytest.fixture(scope="module", params=RELEASES.values(), ids=RELEASES)
+def folder(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("release")
+    archive = subprocess.run(
+        ["git", "archive", request.param, "skpi", "tests"],
+        capture_output=True,
+        cwd=ROOT,
+    )
+    if archive.returncode:
+        pytest.skip(f"needs a clone with the commit {request.param}")
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    subprocess.run(
+        [sys.executable, objects.__file__, folder],
+        env=os.environ | {"PYTHONPATH": str(folder)},
+        check=True,
+    )
+    return folder
+
+
+def saved_again(folder):
+    return pickle.loads(pickle.dumps(joblib.load(folder / "objects.joblib")))
+
+
+def from_pickle(folder):
+    return pickle.loads((folder / "objects.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("load", [from_pickle, saved_again])
+def test_saved_objects_give_the_same_numbers_and_take_updates(folder, load):
+    for saved, expected in zip(
+        load(folder), joblib.load(folder / "outputs"), strict=True
+    ):
+        for now, then in zip(objects.outputs(saved), expected, strict=True):
+            if then.dtype.kind == "U":
+                assert_array_equal(now, then)
+            else:
+                assert_allclose(now, then, rtol=1e-9, atol=1e-9, err_msg=repr(saved))
+
+
+def test_a_model_too_short_for_intervals_keeps_its_points_and_its_error(folder):
+    model, forecast, mean = joblib.load(folder / "too_short")
+    for each in (forecast, model.forecast()):
+        assert_allclose(each.mean, mean)
+        with pytest.raises(ValueError, match="too short"):
+            each.interval()
+
+
+def test_every_import_path_of_a_public_name_works(folder):
+    for public, name, defining in joblib.load(folder / "paths"):
+        found = getattr(import_module(defining), name)
+        assert found is getattr(import_module(public), name)
+
+
+def test_a_path_that_never_existed_is_not_invented():
+    with pytest.raises(ModuleNotFoundError):
+        import_module("skpi.forecasting._never")
