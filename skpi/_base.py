@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skpi._core._saving import Versioned
-from skpi._typing import Bounds, Floats
+from skpi._core._typing import Bounds, Floats
 from skpi.distributions import Distribution
 from skpi.distributions._derived import clip
 

@@ -15,10 +15,11 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 from skpi import _trees
-from skpi._columns import dates_as_numbers
+from skpi._core._columns import dates_as_numbers
+from skpi._core._frames import to_pandas
 from skpi._core._saving import Versioned
-from skpi._frames import to_pandas
-from skpi._typing import Floats
+from skpi._core._threads import thread_budget
+from skpi._core._typing import Floats
 
 
 class DefaultBooster(Versioned, RegressorMixin, BaseEstimator):
@@ -89,7 +90,7 @@ def fit_model(
     if isinstance(last, LGBMRegressor):
         _make_quiet_and_repeatable(last)
     if manages_threads:
-        last.set_params(n_jobs=_trees.thread_budget())
+        last.set_params(n_jobs=thread_budget())
     X = _readable_by(model, X)
     takes_groups = groups is not None and has_fit_parameter(model, "groups")
     metadata = {"groups": groups} if takes_groups else {}

@@ -12,7 +12,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from skpi._core._saving import Versioned
-from skpi._typing import Floats
+from skpi._core._typing import Floats
 from skpi.distributions import Distribution
 from skpi.distributions._derived import Transformed
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from skpi._arguments import check_count
-from skpi._frames import to_pandas
-from skpi._typing import Floats, Ints
+from skpi._core._arguments import check_count
+from skpi._core._frames import to_pandas
+from skpi._core._typing import Floats, Ints
 from skpi.panel._layout import build_panel
 from skpi.panel._panel import Panel
 from skpi.panel._rows import read_rows

@@ -16,10 +16,10 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
-from skpi._arguments import check_count, check_fractions
+from skpi._core._arguments import check_count, check_fractions
+from skpi._core._extras import import_extra
+from skpi._core._limits import check_n_paths
 from skpi._core._saving import Versioned
-from skpi._extras import import_extra
-from skpi._limits import check_n_paths
 from skpi.forecasting import Forecast, Forecaster
 from skpi.forecasting._forecast import DEFAULT_PATHS, bound_names
 from skpi.forecasting._noise import series_keys

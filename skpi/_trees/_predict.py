@@ -9,9 +9,9 @@ from weakref import WeakKeyDictionary
 import lightgbm
 import numpy as np
 
+from skpi._core._threads import thread_budget
 from skpi._trees._forest import Forest, parse_forest
 from skpi._trees._matrix import as_matrix
-from skpi._trees._threads import thread_budget
 
 # Each fixed cost is paid once LightGBM would have spent as long predicting, which
 # at worst doubles the time of a perfect choice. Work is rows times trees.

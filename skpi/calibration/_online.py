@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from skpi._core._saving import Versioned
-from skpi._typing import Floats
+from skpi._core._typing import Floats
 from skpi.calibration._ranks import conformal_rank
 
 DEFAULT_RATES = {"aci": 0.02, "pid": 0.05}

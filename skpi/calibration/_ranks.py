@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr
 
-from skpi._typing import Floats, Ints
+from skpi._core._typing import Floats, Ints
 from skpi.distributions import Distribution
 
 # Keeps a product such as 20 * 0.95 from rounding up to the next rank.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import betaln, ndtri, stdtrit
 
-from skpi._typing import Floats
+from skpi._core._typing import Floats
 from skpi.distributions import Distribution, Laplace, Normal, QuantileGrid, StudentT
 
 SHAPES = ("empirical", "normal", "t", "laplace")

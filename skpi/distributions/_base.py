@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from skpi._arguments import check_fractions, draw_seed
+from skpi._core._arguments import check_fractions, draw_seed
+from skpi._core._limits import check_n_paths, check_size
 from skpi._core._saving import Versioned
-from skpi._limits import check_n_paths, check_size
-from skpi._typing import Floats, Ints, Seed
+from skpi._core._typing import Floats, Ints, Seed
 
 # The normal scores beyond which a probability rounds to 0 or 1.
 _FARTHEST_SCORE = 8.0

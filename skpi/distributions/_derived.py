@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skpi._arguments import check_bounds
+from skpi._core._arguments import check_bounds
 from skpi._core._saving import Versioned
-from skpi._typing import Bounds, Floats, Ints
+from skpi._core._typing import Bounds, Floats, Ints
 from skpi.distributions._base import Distribution
 from skpi.distributions._grid import QuantileGrid
 

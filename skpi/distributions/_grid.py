@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from skpi._arguments import check_fractions
-from skpi._typing import Floats, Ints
+from skpi._core._arguments import check_fractions
+from skpi._core._typing import Floats, Ints
 from skpi.distributions._base import Distribution
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from skpi._arguments import check_count
+from skpi._core._arguments import check_count
+from skpi._core._extras import import_extra
 from skpi._core._saving import Versioned
-from skpi._extras import import_extra
-from skpi._typing import Bools, Floats, Ints
+from skpi._core._typing import Bools, Floats, Ints
 from skpi.distributions import Distribution, Normal
 from skpi.forecasting._context import Traits
 from skpi.forecasting._impulse import add_impulses

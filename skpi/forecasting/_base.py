@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skpi._arguments import check_bounds, draw_seed
 from skpi._base import DistributionEstimator
-from skpi._limits import check_steps
-from skpi._typing import Bools, Bounds, Floats, Ints, Seed
+from skpi._core._arguments import check_bounds, draw_seed
+from skpi._core._limits import check_steps
+from skpi._core._typing import Bools, Bounds, Floats, Ints, Seed
 from skpi.distributions import Distribution
 from skpi.distributions._derived import clip
 from skpi.forecasting._context import Context, Traits

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skpi._typing import Floats, Ints
+from skpi._core._typing import Floats, Ints
 from skpi.distributions import Distribution, Normal
 from skpi.forecasting._base import Forecaster
 from skpi.forecasting._context import Traits

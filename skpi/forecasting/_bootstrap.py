@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skpi._arguments import check_choice, check_count
-from skpi._limits import check_n_paths
-from skpi._typing import Floats, Ints
+from skpi._core._arguments import check_choice, check_count
+from skpi._core._limits import check_n_paths
+from skpi._core._typing import Floats, Ints
 from skpi.distributions import Distribution
 from skpi.forecasting._base import Forecaster
 from skpi.forecasting._context import Traits

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import boxcox, inv_boxcox
 
 from skpi._core._saving import Versioned
-from skpi._typing import Bools, Floats, Ints
+from skpi._core._typing import Bools, Floats, Ints
 from skpi.distributions import Distribution
 from skpi.distributions._derived import Transformed
 from skpi.forecasting._base import Forecaster

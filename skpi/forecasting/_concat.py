@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from skpi._arguments import name_some
-from skpi._typing import Ints
+from skpi._core._arguments import name_some
+from skpi._core._typing import Ints
 from skpi.distributions import Distribution
 from skpi.distributions._derived import Stacked
 from skpi.forecasting._copula import FEWEST_ORIGINS

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from skpi._core._saving import Versioned
-from skpi._typing import Bounds
+from skpi._core._typing import Bounds
 from skpi.panel._schema import Schema
 
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from skpi._core._saving import Versioned
-from skpi._typing import Floats, Ints
+from skpi._core._typing import Floats, Ints
 from skpi.forecasting._error_table import ErrorTable, to_unit_length
 from skpi.forecasting._held_out import HeldOut
 from skpi.forecasting._noise import Purpose, make_keys, normals, series_keys

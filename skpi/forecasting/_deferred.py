@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
 from skpi._core._saving import Versioned, cached
-from skpi._typing import Floats, Ints
+from skpi._core._typing import Floats, Ints
 from skpi.distributions import Distribution
 
 T = TypeVar("T")

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skpi._arguments import name_some
+from skpi._core._arguments import name_some
 from skpi._core._saving import Versioned
-from skpi._typing import Floats, Ints
+from skpi._core._typing import Floats, Ints
 from skpi.panel._calendar_features import calendar_features
 from skpi.panel._frequency import ROWS_REMEDY
 from skpi.panel._lags import Differences, LagFeatures

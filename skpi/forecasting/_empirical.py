@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skpi._arguments import check_choice, check_count
-from skpi._typing import Floats, Ints
+from skpi._core._arguments import check_choice, check_count
+from skpi._core._typing import Floats, Ints
 from skpi.calibration._shapes import SHAPES, fit_shape
 from skpi.distributions import Distribution
 from skpi.distributions._derived import LocationScale

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skpi._arguments import check_fraction, check_fractions, draw_seed, percent
-from skpi._limits import check_n_paths, check_size
-from skpi._typing import Floats, Ints, Seed
+from skpi._core._arguments import check_fraction, check_fractions, draw_seed, percent
+from skpi._core._limits import check_n_paths, check_size
+from skpi._core._typing import Floats, Ints, Seed
 from skpi.distributions import Distribution
 from skpi.forecasting._band import simultaneous_band
 from skpi.forecasting._chart import fan_chart

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.base import clone
 
+from skpi._core._parallel import run_tasks
 from skpi._core._saving import Versioned
-from skpi._parallel import run_tasks
-from skpi._typing import Floats, Ints
+from skpi._core._typing import Floats, Ints
 from skpi.panel._panel import Panel, ranges
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skpi._typing import Floats
+from skpi._core._typing import Floats
 
 
 def add_impulses(mean: Floats, impulse: Floats, shocks: Floats) -> Floats:

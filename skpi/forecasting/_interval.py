@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skpi._parallel import with_progress
-from skpi._trees import single_threaded_blas
-from skpi._typing import Floats, Ints
+from skpi._core._parallel import with_progress
+from skpi._core._threads import single_threaded_blas
+from skpi._core._typing import Floats, Ints
 from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._derived import Floor, Transformed
 from skpi.forecasting._base import Forecaster

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from skpi._arguments import name_some
-from skpi._typing import Bools
+from skpi._core._arguments import name_some
+from skpi._core._typing import Bools
 from skpi.panel._panel import Panel
 
 

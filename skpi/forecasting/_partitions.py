@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from skpi._typing import Floats, Ints
+from skpi._core._typing import Floats, Ints
 from skpi.distributions import Samples
 from skpi.forecasting._base import Forecaster
 from skpi.forecasting._forecast import Forecast

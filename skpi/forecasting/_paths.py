@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
+from skpi._core._limits import check_size
+from skpi._core._parallel import with_progress
 from skpi._core._saving import Versioned, cached
-from skpi._limits import check_size
-from skpi._parallel import with_progress
-from skpi._typing import Floats, Ints
+from skpi._core._typing import Floats, Ints
 from skpi.distributions import Distribution
 from skpi.forecasting._copula import Copula
 from skpi.panel._panel import Panel, ranges

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skpi._parallel import run_tasks
-from skpi._typing import Floats, Ints
+from skpi._core._parallel import run_tasks
+from skpi._core._typing import Floats, Ints
 from skpi.distributions import Distribution
 from skpi.distributions._derived import Stacked
 from skpi.forecasting._base import Forecaster

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
-from skpi._typing import Floats, Ints
+from skpi._core._typing import Floats, Ints
 from skpi.calibration._shapes import LEVELS
 from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._derived import LocationScale

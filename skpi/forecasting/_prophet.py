@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skpi._core._extras import import_extra
+from skpi._core._limits import check_n_paths
 from skpi._core._saving import Versioned, cached
-from skpi._extras import import_extra
-from skpi._limits import check_n_paths
-from skpi._typing import Floats, Ints
+from skpi._core._typing import Floats, Ints
 from skpi.distributions import Distribution, Samples
 from skpi.forecasting._context import Traits
 from skpi.forecasting._held_out import HeldOut

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from skpi._typing import Floats, Ints
+from skpi._core._typing import Floats, Ints
 from skpi.forecasting._design import Inputs
 
 Advance = Callable[[pd.DataFrame, int], Floats]

@@ -10,11 +10,11 @@ import pandas as pd
 from lightgbm import LGBMRegressor
 from sklearn.base import clone
 
-from skpi._arguments import check_choice, check_count
+from skpi._core._arguments import check_choice, check_count
+from skpi._core._limits import check_n_paths, check_steps
+from skpi._core._parallel import run_tasks
+from skpi._core._typing import Floats, Ints
 from skpi._inner import fit_model, predict_model, seeded_clone
-from skpi._limits import check_n_paths, check_steps
-from skpi._parallel import run_tasks
-from skpi._typing import Floats, Ints
 from skpi.calibration._shapes import fit_shape
 from skpi.compose import _innermost, predict_distribution
 from skpi.distributions import Distribution

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from skpi._arguments import name_some
-from skpi._limits import MAX_STEPS, check_size, check_steps
-from skpi._typing import Ints
+from skpi._core._arguments import name_some
+from skpi._core._limits import MAX_STEPS, check_size, check_steps
+from skpi._core._typing import Ints
 from skpi.panel._calendars import show
 from skpi.panel._later import LaterRows, extend, place_after
 from skpi.panel._panel import Panel

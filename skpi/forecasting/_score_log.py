@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from skpi._core._saving import Versioned
-from skpi._typing import Bools, Floats, Ints
+from skpi._core._typing import Bools, Floats, Ints
 from skpi.calibration._online import Tracker
 from skpi.calibration._ranks import ConformalScores
 from skpi.distributions import Distribution, QuantileGrid

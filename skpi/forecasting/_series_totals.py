@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skpi._arguments import name_some
-from skpi._typing import Floats, Ints
+from skpi._core._arguments import name_some
+from skpi._core._typing import Floats, Ints
 from skpi.forecasting._labels import Labels, Runs
 from skpi.panel._calendars import show
 from skpi.panel._panel import sum_by

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skpi._arguments import check_count
-from skpi._extras import import_extra
-from skpi._typing import Floats, Ints
+from skpi._core._arguments import check_count
+from skpi._core._extras import import_extra
+from skpi._core._typing import Floats, Ints
 from skpi.distributions import Distribution
 from skpi.distributions._derived import LocationScale
 from skpi.forecasting._base import Forecaster

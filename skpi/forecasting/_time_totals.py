@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skpi._arguments import check_count, name_some
-from skpi._typing import Bools, Floats, Ints
+from skpi._core._arguments import check_count, name_some
+from skpi._core._typing import Bools, Floats, Ints
 from skpi.forecasting._labels import Labels, Runs, join_times
 from skpi.panel._calendars import as_timestamps, show
 from skpi.panel._panel import sum_by

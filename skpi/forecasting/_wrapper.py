@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from skpi._arguments import check_count
-from skpi._typing import Bools, Floats, Ints
+from skpi._core._arguments import check_count
+from skpi._core._typing import Bools, Floats, Ints
 from skpi.distributions import Distribution
 from skpi.distributions._derived import Stacked
 from skpi.forecasting._base import Forecaster

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skpi._arguments import check_sample_weight
-from skpi._typing import Floats
+from skpi._core._arguments import check_sample_weight
+from skpi._core._typing import Floats
 
 
 def as_matrix(

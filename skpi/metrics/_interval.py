@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skpi._arguments import check_fraction
-from skpi._typing import Bools, Floats
+from skpi._core._arguments import check_fraction
+from skpi._core._typing import Bools, Floats
 from skpi.metrics._inputs import as_interval, as_vector, average
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skpi._arguments import check_fractions
-from skpi._typing import Floats
+from skpi._core._arguments import check_fractions
+from skpi._core._typing import Floats
 from skpi.distributions import Distribution
 from skpi.metrics._inputs import as_matrix, as_vector, average
 

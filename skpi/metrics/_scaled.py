@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skpi._arguments import check_count, name_some
-from skpi._typing import Floats
+from skpi._core._arguments import check_count, name_some
+from skpi._core._typing import Floats
 from skpi.metrics._inputs import as_vector
 from skpi.metrics._interval import winkler_by_row
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from skpi._arguments import check_count, check_fractions
-from skpi._parallel import run_tasks
-from skpi._typing import Bools, Ints
+from skpi._core._arguments import check_count, check_fractions
+from skpi._core._parallel import run_tasks
+from skpi._core._typing import Bools, Ints
 from skpi.compose import _innermost
 from skpi.forecasting import Forecast, Forecaster, SeasonalNaiveForecaster
 from skpi.model_selection._replay import Replay

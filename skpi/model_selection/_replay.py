@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skpi._frames import take_rows
-from skpi._typing import Bools, Floats, Ints
+from skpi._core._frames import take_rows
+from skpi._core._typing import Bools, Floats, Ints
 from skpi.compose import _unwrap_forecaster, predict_distribution
 from skpi.distributions import Distribution, Normal
 from skpi.forecasting import Forecast

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skpi._arguments import check_choice
+from skpi._core._arguments import check_choice
 from skpi._core._saving import Versioned
-from skpi._typing import Floats
+from skpi._core._typing import Floats
 from skpi.forecasting._forecast import bound_names
 from skpi.metrics._interval import covered_by_row, winkler_by_row
 from skpi.panel._schema import Schema

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from skpi import metrics
-from skpi._arguments import check_choice, check_fraction, check_sample_weight
+from skpi._core._arguments import check_choice, check_fraction, check_sample_weight
 from skpi._core._saving import Versioned
 from skpi.compose import _innermost, predict_distribution, predict_interval
 

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 from sklearn.model_selection import BaseCrossValidator
 
-from skpi._arguments import check_choice, check_count
+from skpi._core._arguments import check_choice, check_count
 from skpi._core._saving import Versioned
-from skpi._typing import Bools, Ints
+from skpi._core._typing import Bools, Ints
 from skpi.panel._frequency import ROWS
 from skpi.panel._layout import place_in_time
 from skpi.panel._rows import Rows, read_rows

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skpi._typing import Floats, Ints
+from skpi._core._typing import Floats, Ints
 from skpi.panel._calendars import DAY, WEEK, YEAR, Calendar, as_timestamps
 from skpi.panel._panel import Panel
 

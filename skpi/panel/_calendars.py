@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from skpi._core._saving import Versioned
-from skpi._typing import Ints
+from skpi._core._typing import Ints
 
 # Lengths of time, in microseconds.
 MINUTE = 60_000_000

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skpi._typing import Ints
+from skpi._core._typing import Ints
 
 _DATE_START = re.compile(
     r"\d{4}[-/.]\d{1,2}\b|\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}\b|\d{1,2}/\d{4}$"

@@ -8,8 +8,8 @@ import pandas as pd
 from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
-from skpi._arguments import check_count
-from skpi._typing import Ints
+from skpi._core._arguments import check_count
+from skpi._core._typing import Ints
 from skpi.panel._calendars import (
     DAY,
     WEEK,

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from skpi._core._saving import Versioned
-from skpi._typing import Floats, Ints
+from skpi._core._typing import Floats, Ints
 from skpi.panel._panel import Panel
 
 # Differencing gives up the pull towards a mean, so it must at least halve the variance.

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skpi._arguments import name_some
-from skpi._limits import check_size
-from skpi._typing import Ints
+from skpi._core._arguments import name_some
+from skpi._core._limits import check_size
+from skpi._core._typing import Ints
 from skpi.panel._calendars import Calendar, Counter, show
 from skpi.panel._frequency import ROWS, ROWS_REMEDY, find_calendar, ticks_on
 from skpi.panel._panel import Panel, gather

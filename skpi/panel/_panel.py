@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skpi._core._saving import Versioned
-from skpi._typing import Floats, Ints
+from skpi._core._typing import Floats, Ints
 from skpi.panel._calendars import Calendar, show
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skpi._core._saving import Versioned
-from skpi._typing import Bools, Floats, Ints
+from skpi._core._typing import Bools, Floats, Ints
 from skpi.panel._panel import Panel
 
 VALUES_TO_STAND_ALONE = 9

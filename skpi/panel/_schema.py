@@ -9,9 +9,9 @@ import pandas as pd
 from narwhals.dependencies import is_into_series
 from scipy import sparse
 
-from skpi._arguments import name_some
+from skpi._core._arguments import name_some
+from skpi._core._frames import date_columns, from_pandas, library_of, to_pandas
 from skpi._core._saving import Versioned
-from skpi._frames import date_columns, from_pandas, library_of, to_pandas
 from skpi.panel._dates import holds_dates
 
 DEFAULT_COLUMNS = {"id_col": "unique_id", "time_col": "ds", "target_col": "y"}

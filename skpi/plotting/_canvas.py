@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skpi._extras import import_extra
+from skpi._core._extras import import_extra
 from skpi.panel._calendars import as_timestamps
 
 INK, BLUE, RED, GREY = "#222222", "#1f6fb2", "#c8412f", "#8a8a8a"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skpi._arguments import check_fractions, percent
+from skpi._core._arguments import check_fractions, percent
 from skpi.distributions import Distribution
 from skpi.metrics import coverage_score
 from skpi.plotting._canvas import GREY, make_axes, plain

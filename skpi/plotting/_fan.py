@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skpi._arguments import percent
-from skpi._typing import Floats
+from skpi._core._arguments import percent
+from skpi._core._typing import Floats
 from skpi.plotting._canvas import (
     BLUE,
     INK,

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skpi._arguments import check_count
+from skpi._core._arguments import check_count
 from skpi.metrics._inputs import as_interval, as_vector
 from skpi.metrics._interval import covered_by_row
 from skpi.panel._panel import evenly_spaced

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skpi._arguments import name_some
+from skpi._core._arguments import name_some
 from skpi.diagnostics import acf, ljung_box
 from skpi.panel._layout import build_panel
 from skpi.panel._rows import read_rows

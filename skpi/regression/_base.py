@@ -9,9 +9,9 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import validate_data
 
-from skpi._arguments import check_bounds, draw_seed
 from skpi._base import Estimator
-from skpi._typing import Bounds, Seed
+from skpi._core._arguments import check_bounds, draw_seed
+from skpi._core._typing import Bounds, Seed
 from skpi.regression._table import Table, read_features, read_table, with_kinds
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.frozen import FrozenEstimator
 
-from skpi._arguments import check_choice, name_some
 from skpi._base import DistributionEstimator
-from skpi._frames import to_pandas
-from skpi._typing import Bounds, Floats, Ints, Seed
+from skpi._core._arguments import check_choice, name_some
+from skpi._core._frames import to_pandas
+from skpi._core._typing import Bounds, Floats, Ints, Seed
 from skpi.compose import _innermost
 from skpi.distributions import Distribution
 from skpi.regression._base import TableEstimator

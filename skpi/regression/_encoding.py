@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skpi._columns import dates_as_numbers
+from skpi._core._columns import dates_as_numbers
+from skpi._core._frames import to_pandas
 from skpi._core._saving import Versioned
-from skpi._frames import to_pandas
-from skpi._typing import Floats
+from skpi._core._typing import Floats
 
 _MOST_CATEGORIES = 30
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skpi._base import DistributionEstimator
-from skpi._trees import single_threaded_blas
-from skpi._typing import Bounds, Floats, Ints, Seed
+from skpi._core._threads import single_threaded_blas
+from skpi._core._typing import Bounds, Floats, Ints, Seed
 from skpi.distributions import Distribution, QuantileGrid, StudentT
 from skpi.distributions._derived import Clipped
 from skpi.regression._base import TableEstimator

@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skpi._arguments import check_count, check_fraction
 from skpi._base import DistributionEstimator
-from skpi._extras import import_extra
-from skpi._parallel import with_progress
-from skpi._typing import Bounds, Floats, Seed
+from skpi._core._arguments import check_count, check_fraction
+from skpi._core._extras import import_extra
+from skpi._core._parallel import with_progress
+from skpi._core._typing import Bounds, Floats, Seed
 from skpi.distributions import Distribution, QuantileGrid
 from skpi.regression._base import TableEstimator
 from skpi.regression._encoding import NumericEncoder

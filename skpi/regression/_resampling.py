@@ -10,11 +10,16 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.utils.validation import check_is_fitted
 
-from skpi._arguments import check_bounds, check_choice, check_count, check_fractions
+from skpi._core._arguments import (
+    check_bounds,
+    check_choice,
+    check_count,
+    check_fractions,
+)
+from skpi._core._frames import take_rows
 from skpi._core._saving import Versioned
-from skpi._frames import take_rows
+from skpi._core._typing import Bounds, Floats, Seed
 from skpi._inner import fit_model, predict_model, seeded_clone
-from skpi._typing import Bounds, Floats, Seed
 from skpi.regression._base import TableEstimator
 from skpi.regression._table import Split, Table
 

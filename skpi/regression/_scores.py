@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from skpi._core._saving import Versioned
+from skpi._core._typing import Floats, Ints
 from skpi._inner import predict_model
-from skpi._typing import Floats, Ints
 from skpi.calibration._ranks import ConformalScores
 from skpi.compose import predict_distribution
 from skpi.distributions import Distribution, QuantileGrid

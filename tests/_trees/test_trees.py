@@ -21,7 +21,8 @@ from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
 from threadpoolctl import threadpool_limits
 
-from skpi._trees import _predict, predict, thread_budget
+from skpi._core._threads import thread_budget
+from skpi._trees import _predict, predict
 from skpi._trees._forest import parse_forest
 from skpi._trees._matrix import as_matrix
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skpi._core._saving import Versioned
-from skpi._typing import Floats, Ints
+from skpi._core._typing import Floats, Ints
 from skpi.distributions import Distribution
 from skpi.panel._panel import Panel, evenly_spaced, gather
 from skpi.panel._scales import ErrorScale

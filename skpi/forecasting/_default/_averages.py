@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skpi._typing import Floats
+from skpi._core._typing import Floats
 
 
 def average(x: Floats, decay: float = 1.0, empty: float = np.nan) -> Floats:

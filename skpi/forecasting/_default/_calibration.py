@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri, softmax
 
 from skpi._core._saving import Versioned
-from skpi._typing import Floats
+from skpi._core._typing import Floats
 from skpi.distributions import QuantileGrid
 from skpi.forecasting._default._cases import Cases
 from skpi.forecasting._default._learner import Learner

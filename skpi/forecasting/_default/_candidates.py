@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skpi._typing import Floats, Ints
+from skpi._core._typing import Floats, Ints
 from skpi.forecasting._default._averages import average, median_of, slope
 from skpi.forecasting._default._window import Window
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from skpi._typing import Bools, Floats, Ints
+from skpi._core._typing import Bools, Floats, Ints
 from skpi.forecasting._default._averages import average
 from skpi.forecasting._default._candidates import Candidates
 from skpi.forecasting._default._features import describe

@@ -5,7 +5,7 @@ Taken out before the window is read, a promotion does not pass for level or nois
 
 import numpy as np
 
-from skpi._typing import Floats
+from skpi._core._typing import Floats
 
 # An effect counts only beyond this many standard errors, and is shrunk near it.
 _SIGNIFICANCE = 3.0

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from skpi._typing import Floats
+from skpi._core._typing import Floats
 from skpi.forecasting._default._averages import average, mean_change, slope
 from skpi.forecasting._default._candidates import Candidates
 

@@ -9,7 +9,8 @@ from joblib import Parallel, delayed
 
 from skpi import _trees
 from skpi._core._saving import Versioned
-from skpi._typing import Floats
+from skpi._core._threads import thread_budget
+from skpi._core._typing import Floats
 from skpi.forecasting._default._cases import Cases
 from skpi.forecasting._default._network import (
     LEVELS,
@@ -63,7 +64,7 @@ class Learner(Versioned):
         learner, n_simulated = deepcopy(self), len(targets) - len(weights)
         chances = np.append(weights, np.full(n_simulated, _PRIOR_WEIGHT / n_simulated))
         chances /= chances.sum()
-        Parallel(min(_trees.thread_budget(), len(self.networks)), backend="threading")(
+        Parallel(min(thread_budget(), len(self.networks)), backend="threading")(
             delayed(network.train)(cases, targets, chances, n_updates, own_rng)
             for network, own_rng in zip(
                 learner.networks, rng.spawn(len(self.networks)), strict=True
@@ -80,7 +81,7 @@ class Learner(Versioned):
                 categorical_feature=self.categorical,
             )
             learner.trees = lightgbm.train(
-                _TREES | {"num_threads": _trees.thread_budget()}, data, 150
+                _TREES | {"num_threads": thread_budget()}, data, 150
             )
         return learner
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from skpi._core._saving import Versioned
-from skpi._typing import Floats
+from skpi._core._typing import Floats
 from skpi.forecasting._default._cases import Cases
 
 LEVELS = np.array([0.005, 0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975, 0.995])

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from skpi._typing import Bools, Floats
+from skpi._core._typing import Bools, Floats
 from skpi.forecasting._default._averages import average
 from skpi.forecasting._default._cases import Cases, random_steps, window_blocks
 from skpi.forecasting._default._window import DAYS_IN_WEEK, window_width

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skpi._core._saving import Versioned
-from skpi._typing import Floats, Ints
+from skpi._core._typing import Floats, Ints
 from skpi.forecasting._default._cases import Cases, window_blocks
 from skpi.forecasting._default._effects import linear_effects
 from skpi.forecasting._default._features import LARGEST_FEATURE

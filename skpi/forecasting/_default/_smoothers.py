@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import softmax
 
-from skpi._typing import Floats, Ints
+from skpi._core._typing import Floats, Ints
 from skpi.forecasting._default._averages import average, slope
 
 _SIMPLE = [(alpha, 0, 0) for alpha in (0.03, 0.1, 0.2, 0.35, 0.55, 0.8, 1)]

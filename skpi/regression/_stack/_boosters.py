@@ -8,7 +8,8 @@ import numpy as np
 
 from skpi import _trees
 from skpi._core._saving import Versioned
-from skpi._typing import Floats
+from skpi._core._threads import thread_budget
+from skpi._core._typing import Floats
 
 N_FOLDS = 5
 _PATIENCE = 20
@@ -32,7 +33,7 @@ class FoldBoosters(Versioned):
         rows = np.arange(len(y))
         folds = [(rows[rows % N_FOLDS != k], rows[k::N_FOLDS]) for k in range(N_FOLDS)]
         result: Any = lightgbm.cv(
-            _SHARED | self.params | {"num_threads": _trees.thread_budget()},
+            _SHARED | self.params | {"num_threads": thread_budget()},
             lightgbm.Dataset(
                 X, y, weight=weights, categorical_feature=self.categorical
             ),

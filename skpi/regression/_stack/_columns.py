@@ -3,7 +3,7 @@
 import numpy as np
 
 from skpi._core._saving import Versioned
-from skpi._typing import Floats
+from skpi._core._typing import Floats
 from skpi.regression._encoding import Standardiser
 from skpi.regression._stack._boosters import N_FOLDS
 

@@ -7,8 +7,8 @@ from joblib import Parallel, delayed
 from scipy.special import betainc
 
 from skpi._core._saving import Versioned
-from skpi._trees import thread_budget
-from skpi._typing import Bools, Floats, Ints
+from skpi._core._threads import thread_budget
+from skpi._core._typing import Bools, Floats, Ints
 
 _TREES_PER_ROUND = 3
 _ROWS_TO_REPAY_THREADS = 2_000

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from skpi._core._saving import Versioned
-from skpi._typing import Floats
+from skpi._core._typing import Floats
 from skpi.regression._stack._boosters import FoldBoosters
 from skpi.regression._stack._columns import DenseColumns
 from skpi.regression._stack._forests import VotingForest

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skpi._core._saving import Versioned
-from skpi._typing import Floats
+from skpi._core._typing import Floats
 from skpi.regression._stack._boosters import FoldBoosters
 from skpi.regression._stack._forests import ShapeForest
 from skpi.regression._stack._mean import MOST_ROWS, MeanBlend

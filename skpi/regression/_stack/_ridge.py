@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from skpi._core._saving import Versioned
-from skpi._typing import Floats
+from skpi._core._typing import Floats
 
 MOST_COLUMNS = 20
 _PENALTIES = np.logspace(-4, 4, 17)

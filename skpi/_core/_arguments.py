@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skpi._typing import Bounds, Floats, Seed
+from skpi._core._typing import Bounds, Floats, Seed
 
 
 def check_fractions(value: ArrayLike, name: str) -> Floats:

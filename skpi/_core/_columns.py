@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skpi._typing import Floats
+from skpi._core._typing import Floats
 
 _NUMBER = r"[-+]?\d[\d.,\s']*"
 _SAMPLE_SIZE = 1_000

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
-from skpi._trees import in_dask_task
+from skpi._core._threads import in_dask_task
 
 T = TypeVar("T")
 

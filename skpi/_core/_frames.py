@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from narwhals.dependencies import is_into_dataframe
 
-from skpi._typing import Ints
+from skpi._core._typing import Ints
 
 
 def to_pandas(data: Any) -> pd.DataFrame | None:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from skpi._arguments import check_count
+from skpi._core._arguments import check_count
 
 MAX_STEPS = 10_000
 MAX_PATHS = 1_000_000
