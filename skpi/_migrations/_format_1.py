@@ -6,8 +6,9 @@ import numpy as np
 
 from skpi._core._saving import begin_loading
 from skpi.distributions._derived import Floor, Transformed
-from skpi.forecasting._box_cox import InverseBoxCox
-from skpi.forecasting._design import Design
+from skpi.forecasting._reduction._design import Design
+from skpi.forecasting._reduction._forecaster import _fit_errors, _hold_out
+from skpi.forecasting._wrappers._box_cox import InverseBoxCox
 
 State = dict[str, Any]
 
@@ -29,4 +30,9 @@ def _design(state: State) -> State:
 
 
 _UPGRADES = {Transformed: _transformed, Design: _design}
-STAND_INS = {"_begin_loading": begin_loading, "_invert": InverseBoxCox()}
+STAND_INS = {
+    "_begin_loading": begin_loading,
+    "_invert": InverseBoxCox(),
+    "_fit_errors": _fit_errors,
+    "_hold_out": _hold_out,
+}

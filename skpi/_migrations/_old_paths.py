@@ -49,7 +49,7 @@ OLD_PATHS = {
     "forecasting._paths": "CopulaPaths JoinedPaths RunningPaths SimulatedPaths "
     "SummedPaths",
     "forecasting._prophet": "ProphetForecaster _Saved",
-    "forecasting._reduction": "ReductionForecaster",
+    "forecasting._reduction": "ReductionForecaster _fit_errors _hold_out",
     "forecasting._score_log": "ScoreLog _Steered",
     "forecasting._simulated": "Simulated",
     "forecasting._stl": "STLForecaster",

@@ -15,15 +15,15 @@ from skpi._base import DistributionEstimator
 from skpi._core._arguments import check_bounds, draw_seed
 from skpi._core._limits import check_steps
 from skpi._core._typing import Bools, Bounds, Floats, Ints, Seed
+from skpi._forecast._copula import Copula
+from skpi._forecast._forecast import Forecast
+from skpi._forecast._labels import Labels
+from skpi._forecast._paths import CopulaPaths
 from skpi.distributions import Distribution
 from skpi.distributions._derived import clip
 from skpi.forecasting._context import Context, Traits
-from skpi.forecasting._copula import Copula
-from skpi.forecasting._forecast import Forecast
-from skpi.forecasting._held_out import HeldOut
-from skpi.forecasting._labels import Labels
+from skpi.forecasting._hindcasts import HeldOut
 from skpi.forecasting._notes import series_notes
-from skpi.forecasting._paths import CopulaPaths
 from skpi.forecasting._requests import Request, request_rows, request_steps
 from skpi.panel._later import extend, place_after
 from skpi.panel._layout import build_panel

@@ -8,7 +8,7 @@ from skpi._core._typing import Floats, Ints
 from skpi.calibration._shapes import LEVELS
 from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._derived import LocationScale
-from skpi.forecasting._held_out import HeldOut, errors_by_step
+from skpi.forecasting._hindcasts import HeldOut, errors_by_step
 from skpi.panel._panel import Panel, sum_by
 from skpi.panel._scales import ErrorScale
 

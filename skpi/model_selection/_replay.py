@@ -9,10 +9,10 @@ import pandas as pd
 
 from skpi._core._frames import take_rows
 from skpi._core._typing import Bools, Floats, Ints
+from skpi._forecast._forecast import interval_columns
 from skpi.compose import _unwrap_forecaster, predict_distribution
 from skpi.distributions import Distribution, Normal
 from skpi.forecasting import Forecast
-from skpi.forecasting._forecast import interval_columns
 from skpi.model_selection._split import latest_ticks
 from skpi.panel._rows import Rows
 from skpi.panel._schema import labelled_frame

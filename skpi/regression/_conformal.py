@@ -16,7 +16,7 @@ from skpi._core._typing import Bounds, Floats, Ints, Seed
 from skpi.compose import _innermost
 from skpi.distributions import Distribution
 from skpi.regression._base import TableEstimator
-from skpi.regression._held_out import fit_with_held_out
+from skpi.regression._cross_fit import fit_with_held_out
 from skpi.regression._mean_variance import MeanVarianceRegressor
 from skpi.regression._quantile import DEFAULT_QUANTILES, QuantileIntervalRegressor
 from skpi.regression._scores import QuantileScore, ResidualScore

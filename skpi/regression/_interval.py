@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from skpi._base import DistributionEstimator
 from skpi._core._threads import single_threaded_blas
 from skpi._core._typing import Bounds, Floats, Ints, Seed
+from skpi._features._encoding import CategoryCodes
 from skpi.distributions import Distribution, QuantileGrid, StudentT
 from skpi.distributions._derived import Clipped
 from skpi.regression._base import TableEstimator
-from skpi.regression._encoding import CategoryCodes
 from skpi.regression._stack._model import LEVELS, Stack
 
 _FEWEST_ROWS = 15

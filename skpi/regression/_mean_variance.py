@@ -14,7 +14,7 @@ from skpi.calibration._shapes import SHAPES, fit_shape
 from skpi.distributions import Distribution, Normal
 from skpi.distributions._derived import LocationScale
 from skpi.regression._base import TableEstimator
-from skpi.regression._held_out import fit_with_held_out
+from skpi.regression._cross_fit import fit_with_held_out
 from skpi.regression._table import Table
 
 # Squared errors are very noisy, so the default model of them is small and slow.

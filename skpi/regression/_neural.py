@@ -13,9 +13,9 @@ from skpi._core._arguments import check_count, check_fraction
 from skpi._core._extras import import_extra
 from skpi._core._parallel import with_progress
 from skpi._core._typing import Bounds, Floats, Seed
+from skpi._features._encoding import NumericEncoder
 from skpi.distributions import Distribution, QuantileGrid
 from skpi.regression._base import TableEstimator
-from skpi.regression._encoding import NumericEncoder
 from skpi.regression._quantile import DEFAULT_QUANTILES, check_levels
 from skpi.regression._table import Split
 

@@ -13,7 +13,7 @@ from skpi.forecasting._default._network import (
     _gradient,
     spread_of,
 )
-from skpi.forecasting._default._prior import prior_cases
+from skpi.forecasting._default._simulator import prior_cases
 from skpi.metrics import winkler_score
 from tests.forecasting.test_reduction import promotions
 from tests.simulations import (

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from skpi._core._typing import Bools, Floats, Ints
-from skpi.forecasting._default._averages import average
-from skpi.forecasting._default._candidates import Candidates
-from skpi.forecasting._default._features import describe
-from skpi.forecasting._default._window import Window
+from skpi._features._averages import average
+from skpi._features._candidates import Candidates
+from skpi._features._descriptions import describe
+from skpi._features._window import Window
 
 _VALUES_PER_BLOCK = 200_000  # stays in the processor's cache
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
-from skpi.regression._encoding import Standardiser
+from skpi._features._encoding import Standardiser
 from skpi.regression._stack._boosters import N_FOLDS
 
 _ROWS_OF_PRIOR = 5

@@ -1,0 +1,1 @@
+"""Lags, windows, classical baselines, calendars and encodings, for every model."""

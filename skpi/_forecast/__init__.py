@@ -1,0 +1,1 @@
+"""`Forecast`: labels, paths, dependence, totals and bands. It knows no forecaster."""

@@ -1,0 +1,96 @@
+"""Joining the forecasts of different models."""
+
+import warnings
+from collections import Counter
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from skpi._core._arguments import name_some
+from skpi._core._typing import Ints
+from skpi._forecast._copula import FEWEST_ORIGINS
+from skpi._forecast._labels import Labels
+from skpi._forecast._paths import JoinedPaths, PathSource
+from skpi.distributions import Distribution
+from skpi.distributions._derived import Stacked
+
+if TYPE_CHECKING:
+    from skpi._forecast._forecast import Forecast
+
+
+def join_forecasts(
+    parts: list["Forecast"], names: list[Any] | None
+) -> tuple[Labels, Distribution, PathSource]:
+    """Return the pieces of one forecast that holds the rows of all, sorted by id."""
+    each = [part._labels for part in parts]
+    if names is not None:
+        each = [
+            _renamed(labels, name) for labels, name in zip(each, names, strict=True)
+        ]
+    labels = Labels.join(each)
+    if labels.ids.has_duplicates:
+        raise ValueError(
+            f"Series {name_some(labels.ids[labels.ids.duplicated()].unique())} are in "
+            "more than one forecast. Pass a mapping from a name to each forecast."
+        )
+    order = np.argsort(pd.factorize(labels.ids, sort=True)[0])
+    rows = labels.future.rows_of(order)
+    sizes = [len(part) for part in parts]
+    source = JoinedPaths(
+        _couple([part._source for part in parts], each),
+        np.repeat(np.arange(len(parts)), sizes)[rows],
+        np.concatenate([np.arange(size) for size in sizes])[rows],
+    )
+    distribution = Stacked([part._distribution for part in parts], rows)
+    return labels.take(order), distribution, source
+
+
+def _renamed(labels: Labels, name: Any) -> Labels:
+    ids = (
+        [name]
+        if len(labels.ids) == 1
+        else [f"{name}/{series}" for series in labels.ids]
+    )
+    return replace(labels, ids=pd.Index(ids))
+
+
+def _couple(sources: list[PathSource], labels: list[Labels]) -> list[PathSource]:
+    """Tie together as many sources as share enough past origins."""
+    histories = [source.history() for source in sources]
+    # Without a time column, equal row numbers need not be equal times.
+    timed = [index for index, part in enumerate(labels) if part.schema.has_times]
+    shared, tied = _common_origins({index: histories[index] for index in timed})
+    loose = [part.ids[0] for index, part in enumerate(labels) if index not in tied]
+    if loose and len(sources) > 1:
+        warnings.warn(
+            f"The forecasts that hold {name_some(loose)} share too little dated "
+            "history with the others, so their errors are assumed independent. If "
+            "they move together, intervals for totals will be too narrow.",
+            stacklevel=4,
+        )
+    return [
+        source.coupled(shared if index in tied else shared[:0], salt=index + 1)
+        for index, source in enumerate(sources)
+    ]
+
+
+def _common_origins(histories: dict[int, Ints]) -> tuple[Ints, set[int]]:
+    """Return the origins shared by the histories around the most popular tick."""
+    popularity = Counter(
+        tick for ticks in histories.values() for tick in ticks.tolist()
+    )
+    overlap = {
+        i: sum(popularity[t] - 1 for t in ticks.tolist())
+        for i, ticks in histories.items()
+    }
+    shared: Ints = np.empty(0, dtype=np.intp)
+    tied: set[int] = set()
+    for index in sorted(histories, key=overlap.__getitem__, reverse=True):
+        narrowed = (
+            np.intersect1d(shared, histories[index]) if tied else histories[index]
+        )
+        if len(narrowed) >= FEWEST_ORIGINS:
+            shared, tied = narrowed, tied | {index}
+    return shared, tied if len(tied) > 1 else set()

@@ -1,0 +1,137 @@
+"""How forecast errors move together, across steps and across series."""
+
+from dataclasses import dataclass, replace
+from math import gcd
+from typing import Self
+
+import numpy as np
+
+from skpi._core._saving import Versioned
+from skpi._core._typing import Floats, Ints
+from skpi._forecast._error_table import ErrorTable, to_unit_length
+from skpi._forecast._noise import Purpose, make_keys, normals, series_keys
+from skpi.forecasting._hindcasts import HeldOut
+from skpi.panel._panel import Panel
+
+FEWEST_ORIGINS = 4
+_POOLED_SERIES = 500
+_ERRORS_WORTH_COMPUTING = 20_000_000
+_ORIGINS_ON_HUGE_PANELS = 24
+
+
+@dataclass(frozen=True)
+class Copula(Versioned):
+    """A Gaussian copula with the correlation of past errors, shrunk to a pooled one.
+
+    A path adds up the past origins' error vectors with random normal weights, which
+    all series share. That reproduces every correlation between series and steps
+    without a matrix of them. The pooled part has one correlation between steps and
+    one between series, and carries the series that have few origins.
+
+    Attributes
+    ----------
+    step_factor : array of shape (horizon, horizon)
+        The Cholesky factor of the pooled correlation between steps.
+    series_correlation : float
+        The mean correlation between two series.
+    centred : bool
+        Whether the forecast has already removed the errors' bias.
+    """
+
+    table: ErrorTable
+    step_factor: Floats
+    series_correlation: float
+    centred: bool
+
+    @classmethod
+    def fit(
+        cls,
+        held_out: HeldOut,
+        panel: Panel,
+        horizon: int,
+        *,
+        cost_per_error: int,
+        season_length: int,
+        centred: bool,
+    ) -> Self:
+        pool = panel.sample(_POOLED_SERIES)
+        lookbacks = pool.lookbacks(held_out.origins(pool))
+        reach = int(np.clip(lookbacks.max(initial=0) - FEWEST_ORIGINS + 1, 1, horizon))
+        ticks = np.unique(pool.ticks(held_out.origins(pool, reach)))
+        ticks = _thin(ticks, cost_per_error * horizon, horizon, season_length)
+        table = ErrorTable.from_pool(held_out, pool, reach, ticks)
+        errors, n_origins = table.of(pool)
+        units = _directions(errors, centred)
+        units = units[np.linalg.norm(units, axis=1).min(axis=1) > 0]
+        steps = np.arange(1, horizon + 1)
+        # A random walk's, which is the cautious guess where the history shows none.
+        correlation = np.sqrt(
+            np.minimum.outer(steps, steps) / np.maximum.outer(steps, steps)
+        )
+        if reach < horizon:
+            table = table.at(ticks[:0])
+        elif len(units):
+            vectors = units.reshape(-1, horizon)
+            trust = _trust(n_origins.sum(), horizon)
+            correlation += trust * (vectors.T @ vectors / len(units) - correlation)
+        return cls(
+            table, np.linalg.cholesky(correlation), _mean_correlation(units), centred
+        )
+
+    def at(self, ticks: Ints) -> Self:
+        return replace(self, table=self.table.at(ticks))
+
+    def scores(self, panel: Panel, n_paths: int, seed: int, salt: int) -> Floats:
+        """Return (n_series, horizon, n_paths) normal scores.
+
+        Only the weights of the origins ignore `salt`, so forecasts with different
+        salts depend on each other through their common history alone.
+        """
+        horizon = len(self.step_factor)
+        steps = np.arange(horizon)
+        own_keys = make_keys(
+            seed, salt, Purpose.OWN, series_keys(panel.ids)[:, None], steps
+        )
+        common = normals(make_keys(seed, salt, Purpose.COMMON, steps), n_paths)
+        pooled = normals(own_keys, n_paths)
+        pooled *= np.sqrt(1 - self.series_correlation)
+        pooled += np.sqrt(self.series_correlation) * common
+        if len(self.table.ticks) < FEWEST_ORIGINS:
+            return self.step_factor @ pooled
+        errors, n_origins = self.table.of(panel)
+        units = _directions(errors, self.centred).transpose(0, 2, 1)
+        trust = (_trust(n_origins, horizon)[:, None] * units.any(axis=2))[:, :, None]
+        weights = normals(make_keys(seed, Purpose.ORIGINS, self.table.ticks), n_paths)
+        scores = (np.sqrt(1 - trust) * self.step_factor) @ pooled
+        scores += (np.sqrt(trust) * units) @ weights
+        return scores
+
+
+def _directions(errors: Floats, centred: bool) -> Floats:
+    """Scale errors to length 1. A bias that the forecast ignores counts as error."""
+    if centred and errors.size:
+        errors = errors - errors.mean(axis=1, keepdims=True)
+    return to_unit_length(errors)
+
+
+def _trust(n_origins: Ints, horizon: int) -> Floats:
+    """Return the weight of an estimate from `n_origins` overlapping origins."""
+    return n_origins / (n_origins + max(FEWEST_ORIGINS, horizon / 2))
+
+
+def _mean_correlation(units: Floats) -> float:
+    n_series = len(units)
+    if n_series < 2:
+        return 0.0
+    variance_of_sum = (units.sum(axis=0) ** 2).sum(axis=0).mean()
+    return float(np.clip((variance_of_sum / n_series - 1) / (n_series - 1), 0, 1))
+
+
+def _thin(ticks: Ints, cost_per_origin: int, horizon: int, season_length: int) -> Ints:
+    """Keep recent origins, spaced out if need be so that they visit every season."""
+    recent = ticks[-int(np.clip(10 * horizon, 250, 1_000)) :]
+    most = max(_ERRORS_WORTH_COMPUTING // cost_per_origin, _ORIGINS_ON_HUGE_PANELS)
+    stride = max(len(recent) // most, 1)
+    while gcd(stride, season_length) > 1:
+        stride -= 1
+    return recent[recent % stride == 0][-most:]

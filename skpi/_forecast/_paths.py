@@ -1,0 +1,210 @@
+"""Sources of joint paths, which are drawn a block of rows at a time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from skpi._core._limits import check_size
+from skpi._core._parallel import with_progress
+from skpi._core._saving import Versioned, cached
+from skpi._core._typing import Floats, Ints
+from skpi._forecast._copula import Copula
+from skpi.distributions import Distribution
+from skpi.panel._panel import Panel, ranges
+
+if TYPE_CHECKING:
+    from skpi.forecasting._base import Forecaster
+
+VALUES_PER_BLOCK = 2_000_000
+
+
+class PathSource(Versioned, ABC):
+    """Joint draws for numbered rows. A row's draws do not depend on its block."""
+
+    @abstractmethod
+    def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
+        """Return (n_rows, n_paths) values."""
+
+    @abstractmethod
+    def history(self) -> Ints:
+        """Return the ticks of the past origins that dependence is read from."""
+
+    @abstractmethod
+    def coupled(self, ticks: Ints, salt: int) -> "PathSource":
+        """Return a source that moves with others only through errors at `ticks`."""
+
+
+def blocks(rows: Ints, n_paths: int, progress: bool | None = None) -> Iterator[slice]:
+    """Cut rows into slices whose paths take little memory."""
+    size = max(VALUES_PER_BLOCK // n_paths, 1)
+    slices = [slice(start, start + size) for start in range(0, len(rows), size)]
+    return with_progress(slices, len(slices), "Simulating", progress)
+
+
+def whole_horizons(rows: Ints, horizon: int, n_paths: int) -> tuple[Ints, Ints]:
+    """Return the origins behind `rows`, and the rows' places in their forecasts."""
+    check_size(horizon * n_paths, "One series' paths", "Ask for fewer paths or steps.")
+    origins, place = np.unique(rows // horizon, return_inverse=True)
+    return origins, place * horizon + rows % horizon
+
+
+@dataclass(frozen=True, eq=False)
+class CopulaPaths(PathSource):
+    """Each row's own distribution, at levels that move together as past errors did."""
+
+    forecaster: "Forecaster"
+    panel: Panel
+    horizon: int
+    distribution: Distribution
+    ticks: Ints | None = None
+    salt: int = 0
+
+    def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
+        series, places = whole_horizons(rows, self.horizon, n_paths)
+        part = self._cached_panel.take(series)
+        scores = self._cached_copula.scores(part, n_paths, seed, self.salt)
+        z = scores[:, : self.horizon].reshape(-1, n_paths)[places]
+        return self.distribution._take(rows)._at(z)
+
+    def history(self) -> Ints:
+        return self._cached_copula.table.ticks
+
+    def coupled(self, ticks: Ints, salt: int) -> PathSource:
+        return replace(self, ticks=ticks, salt=self.salt * 1_009 + salt)
+
+    @cached
+    def _cached_copula(self) -> Copula:
+        copula = self.forecaster._copula(self.horizon)
+        return copula if self.ticks is None else copula.at(self.ticks)
+
+    @cached
+    def _cached_panel(self) -> Panel:
+        return self.forecaster._error_space(self.panel)[1]
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedPaths(PathSource):
+    """Paths that a forecaster simulates step by step from given origins.
+
+    `stand_in` takes over beside other models, which cannot share these draws.
+    """
+
+    forecaster: Any
+    panel: Panel
+    origins: Ints
+    horizon: int
+    stand_in: PathSource | None = None
+
+    def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
+        picked, places = whole_horizons(rows, self.horizon, n_paths)
+        part, origins = self.panel.around(self.origins[picked])
+        paths = self.forecaster._draw(part, origins, self.horizon, n_paths, seed)
+        return paths.reshape(-1, n_paths)[places]
+
+    def history(self) -> Ints:
+        assert self.stand_in is not None
+        return self.stand_in.history()
+
+    def coupled(self, ticks: Ints, salt: int) -> PathSource:
+        assert self.stand_in is not None
+        return self.stand_in.coupled(ticks, salt)
+
+
+@dataclass(frozen=True, eq=False)
+class _Derived(PathSource):
+    parent: PathSource
+
+    def history(self) -> Ints:
+        return self.parent.history()
+
+    def coupled(self, ticks: Ints, salt: int) -> PathSource:
+        return replace(self, parent=self.parent.coupled(ticks, salt))
+
+
+@dataclass(frozen=True, eq=False)
+class SummedPaths(_Derived):
+    """Totals, summed path by path.
+
+    Attributes
+    ----------
+    members, offsets : arrays
+        Total i adds up the parent's rows `members[offsets[i]:offsets[i + 1]]`.
+    observed : array of shape (n_totals,)
+        The part of each total that is already known.
+    """
+
+    members: Ints
+    offsets: Ints
+    observed: Floats
+    progress: bool | None = None
+
+    def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
+        counts = np.diff(self.offsets)[rows]
+        members = self.members[ranges(self.offsets[rows], counts)]
+        order = np.argsort(members)  # keeps each series' rows in one block
+        members, totals_of = (
+            members[order],
+            np.repeat(np.arange(len(rows)), counts)[order],
+        )
+        totals = np.repeat(self.observed[rows, None], n_paths, axis=1)
+        for block in blocks(members, n_paths, self.progress):
+            touched, place = np.unique(totals_of[block], return_inverse=True)
+            adder = sparse.csr_array(
+                (np.ones(len(place)), (place, np.arange(len(place))))
+            )
+            totals[touched] += adder @ self.parent.draw(members[block], n_paths, seed)
+        return totals
+
+
+@dataclass(frozen=True, eq=False)
+class RunningPaths(_Derived):
+    """Running totals within series, whose rows begin at `offsets`."""
+
+    offsets: Ints
+
+    def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
+        series = np.unique(np.searchsorted(self.offsets, rows, side="right") - 1)
+        lengths = np.diff(self.offsets)[series]
+        needed = ranges(self.offsets[series], lengths)
+        totals = running_totals(self.parent.draw(needed, n_paths, seed), lengths)
+        return totals[np.searchsorted(needed, rows)]
+
+
+def running_totals(values: Floats, lengths: Ints) -> Floats:
+    """Accumulate consecutive runs of rows, in place."""
+    starts = np.cumsum(lengths) - lengths
+    for step in range(1, lengths.max()):
+        rows = starts[lengths > step] + step
+        values[rows] += values[rows - 1]
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class JoinedPaths(PathSource):
+    """Several sources. Row i is row `row_in_part[i]` of `parts[part_of[i]]`."""
+
+    parts: list[PathSource]
+    part_of: Ints
+    row_in_part: Ints
+
+    def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
+        values = np.empty((len(rows), n_paths))
+        for index in np.unique(self.part_of[rows]):
+            here = self.part_of[rows] == index
+            values[here] = self.parts[index].draw(
+                self.row_in_part[rows[here]], n_paths, seed
+            )
+        return values
+
+    def history(self) -> Ints:
+        return np.unique(np.concatenate([part.history() for part in self.parts]))
+
+    def coupled(self, ticks: Ints, salt: int) -> PathSource:
+        parts = [
+            p.coupled(np.intersect1d(ticks, p.history()), salt) for p in self.parts
+        ]
+        return replace(self, parts=parts)

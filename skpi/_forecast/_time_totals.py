@@ -1,0 +1,146 @@
+"""Which rows add up to each total over time."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skpi._core._arguments import check_count, name_some
+from skpi._core._typing import Bools, Floats, Ints
+from skpi._forecast._labels import Labels, Runs, join_times
+from skpi.panel._calendars import as_timestamps, show
+from skpi.panel._panel import sum_by
+
+
+def group_over_time(labels: Labels, period: Any) -> tuple[Labels, Ints, Floats]:
+    """Return the totals' labels, each row's total or -1, and the observed parts."""
+    if isinstance(period, str | pd.DateOffset):
+        return _by_calendar(labels, period)
+    lengths = labels.future.lengths
+    if period is None and lengths.min() < lengths.max():
+        raise ValueError(
+            f"Series {name_some(labels.ids[lengths < lengths.max()])} have fewer steps "
+            "than the others. Give period, as a number of steps or a frequency."
+        )
+    return _by_steps(
+        labels, int(lengths[0]) if period is None else check_count(period, "period")
+    )
+
+
+def _by_steps(labels: Labels, size: int) -> tuple[Labels, Ints, Floats]:
+    future, past = labels.future, labels.past
+    group = future.places // size
+    whole = group < (future.lengths // size)[future.series]
+    _check_whole(labels, whole, f"period of {size} steps")
+    total_of, totals = _collapse(future, group, whole, future.times)
+    skipped = (past.lengths % size)[past.series]
+    _, history = _collapse(
+        past, (past.places - skipped) // size, past.places >= skipped, past.times
+    )
+    summed = replace(
+        labels, future=totals, past=history, preceding=None, following=None
+    )
+    return summed, total_of, np.zeros(len(totals.times))
+
+
+def _by_calendar(labels: Labels, period: Any) -> tuple[Labels, Ints, Floats]:
+    future, past = labels.future, labels.past
+    if labels.preceding is None or labels.following is None:
+        raise ValueError(
+            f"period={period!r} needs steps with regular dates, and these have none. "
+            "Give period as a number of steps."
+        )
+    names, (before, in_past, in_future, after) = _periods(
+        period, labels.preceding, past.times, future.times, labels.following
+    )
+    whole = in_future < after[future.series]
+    _check_whole(labels, whole, f"{period!r} period")
+    total_of, totals = _collapse(future, in_future, whole, names.take(in_future))
+    current = in_future[future.offsets[:-1]]
+    begun = in_past == current[past.series]
+    observed = np.zeros(len(totals.times))
+    observed[totals.offsets[:-1]] = _observed_parts(labels, begun, period)
+    # A series' first period is not shown as whole unless the series spans it.
+    values = np.where(in_past == before[past.series], np.nan, _values(past))
+    _, history = _collapse(
+        replace(past, values=values), in_past, ~begun, names.take(in_past)
+    )
+    summed = replace(
+        labels,
+        future=totals,
+        past=history,
+        preceding=names.take(before),
+        following=names.take(after),
+    )
+    return summed, total_of, observed
+
+
+def _periods(period: Any, *times: pd.Index) -> tuple[pd.Index, list[Ints]]:
+    """Return period labels as `resample` gives them, and each time's period."""
+    codes, distinct = pd.factorize(join_times(times), sort=True)
+    dates = (
+        as_timestamps(distinct) if isinstance(distinct, pd.PeriodIndex) else distinct
+    )
+    try:
+        sizes = pd.Series(0, index=dates).resample(period).size()
+    except ValueError as error:
+        raise ValueError(
+            "period must be a number of steps, or a pandas frequency such as "
+            f"'MS', 'QS' or 'YS'; got {period!r}."
+        ) from error
+    if sizes.max() == 1 and (sizes == 0).mean() > 0.4:
+        raise ValueError(f"period={period!r} is shorter than one step of the forecast.")
+    period_of = np.repeat(np.arange(len(sizes)), sizes)[codes]
+    return sizes.index, np.split(
+        period_of, np.cumsum([len(part) for part in times[:-1]])
+    )
+
+
+def _observed_parts(labels: Labels, begun: Bools, period: Any) -> Floats:
+    past = labels.past
+    holes = np.flatnonzero(begun & np.isnan(_values(past)))
+    if len(holes):
+        raise ValueError(
+            f"The current {period!r} total of series "
+            f"{str(labels.ids[past.series[holes[0]]])!r} needs its value at "
+            f"{show(past.times[holes[0]])}, which is missing. Fill it in before "
+            "fitting."
+        )
+    return sum_by(past.series[begun], _values(past)[begun], len(labels.ids))
+
+
+def _check_whole(labels: Labels, whole: Bools, what: str) -> None:
+    series = labels.future.series
+    has_none = np.bincount(series[whole], minlength=len(labels.ids)) == 0
+    if has_none.any():
+        raise ValueError(
+            f"The horizon does not finish a whole {what} for series "
+            f"{name_some(labels.ids[has_none])}. Forecast further ahead."
+        )
+    if not whole.all():
+        warnings.warn(
+            f"The horizon does not finish the last {what}, so the incomplete one from "
+            f"{show(labels.future.times[np.argmin(whole)])} is left out.",
+            stacklevel=5,
+        )
+
+
+def _collapse(
+    runs: Runs, group: Ints, kept: Bools, names: pd.Index
+) -> tuple[Ints, Runs]:
+    """Merge each series' kept rows by group. Return each row's new row, or -1."""
+    series = runs.series
+    is_first = kept & ((runs.places == 0) | (group != np.roll(group, 1)))
+    merged_row = np.where(kept, np.cumsum(is_first) - 1, -1)
+    values = (
+        None if runs.values is None else sum_by(merged_row[kept], runs.values[kept])
+    )
+    lengths = np.bincount(series[is_first], minlength=len(runs.lengths))
+    return merged_row, Runs(lengths, names[is_first], values)
+
+
+def _values(history: Runs) -> Floats:
+    assert history.values is not None
+    return history.values

@@ -1,0 +1,1 @@
+"""Forecasters from the textbooks: mean, trend, drift, ARIMA and Prophet."""

@@ -1,0 +1,1 @@
+"""The parts of `ReductionForecaster`: a panel as a table for any regressor."""

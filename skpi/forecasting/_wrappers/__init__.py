@@ -1,0 +1,1 @@
+"""Forecasters around another one, which calibrate it or change its scale."""
