@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from skpi._core._arguments import check_fractions, draw_seed
 from skpi._core._limits import check_n_paths, check_size
+from skpi._core._pinball import pinball_loss
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints, Seed
 
@@ -163,7 +164,7 @@ class Distribution(Versioned, ABC):
         scores = np.empty(len(self))
         for rows, values in self._chunks_at(z):
             errors = y[rows, None] - values
-            scores[rows] = 2 * (errors * (ndtr(z) - (errors < 0))) @ weights
+            scores[rows] = 2 * pinball_loss(errors, ndtr(z)) @ weights
         return scores
 
     def _integrated_mean(self) -> Floats:

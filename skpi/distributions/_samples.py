@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
+from skpi._core._pinball import pinball_loss
 from skpi._core._typing import Floats, Ints
 from skpi.distributions._base import Distribution
 
@@ -63,4 +64,4 @@ class Samples(Distribution):
         n_draws = self._sorted.shape[1]
         errors = y[:, None] - self._sorted
         levels = (np.arange(n_draws) + 0.5) / n_draws
-        return 2 * (errors * (levels - (errors < 0))).mean(axis=1)
+        return 2 * pinball_loss(errors, levels).mean(axis=1)

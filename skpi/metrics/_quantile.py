@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skpi._core._arguments import check_fractions
+from skpi._core._pinball import pinball_loss
 from skpi._core._typing import Floats
 from skpi.distributions import Distribution
 from skpi.metrics._inputs import as_matrix, as_vector, average
@@ -96,4 +97,4 @@ def _quantile_by_row(y_true: ArrayLike, predicted: ArrayLike, q: ArrayLike) -> F
     levels = check_fractions(q, "quantile")
     y = as_vector(y_true, "y_true")
     errors = y[:, None] - as_matrix(predicted, "y_quantile", len(y), levels.size)
-    return 2 * (errors * (levels - (errors < 0))).mean(axis=1)
+    return 2 * pinball_loss(errors, levels).mean(axis=1)

@@ -12,6 +12,7 @@ from skpi._base import DistributionEstimator
 from skpi._core._arguments import check_count, check_fraction
 from skpi._core._extras import import_extra
 from skpi._core._parallel import with_progress
+from skpi._core._pinball import pinball_loss
 from skpi._core._typing import Bounds, Floats, Seed
 from skpi._features._encoding import NumericEncoder
 from skpi.distributions import Distribution, QuantileGrid
@@ -107,8 +108,7 @@ class NeuralQuantileRegressor(TableEstimator, DistributionEstimator):
 
         def loss(rows: Any) -> Any:
             errors = y[rows, None] - _forward(layers, X[rows])
-            pinball = torch.maximum(q * errors, (q - 1) * errors)
-            return (pinball.sum(dim=1) * weights[rows]).mean()
+            return (pinball_loss(errors, q).sum(dim=1) * weights[rows]).mean()
 
         seen, held_out = split
         losses: list[float] = []

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri, softmax
 
+from skpi._core._pinball import pinball_loss
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
 from skpi.distributions import QuantileGrid
@@ -94,7 +95,7 @@ class Calibration(Versioned):
                 spread_of(quantiles) + 0.05
             )
             losses.append(
-                np.log(np.mean(errors * (LEVELS - (errors < 0)) * EMPHASIS) + 1e-9)
+                np.log(np.mean(pinball_loss(errors, LEVELS) * EMPHASIS) + 1e-9)
             )
         # The learner has seen these cases, which flatters it where they are few.
         flattery = 1.5 * (1 - _WALK_SHARES) / np.sqrt(evidence)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from skpi._core._pinball import pinball_slope
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
 from skpi.forecasting._default._cases import Cases
@@ -129,9 +130,8 @@ def _gradient(
         layers, features, candidates
     )
     quantiles = mix + deviations
-    by_quantile = (((quantiles > targets[:, None]) - LEVELS) * EMPHASIS).astype(
-        np.float32
-    )
+    slopes = -pinball_slope(targets[:, None] - quantiles, LEVELS)
+    by_quantile = (slopes * EMPHASIS).astype(np.float32)
     by_quantile *= (spread_of(quantiles) + 0.05) ** -0.75
     by_center = by_quantile.sum(axis=1, keepdims=True)
     signal = np.hstack(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skpi._core._pinball import pinball_loss
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
 from skpi.regression._stack._boosters import FoldBoosters
@@ -45,11 +46,11 @@ class Stack(Versioned):
         local = self.shape.fit_predict(clues, standard, weights, seed + 1)
         self.pooled = _ranked(standard, weights, LEVELS)
 
-        def pinball_loss(share: float) -> float:
+        def loss(share: float) -> float:
             misses = standard[:, None] - self._mix(local, share)[0]
-            return (weights * scales) @ (misses * (LEVELS - (misses < 0))).sum(axis=1)
+            return (weights * scales) @ pinball_loss(misses, LEVELS).sum(axis=1)
 
-        self.local_share = min(np.linspace(0, 1, 5), key=pinball_loss)
+        self.local_share = min(np.linspace(0, 1, 5), key=loss)
         self._correct(standard, local, weights)
         # Penalties and blend weights were chosen on these same rows, which flatters
         # the errors of a small sample.
