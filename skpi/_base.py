@@ -11,6 +11,7 @@ from skpi._core._saving import Versioned
 from skpi._core._typing import Bounds, Floats
 from skpi.distributions import Distribution
 from skpi.distributions._derived import clip
+from skpi.distributions._reading import seeded
 
 
 class Estimator(Versioned, RegressorMixin, BaseEstimator):
@@ -48,7 +49,7 @@ class DistributionEstimator(Estimator, ABC):
             One distribution a row, in the order of X.
         """
         check_is_fitted(self)
-        return clip(self._distribution(X), self.bounds)._with_seed(self._seed)
+        return seeded(clip(self._distribution(X), self.bounds), self._seed)
 
     def predict(self, X: Any) -> Floats:
         """Predict each row's target: the `mean` of its distribution.

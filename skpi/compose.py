@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import pipeline
-from sklearn.compose import TransformedTargetRegressor
-from sklearn.frozen import FrozenEstimator
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted
 
+from skpi._containers import innermost, unwrap, unwrap_forecaster
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
 from skpi.distributions import Distribution
@@ -52,7 +50,7 @@ def predict_interval(model: Any, X: Any, coverage: ArrayLike = 0.9) -> Floats:
     >>> skpi.predict_interval(model, X[:3], coverage=0.9).shape
     (3, 2)
     """
-    inner, X, inverses = _unwrap(model, X)
+    inner, X, inverses = unwrap(model, X)
     bounds = _method(inner, "predict_interval")(X, coverage=coverage)
     for inverse in inverses:
         bounds = np.sort(inverse(bounds), axis=1)
@@ -70,18 +68,16 @@ def predict_distribution(model: Any, X: Any) -> Distribution:
     Under a `TransformedTargetRegressor` its `mean` is the mean on the original
     scale, which differs from the container's own back-transformed `predict`.
     """
-    inner, X, inverses = _unwrap(model, X)
+    inner, X, inverses = unwrap(model, X)
     distribution = _method(inner, "predict_distribution")(X)
     for inverse in inverses:
-        transformed = Transformed(
-            distribution, inverse, decreasing=inverse.decreases_over(distribution)
-        )
-        distribution = transformed._with_seed(distribution._seed)
+        decreasing = inverse.decreases_over(distribution)
+        distribution = Transformed(distribution, inverse, decreasing=decreasing)
     return distribution
 
 
 def _offers(method: str) -> Callable[[Any], bool]:
-    return lambda model: hasattr(_innermost(model), method)
+    return lambda model: hasattr(innermost(model), method)
 
 
 class Pipeline(Versioned, pipeline.Pipeline):
@@ -105,13 +101,13 @@ class Pipeline(Versioned, pipeline.Pipeline):
     @available_if(_offers("forecast"))
     def forecast(self, horizon: int | None = None, X: Any = None) -> Any:
         """Transform X, if given, and forecast with the last step."""
-        forecaster, X = _unwrap_forecaster(self, X)
+        forecaster, X = unwrap_forecaster(self, X)
         return forecaster.forecast(horizon, X)
 
     @available_if(_offers("update"))
     def update(self, X: Any, y: Any = None) -> "Pipeline":
         """Transform new observations and pass them to the last step."""
-        forecaster, X = _unwrap_forecaster(self, X)
+        forecaster, X = unwrap_forecaster(self, X)
         forecaster.update(X, y)
         return self
 
@@ -119,69 +115,6 @@ class Pipeline(Versioned, pipeline.Pipeline):
 def make_pipeline(*steps: Any, **options: Any) -> Pipeline:
     """Build a `skpi.Pipeline`, with the arguments of scikit-learn's `make_pipeline`."""
     return Pipeline(**pipeline.make_pipeline(*steps, **options).get_params(deep=False))
-
-
-class _InverseTransform(Versioned):
-    """A target transformer's inverse, for arrays of any shape."""
-
-    def __init__(self, transformer: Any) -> None:
-        self.transformer = transformer
-
-    def __call__(self, values: Floats) -> Floats:
-        column = self.transformer.inverse_transform(values.reshape(-1, 1))
-        return np.asarray(column, dtype=float).reshape(values.shape)
-
-    def decreases_over(self, distribution: Distribution) -> bool:
-        ends = self(distribution._at(np.array([[-1.0, 1.0]])))
-        return bool(np.median(np.diff(ends)) < 0)
-
-
-def _innermost(model: Any) -> Any:
-    """Return the estimator at the heart of containers, fitted or not."""
-    if isinstance(model, pipeline.Pipeline):
-        return _innermost(model.steps[-1][1])
-    if isinstance(model, TransformedTargetRegressor):
-        return _innermost(getattr(model, "regressor_", model.regressor))
-    if isinstance(model, FrozenEstimator) or _is_search(model):
-        return _innermost(vars(model).get("best_estimator_", model.estimator))
-    return model
-
-
-def _unwrap(model: Any, X: Any) -> tuple[Any, Any, list[_InverseTransform]]:
-    """Return the inner estimator, its input, and inverses from the inside out."""
-    if isinstance(model, FrozenEstimator):
-        return _unwrap(model.estimator, X)
-    if isinstance(model, pipeline.Pipeline):
-        check_is_fitted(model)
-        for _, step in model.steps[:-1]:
-            if X is not None and step not in (None, "passthrough"):
-                X = step.transform(X)
-        return _unwrap(model.steps[-1][1], X)
-    if isinstance(model, TransformedTargetRegressor):
-        check_is_fitted(model)
-        inner, X, inverses = _unwrap(model.regressor_, X)
-        return inner, X, [*inverses, _InverseTransform(model.transformer_)]
-    if _is_search(model):
-        check_is_fitted(model)
-        if not model.refit:
-            raise ValueError("This search kept no model to predict with: set refit.")
-        return _unwrap(model.best_estimator_, X)
-    return model, X, []
-
-
-def _unwrap_forecaster(model: Any, X: Any) -> tuple[Any, Any]:
-    forecaster, X, inverses = _unwrap(model, X)
-    if inverses:
-        raise ValueError(
-            "A Forecast cannot pass through TransformedTargetRegressor. Transform "
-            "the target with BoxCoxForecaster instead."
-        )
-    return forecaster, X
-
-
-def _is_search(model: Any) -> bool:
-    # The searches' common base class is private, so they are known by their shape.
-    return all(hasattr(model, name) for name in ("estimator", "refit", "scoring"))
 
 
 def _method(model: Any, name: str) -> Callable[..., Any]:

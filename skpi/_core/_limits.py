@@ -7,6 +7,7 @@ from skpi._core._arguments import check_count
 MAX_STEPS = 10_000
 MAX_PATHS = 1_000_000
 MAX_VALUES = 500_000_000
+VALUES_PER_BLOCK = 2_000_000  # 16 MB: small, and still worth a NumPy call
 
 
 def check_steps(n_steps: Any, name: str) -> int:

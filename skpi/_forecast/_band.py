@@ -6,6 +6,7 @@ import numpy as np
 
 from skpi._core._typing import Floats, Ints
 from skpi._forecast._paths import blocks
+from skpi.distributions._reading import at_scores
 
 if TYPE_CHECKING:
     from skpi._forecast._forecast import Forecast
@@ -19,10 +20,10 @@ def simultaneous_band(forecast: "Forecast", coverage: float, n_paths: int) -> Fl
             f"{1 / (1 - coverage):.0f}; got {n_paths}."
         )
     interval = forecast.interval(coverage)
-    lowest, median, highest = forecast._at(np.array([[-8.0, 0.0, 8.0]])).T
+    lowest, median, highest = at_scores(forecast, np.array([[-8.0, 0.0, 8.0]])).T
     reach = np.abs(interval - median[:, None])
     # A side with no width, as in counts of mostly zero, stretches like the far tail.
-    far = np.abs(forecast._at(np.array([[-3.0, 3.0]])) - median[:, None])
+    far = np.abs(at_scores(forecast, np.array([[-3.0, 3.0]])) - median[:, None])
     units = np.where(reach > 0, reach, far / 2)
     future = forecast._labels.future
     series, stretch = np.arange(len(future.lengths)), np.empty(len(future.lengths))

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from skpi._core._arguments import check_count, check_fractions, name_some
 from skpi._core._typing import Floats
+from skpi.distributions._reading import subset
 from skpi.plotting import Fan, ForecastDisplay
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ def fan_chart(
         history = max(4 * int(labels.future.lengths.max()), 24)
     check_count(history, "history", minimum=0)
     rows = labels.future.rows_of(picked)
-    shown = forecast._take(rows)
+    shown = subset(forecast, rows)
     paths: Floats = np.empty((len(rows), 0))
     if check_count(n_paths, "n_paths", minimum=0):
         paths = forecast._source.draw(

@@ -25,6 +25,7 @@ from skpi._forecast._series_totals import group_over_series
 from skpi._forecast._simulated import Simulated
 from skpi._forecast._time_totals import group_over_time
 from skpi.distributions import Distribution
+from skpi.distributions._reading import at_scores, check_supported, crps_by_row, subset
 
 DEFAULT_PATHS = 1_000
 
@@ -268,19 +269,19 @@ class Forecast(Distribution):
         return Forecast(*joined, parts[0]._seed, max(part._n_paths for part in parts))
 
     def _at(self, z: Floats) -> Floats:
-        return self._distribution._at(z)
+        return at_scores(self._distribution, z)
 
     def _take(self, rows: Ints) -> Distribution:
-        return self._distribution._take(rows)
+        return subset(self._distribution, rows)
 
     def _check_levels(self, levels: Floats) -> None:
-        self._distribution._check_levels(levels)
+        check_supported(self._distribution, levels)
 
     def _cdf(self, values: Floats) -> Floats:
-        return self._distribution._cdf(values)
+        return self._distribution.cdf(values)
 
     def _crps(self, y: Floats) -> Floats:
-        return self._distribution._crps(y)
+        return crps_by_row(self._distribution, y)
 
     def _count_paths(self, n_paths: int | None) -> int:
         return self._n_paths if n_paths is None else check_n_paths(n_paths)

@@ -14,6 +14,7 @@ from skpi._core._saving import Versioned, cached
 from skpi._core._typing import Floats, Ints
 from skpi._forecast._copula import Copula
 from skpi.distributions import Distribution
+from skpi.distributions._reading import at_scores, subset
 from skpi.panel._panel import Panel, ranges
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ class CopulaPaths(PathSource):
         part = self._cached_panel.take(series)
         scores = self._cached_copula.scores(part, n_paths, seed, self.salt)
         z = scores[:, : self.horizon].reshape(-1, n_paths)[places]
-        return self.distribution._take(rows)._at(z)
+        return at_scores(subset(self.distribution, rows), z)
 
     def history(self) -> Ints:
         return self._cached_copula.table.ticks

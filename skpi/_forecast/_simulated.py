@@ -9,6 +9,7 @@ from skpi._core._saving import cached
 from skpi._core._typing import Floats, Ints
 from skpi._forecast._paths import PathSource, blocks
 from skpi.distributions import Distribution, Samples
+from skpi.distributions._reading import at_scores, crps_by_row, subset
 
 _MOST_VALUES_KEPT = 25_000_000
 
@@ -31,17 +32,19 @@ class Simulated(Distribution):
         return self.point.copy()
 
     def _at(self, z: Floats) -> Floats:
-        return self._read(lambda part, rows: part._at(z if len(z) == 1 else z[rows]))
+        return self._read(
+            lambda part, rows: at_scores(part, z if len(z) == 1 else z[rows])
+        )
 
     def _cdf(self, values: Floats) -> Floats:
-        return self._read(lambda part, rows: part._cdf(values[rows]))
+        return self._read(lambda part, rows: part.cdf(values[rows]))
 
     def _crps(self, y: Floats) -> Floats:
-        return self._read(lambda part, rows: part._crps(y[rows]))
+        return self._read(lambda part, rows: crps_by_row(part, y[rows]))
 
     def _take(self, rows: Ints) -> Distribution:
         if "_cached_samples" in vars(self):
-            return self._cached_samples._take(rows)
+            return subset(self._cached_samples, rows)
         return replace(self, point=self.point[rows], rows=self._source_rows()[rows])
 
     def _read(self, reader: Callable[[Samples, slice], Floats]) -> Floats:

@@ -21,6 +21,7 @@ def migrate(cls: type, state: State) -> State:
 
 
 def _transformed(state: State) -> State:
+    state["known_mean"] = state.pop("_mean")
     is_floor = state["function"] is np.maximum
     return state | {"function": Floor()} if is_floor else state
 

@@ -17,7 +17,7 @@ OLD_PATHS = {
     "_persistence": "_begin_loading",
     "calibration._online": "Tracker",
     "calibration._ranks": "ConformalScores",
-    "compose": "Pipeline _InverseTransform",
+    "compose": "Pipeline _InverseTransform=InverseTransform",
     "distributed": "DistributedForecaster",
     "distributions._base": "Distribution",
     "distributions._derived": "Clipped LocationScale Stacked Transformed",

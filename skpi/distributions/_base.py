@@ -2,22 +2,21 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from copy import copy
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from skpi._core._arguments import check_fractions, draw_seed
-from skpi._core._limits import check_n_paths, check_size
+from skpi._core._limits import VALUES_PER_BLOCK, check_n_paths, check_size
 from skpi._core._pinball import pinball_loss
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints, Seed
 
 # The normal scores beyond which a probability rounds to 0 or 1.
-_FARTHEST_SCORE = 8.0
-_VALUES_PER_CHUNK = 2_000_000
+FARTHEST_SCORE = 8.0
+_BISECTIONS = 48  # which narrow those scores to about 1e-13
+_NODES_FOR_CRPS, _NODES_FOR_MEAN = 401, 101  # the loss has a kink, so needs more
 
 
 class Distribution(Versioned, ABC):
@@ -34,15 +33,16 @@ class Distribution(Versioned, ABC):
     array([0.5, 0. ])
     """
 
+    _mean: Floats  # a subclass sets this, or overrides the two methods that read it
     _seed: int | None = None
 
-    @abstractmethod
-    def __len__(self) -> int: ...
+    def __len__(self) -> int:
+        return len(self._mean)
 
     @property
-    @abstractmethod
     def mean(self) -> Floats:
         """The point prediction of each row, of shape (n_rows,)."""
+        return self._mean.astype(float)
 
     @abstractmethod
     def _at(self, z: Floats) -> Floats:
@@ -141,26 +141,20 @@ class Distribution(Versioned, ABC):
     def __repr__(self) -> str:
         return f"<{type(self).__name__} distribution of {len(self):,} rows>"
 
-    def _with_seed(self, seed: int | None) -> Self:
-        seeded = copy(self)
-        seeded._seed = seed
-        return seeded
-
     def _cdf(self, values: Floats) -> Floats:
         """Invert the quantile function by bisection."""
-        low = np.full(len(self), -_FARTHEST_SCORE)
+        low = np.full(len(self), -FARTHEST_SCORE)
         high = -low
-        for _ in range(48):
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             reached = self._at(middle[:, None])[:, 0] <= values
             low, high = np.where(reached, middle, low), np.where(reached, high, middle)
-        return np.select(
-            [low == -_FARTHEST_SCORE, high == _FARTHEST_SCORE], [0.0, 1.0], ndtr(low)
-        )
+        beyond = [low == -FARTHEST_SCORE, high == FARTHEST_SCORE]
+        return np.select(beyond, [0.0, 1.0], ndtr(low))
 
     def _crps(self, y: Floats) -> Floats:
         """Integrate twice the pinball loss over all levels."""
-        z, weights = _quadrature(401)
+        z, weights = _quadrature(_NODES_FOR_CRPS)
         scores = np.empty(len(self))
         for rows, values in self._chunks_at(z):
             errors = y[rows, None] - values
@@ -168,18 +162,14 @@ class Distribution(Versioned, ABC):
         return scores
 
     def _integrated_mean(self) -> Floats:
-        z, weights = _quadrature(101)
+        z, weights = _quadrature(_NODES_FOR_MEAN)
         means = np.empty(len(self))
         for rows, values in self._chunks_at(z):
             means[rows] = (values * weights).sum(axis=1)
         return means
 
-    def _spread(self) -> Floats:
-        """Half the width of the 68% interval: a normal's standard deviation."""
-        return np.diff(self._at(np.array([[-1.0, 1.0]])))[:, 0] / 2
-
     def _chunks_at(self, z: Floats) -> Iterator[tuple[Ints, Floats]]:
-        size = _VALUES_PER_CHUNK // len(z)
+        size = VALUES_PER_BLOCK // len(z)
         for start in range(0, len(self), size):
             rows = np.arange(start, min(start + size, len(self)))
             yield rows, self._take(rows)._at(z[None])

@@ -1,6 +1,7 @@
 """Distributions made from others: shifted, clipped, transformed or joined."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,13 +46,6 @@ class LocationScale(Distribution):
         self.scale_below = scale_below
         self._mean = loc + self.scale * shape.mean[self.which] if mean is None else mean
 
-    def __len__(self) -> int:
-        return len(self.loc)
-
-    @property
-    def mean(self) -> Floats:
-        return self._mean.copy()
-
     def _at(self, z: Floats) -> Floats:
         if len(z) == 1 and len(self.shape) <= len(self):
             standard = self.shape._at(z)[self.which]
@@ -85,13 +79,13 @@ class LocationScale(Distribution):
         return self.scale * self.shape._take(self.which)._crps(standard)
 
 
+@dataclass(eq=False, repr=False)
 class Clipped(Distribution):
     """`base`, with everything outside a range moved to its edge."""
 
-    def __init__(self, base: Distribution, low: float, high: float) -> None:
-        self.base = base
-        self.low = low
-        self.high = high
+    base: Distribution
+    low: float
+    high: float
 
     def __len__(self) -> int:
         return len(self.base)
@@ -156,14 +150,15 @@ class Transformed(Distribution):
         self.function = function
         self.parameters = tuple(parameters)
         self.decreasing = decreasing
-        self._mean = mean
+        self.known_mean, self._seed = mean, base._seed
 
     def __len__(self) -> int:
         return len(self.base)
 
     @property
     def mean(self) -> Floats:
-        return self._integrated_mean() if self._mean is None else self._mean.copy()
+        known = self.known_mean
+        return self._integrated_mean() if known is None else known.copy()
 
     def _at(self, z: Floats) -> Floats:
         values = self.base._at(-z if self.decreasing else z)
@@ -175,7 +170,7 @@ class Transformed(Distribution):
             self.function,
             [column[rows] for column in self.parameters],
             decreasing=self.decreasing,
-            mean=None if self._mean is None else self._mean[rows],
+            mean=None if self.known_mean is None else self.known_mean[rows],
         )
 
     def _check_levels(self, levels: Floats) -> None:
@@ -194,16 +189,13 @@ class Stacked(Distribution):
 
     @property
     def mean(self) -> Floats:
-        means = np.empty(len(self))
-        for rows, part in self._pieces():
-            means[rows] = part.mean
-        return means
+        return self._gathered(lambda part, rows: part.mean)
 
     def _at(self, z: Floats) -> Floats:
-        values = np.empty((len(self), z.shape[1]))
-        for rows, part in self._pieces():
-            values[rows] = part._at(z if len(z) == 1 else z[rows])
-        return values
+        def read(part: Distribution, rows: Ints) -> Floats:
+            return part._at(z if len(z) == 1 else z[rows])
+
+        return self._gathered(read, z.shape[1])
 
     def _take(self, rows: Ints) -> Distribution:
         return Stacked(self.parts, self.order[rows])
@@ -213,15 +205,15 @@ class Stacked(Distribution):
             part._check_levels(levels)
 
     def _cdf(self, values: Floats) -> Floats:
-        return self._by_piece("_cdf", values)
+        return self._gathered(lambda part, rows: part._cdf(values[rows]))
 
     def _crps(self, y: Floats) -> Floats:
-        return self._by_piece("_crps", y)
+        return self._gathered(lambda part, rows: part._crps(y[rows]))
 
-    def _by_piece(self, method: str, values: Floats) -> Floats:
-        result = np.empty(len(self))
+    def _gathered(self, read: Callable[..., Floats], *width: int) -> Floats:
+        result = np.empty((len(self), *width))
         for rows, part in self._pieces():
-            result[rows] = getattr(part, method)(values[rows])
+            result[rows] = read(part, rows)
         return result
 
     def _pieces(self) -> Iterator[tuple[Ints, Distribution]]:

@@ -53,10 +53,6 @@ class QuantileGrid(Distribution):
     def __len__(self) -> int:
         return len(self.values)
 
-    @property
-    def mean(self) -> Floats:
-        return self._mean.copy()
-
     def _at(self, z: Floats) -> Floats:
         return self._rows_at(np.arange(len(self)), z)
 

@@ -40,10 +40,6 @@ class Samples(Distribution):
     def __len__(self) -> int:
         return len(self._sorted)
 
-    @property
-    def mean(self) -> Floats:
-        return self._mean.astype(float)
-
     def _at(self, z: Floats) -> Floats:
         last = self._sorted.shape[1] - 1
         position = ndtr(z) * last

@@ -21,6 +21,7 @@ from skpi._forecast._labels import Labels
 from skpi._forecast._paths import CopulaPaths
 from skpi.distributions import Distribution
 from skpi.distributions._derived import clip
+from skpi.distributions._reading import subset
 from skpi.forecasting._context import Context, Traits
 from skpi.forecasting._hindcasts import HeldOut
 from skpi.forecasting._notes import series_notes
@@ -323,10 +324,8 @@ class Forecaster(DistributionEstimator):
         request, rows = request_rows(
             self, self._read_later(X, None, needs_target=False)
         )
-        return (
-            copy(self)
-            ._bounded(request.panel, request.origins, request.horizon)
-            ._take(rows)
+        return subset(
+            copy(self)._bounded(request.panel, request.origins, request.horizon), rows
         )
 
     def _forecast_panel(

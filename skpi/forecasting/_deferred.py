@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 from skpi._core._saving import Versioned, cached
 from skpi._core._typing import Floats, Ints
 from skpi.distributions import Distribution
+from skpi.distributions._reading import at_scores, check_supported, subset
 
 T = TypeVar("T")
 
@@ -61,14 +62,14 @@ class Postponed(Distribution):
         return self._build(*self._arguments)
 
     def _at(self, z: Floats) -> Floats:
-        return self._cached_whole._at(z)
+        return at_scores(self._cached_whole, z)
 
     def _take(self, rows: Ints) -> Distribution:
         return Postponed(self._mean[rows], _take, self, rows)
 
     def _check_levels(self, levels: Floats) -> None:
-        self._cached_whole._check_levels(levels)
+        check_supported(self._cached_whole, levels)
 
 
 def _take(whole: Postponed, rows: Ints) -> Distribution:
-    return whole._cached_whole._take(rows)
+    return subset(whole._cached_whole, rows)

@@ -8,6 +8,7 @@ from skpi._core._typing import Floats, Ints
 from skpi.calibration._shapes import LEVELS
 from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._derived import LocationScale
+from skpi.distributions._reading import at_scores
 from skpi.forecasting._hindcasts import HeldOut, errors_by_step
 from skpi.panel._panel import Panel, sum_by
 from skpi.panel._scales import ErrorScale
@@ -55,7 +56,7 @@ def widen_thin_steps(shape: Distribution, errors: list[Floats]) -> Distribution:
         own * squares + (1 - own) * np.maximum(squares, squares[0] * steps)
     )
     cautious = spread[:, None] * stdtrit(independent[:, None] + 4, LEVELS)
-    observed = shape._at(ndtri(LEVELS)[None])
+    observed = at_scores(shape, ndtri(LEVELS)[None])
     return QuantileGrid(LEVELS, cautious + trust[:, None] * (observed - cautious))
 
 

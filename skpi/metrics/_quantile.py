@@ -7,6 +7,7 @@ from skpi._core._arguments import check_fractions
 from skpi._core._pinball import pinball_loss
 from skpi._core._typing import Floats
 from skpi.distributions import Distribution
+from skpi.distributions._reading import crps_by_row
 from skpi.metrics._inputs import as_matrix, as_vector, average
 
 
@@ -90,7 +91,7 @@ def crps(
             f"{type(distribution).__name__}. Wrap draws in skpi.distributions.Samples."
         )
     y = as_vector(y_true, "y_true", len(distribution))
-    return average(distribution._crps(y), sample_weight)
+    return average(crps_by_row(distribution, y), sample_weight)
 
 
 def _quantile_by_row(y_true: ArrayLike, predicted: ArrayLike, q: ArrayLike) -> Floats:

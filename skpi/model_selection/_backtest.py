@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
+from skpi._containers import innermost
 from skpi._core._arguments import check_count, check_fractions
 from skpi._core._parallel import run_tasks
 from skpi._core._typing import Bools, Ints
-from skpi.compose import _innermost
 from skpi.forecasting import Forecast, Forecaster, SeasonalNaiveForecaster
 from skpi.model_selection._replay import Replay
 from skpi.model_selection._result import BacktestResult
@@ -74,7 +74,7 @@ def backtest(
     """
     levels = np.atleast_1d(check_fractions(coverage, "coverage"))
     models = _name_models(forecaster)
-    first = _innermost(next(iter(models.values())))
+    first = innermost(next(iter(models.values())))
     if isinstance(benchmark, str) and benchmark == "auto":
         shared = (*DEFAULT_COLUMNS, "freq", "season_length", "random_state")
         benchmark = SeasonalNaiveForecaster(
@@ -104,8 +104,8 @@ def backtest(
 def _reaching(model: Any, horizon: int | None) -> Any:
     """Clone a model, with the splitter's horizon if it has none of its own."""
     model = clone(model)
-    if _innermost(model)._setting("horizon") is None:
-        _innermost(model).set_params(horizon=horizon)
+    if innermost(model)._setting("horizon") is None:
+        innermost(model).set_params(horizon=horizon)
     return model
 
 
@@ -114,13 +114,13 @@ def _name_models(given: Any) -> dict[str, Any]:
         models = {str(name): model for name, model in given.items()}
     else:
         listed = list(given) if isinstance(given, list | tuple) else [given]
-        names = [type(_innermost(model)).__name__ for model in listed]
+        names = [type(innermost(model)).__name__ for model in listed]
         models = {
             name if names.count(name) == 1 else f"{name} {index + 1}": model
             for index, (name, model) in enumerate(zip(names, listed, strict=True))
         }
     if not models or not all(
-        isinstance(_innermost(m), Forecaster) for m in models.values()
+        isinstance(innermost(m), Forecaster) for m in models.values()
     ):
         raise TypeError(
             "backtest takes skpi forecasters, alone or in pipelines. Put a regressor "

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skpi._containers import unwrap_forecaster
 from skpi._core._frames import take_rows
 from skpi._core._typing import Bools, Floats, Ints
 from skpi._forecast._forecast import interval_columns
-from skpi.compose import _unwrap_forecaster, predict_distribution
+from skpi.compose import predict_distribution
 from skpi.distributions import Distribution, Normal
+from skpi.distributions._reading import crps_by_row, subset
 from skpi.forecasting import Forecast
 from skpi.model_selection._split import latest_ticks
 from skpi.panel._rows import Rows
@@ -39,7 +41,7 @@ class Replay:
                 model.fit(*self._data(train))
             elif (new := train & ~seen & self._is_known(train)).any():
                 X, y = self._data(new)
-                forecaster, X = _unwrap_forecaster(model, X)
+                forecaster, X = unwrap_forecaster(model, X)
                 forecaster.update(X, y)
             seen = train
             frame = self._forecast(model, train, test)
@@ -73,8 +75,8 @@ class Replay:
             return self._forecast_totals(model, X, ahead & test, steps)
         scored = np.flatnonzero(test & observed)
         scored = scored[np.lexsort((ticks[scored], rows.series[scored]))]
-        distribution = predict_distribution(model, X)._take(
-            np.cumsum(ahead)[scored] - 1
+        distribution = subset(
+            predict_distribution(model, X), np.cumsum(ahead)[scored] - 1
         )
         times = (
             ticks[scored]
@@ -90,7 +92,7 @@ class Replay:
         self, model: Any, X: Any, test: Bools, steps: Ints
     ) -> pd.DataFrame:
         assert self.totals is not None
-        forecaster, X = _unwrap_forecaster(model, X)
+        forecaster, X = unwrap_forecaster(model, X)
         horizon = int(steps[test].max())
         forecast = forecaster.forecast(horizon, X)
         labels, actuals = forecast._labels, np.full(len(forecast), np.nan)
@@ -103,7 +105,7 @@ class Replay:
         total, actual = self.totals(forecast), self.totals(outcome).mean
         known = np.flatnonzero(~np.isnan(actual))
         frame = total._labels.frame({}).drop(columns=total._labels.shown).iloc[known]
-        return self._beside_actuals(frame, actual[known], total._take(known))
+        return self._beside_actuals(frame, actual[known], subset(total, known))
 
     def _beside_actuals(
         self, labels: pd.DataFrame, y: Floats, distribution: Distribution
@@ -113,5 +115,5 @@ class Replay:
             "mean": distribution.mean,
             **interval_columns(distribution, self.coverage),
         }
-        scores["crps"] = distribution._crps(y)
+        scores["crps"] = crps_by_row(distribution, y)
         return labelled_frame(keys | {self.rows.schema.target_col: y}, scores)

@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from skpi import metrics
+from skpi._containers import innermost
 from skpi._core._arguments import check_choice, check_fraction, check_sample_weight
 from skpi._core._saving import Versioned
-from skpi.compose import _innermost, predict_distribution, predict_interval
+from skpi.compose import predict_distribution, predict_interval
+from skpi.distributions._reading import subset
 
 _METRICS = ("winkler", "width", "pinball", "crps", "coverage_error", "coverage")
 
@@ -61,7 +63,7 @@ class _IntervalScorer(Versioned):
         sample_weight: ArrayLike | None = None,
     ) -> float:
         if y_true is None:  # a forecaster's search was given one frame
-            y_true = _innermost(estimator)._read_history(X, None).y
+            y_true = innermost(estimator)._read_history(X, None).y
         y = np.asarray(y_true, dtype=float).reshape(-1)
         known = np.flatnonzero(~np.isnan(y))
         weights = check_sample_weight(sample_weight, len(y))
@@ -69,7 +71,7 @@ class _IntervalScorer(Versioned):
         y = y[known]
         if self.metric == "crps":
             return -metrics.crps(
-                y, predict_distribution(estimator, X)._take(known), **weighted
+                y, subset(predict_distribution(estimator, X), known), **weighted
             )
         bounds = predict_interval(estimator, X, self.coverage)[known]
         if self.metric == "winkler":

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from sklearn.frozen import FrozenEstimator
 
 from skpi._base import DistributionEstimator
+from skpi._containers import innermost
 from skpi._core._arguments import check_choice, name_some
 from skpi._core._frames import to_pandas
 from skpi._core._typing import Bounds, Floats, Ints, Seed
-from skpi.compose import _innermost
 from skpi.distributions import Distribution
 from skpi.regression._base import TableEstimator
 from skpi.regression._cross_fit import fit_with_held_out
@@ -130,7 +130,7 @@ default="absolute"
 
     def _model(self) -> Any:
         """Return the estimator, wrapped if the score needs more than a mean."""
-        if hasattr(_innermost(self.estimator), "predict_distribution"):
+        if hasattr(innermost(self.estimator), "predict_distribution"):
             return self.estimator
         if self.conformity_score == "normalized":
             return MeanVarianceRegressor(self.estimator, shuffle=self.shuffle)
@@ -145,7 +145,7 @@ default="absolute"
 
     def _score_for(self, model: Any) -> ResidualScore | QuantileScore:
         if self.conformity_score == "quantile":
-            return QuantileScore(_paired_coverages(_innermost(model)))
+            return QuantileScore(_paired_coverages(innermost(model)))
         return ResidualScore(
             signed=self.conformity_score == "signed",
             normalized=self.conformity_score == "normalized",

@@ -5,6 +5,7 @@ that matrix for held-out rows, and `distribution` takes it for new ones.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,30 +17,34 @@ from skpi._inner import predict_model
 from skpi.calibration._ranks import ConformalScores
 from skpi.compose import predict_distribution
 from skpi.distributions import Distribution, QuantileGrid
+from skpi.distributions._base import FARTHEST_SCORE
 from skpi.distributions._derived import LocationScale
+from skpi.distributions._reading import at_scores, check_supported, spread, subset
 
+_LOWEST_SHARE_OF_SPREAD = 1e-3  # a model may predict no spread, and still miss
 _REMEDY = "Give more rows, hold out a larger share with cv, or ask for less coverage."
 
 
+@dataclass(eq=False)
 class ResidualScore(Versioned):
     """The error, with or without its sign, and optionally over a predicted spread."""
 
-    def __init__(self, *, signed: bool = False, normalized: bool = False) -> None:
-        self.signed = signed
-        self.normalized = normalized
+    signed: bool
+    normalized: bool
 
     def read(self, model: Any, X: Any) -> Floats:
         if self.normalized:
             distribution = predict_distribution(model, X)
-            return np.column_stack([distribution.mean, distribution._spread()])
+            return np.column_stack([distribution.mean, spread(distribution)])
         mean = predict_model(model, X)
         return np.column_stack([mean, np.ones(len(mean))])
 
     def calibrate(
         self, outputs: Floats, y: Floats, group: Ints, labels: Sequence[str]
     ) -> None:
-        # A model may predict no spread for some rows, and still miss them.
-        self.lowest_spread = float(outputs[:, 1].mean()) * 1e-3 or 1.0
+        self.lowest_spread = (
+            float(outputs[:, 1].mean()) * _LOWEST_SHARE_OF_SPREAD or 1.0
+        )
         errors = (y - outputs[:, 0]) / self._spread(outputs)
         scores = errors if self.signed else np.abs(errors)
         self.ranks = _rank_by_group(scores, group, labels, symmetric=not self.signed)
@@ -64,36 +69,30 @@ class QuantileScore(Versioned):
 
     def read(self, model: Any, X: Any) -> Floats:
         distribution = predict_distribution(model, X)
-        return np.column_stack(
-            [distribution.mean, distribution._at(ndtri(self.levels)[None])]
-        )
+        quantiles = at_scores(distribution, ndtri(self.levels)[None])
+        return np.column_stack([distribution.mean, quantiles])
 
     def calibrate(
         self, outputs: Floats, y: Floats, group: Ints, labels: Sequence[str]
     ) -> None:
         lower, _, upper = self._pairs(outputs)
         misses = np.maximum(lower - y[:, None], y[:, None] - upper)
+        ranked = (_rank_by_group(miss, group, labels) for miss in misses.T)
         self.corrections = np.hstack(
-            [
-                _rank_by_group(miss, group, labels)._at(np.array([[knot]]))
-                for miss, knot in zip(misses.T, self.knots, strict=True)
-            ]
+            [*map(at_scores, ranked, self.knots[:, None, None])]
         )
-        places = np.abs(ndtri(self._corrected(outputs, group)._cdf(y)))
-        self.ranks = _rank_by_group(np.minimum(places, 8.0), group, labels)
+        places = np.abs(ndtri(self._corrected(outputs, group).cdf(y)))
+        self.ranks = _rank_by_group(np.minimum(places, FARTHEST_SCORE), group, labels)
 
     def distribution(self, outputs: Floats, group: Ints) -> Distribution:
         grid = self._corrected(outputs, group)
-        return _BetweenKnots(grid, self.ranks._take(group), self.knots)
+        return _BetweenKnots(grid, subset(self.ranks, group), self.knots)
 
     def _pairs(self, outputs: Floats) -> tuple[Floats, Floats, Floats]:
         """Split into lower bounds, the median and upper bounds, innermost first."""
         middle = len(self.knots) + 1
-        return (
-            outputs[:, middle - 1 : 0 : -1],
-            outputs[:, [middle]],
-            outputs[:, middle + 1 :],
-        )
+        lower, upper = outputs[:, middle - 1 : 0 : -1], outputs[:, middle + 1 :]
+        return lower, outputs[:, [middle]], upper
 
     def _corrected(self, outputs: Floats, group: Ints) -> QuantileGrid:
         lower, median, upper = self._pairs(outputs)
@@ -107,13 +106,13 @@ class QuantileScore(Versioned):
         return QuantileGrid(self.levels, values, mean=outputs[:, 0])
 
 
+@dataclass(eq=False, repr=False)
 class _BetweenKnots(Distribution):
     """`grid`, read at conformal ranks between its knots and exactly at them."""
 
-    def __init__(self, grid: Distribution, ranks: Distribution, knots: Floats) -> None:
-        self.grid = grid
-        self.ranks = ranks
-        self.knots = knots
+    grid: Distribution
+    ranks: Distribution
+    knots: Floats
 
     def __len__(self) -> int:
         return len(self.grid)
@@ -127,14 +126,16 @@ class _BetweenKnots(Distribution):
         edges = np.concatenate([[0], self.knots, [np.inf]])
         inner = edges[np.searchsorted(self.knots, distance + 1e-9)]
         outer = edges[np.searchsorted(self.knots, distance - 1e-9) + 1]
-        place = np.clip(self.ranks._at(distance), inner, outer)
-        return self.grid._at(np.sign(z) * place)
+        place = np.clip(at_scores(self.ranks, distance), inner, outer)
+        return at_scores(self.grid, np.sign(z) * place)
 
     def _take(self, rows: Ints) -> Distribution:
-        return _BetweenKnots(self.grid._take(rows), self.ranks._take(rows), self.knots)
+        return _BetweenKnots(
+            subset(self.grid, rows), subset(self.ranks, rows), self.knots
+        )
 
     def _check_levels(self, levels: Floats) -> None:
-        self.ranks._check_levels(levels)
+        check_supported(self.ranks, levels)
 
 
 def _rank_by_group(

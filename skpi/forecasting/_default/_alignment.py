@@ -11,6 +11,7 @@ import numpy as np
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
 from skpi.distributions import Distribution
+from skpi.distributions._reading import spread
 from skpi.panel._panel import Panel, evenly_spaced, gather
 from skpi.panel._scales import ErrorScale
 
@@ -34,7 +35,7 @@ def align(
     panel: Panel,
     horizon: int,
     season: int,
-    width: int,
+    most_history: int,
     predict: Callable[[Panel], Distribution],
 ) -> Alignment:
     """Compare the sum of the forecasts with the forecast of the sum, on one scale."""
@@ -42,7 +43,7 @@ def align(
     tick = int(ticks[counts.argmax()])
     together = np.flatnonzero(panel.ends == tick)
     panel = panel.take(together[evenly_spaced(len(together), _MOST_SERIES)])
-    span = min(width, int(np.median(panel.lengths)))
+    span = min(most_history, int(np.median(panel.lengths)))
     recent = panel.window(panel.values, panel.last, span)
     scales = ErrorScale(panel, season).of(panel)
     whole = np.flatnonzero(~np.isnan(recent).any(axis=0) & (scales > 0))
@@ -57,9 +58,8 @@ def align(
         static=gather(first.static, np.array([-1])),
     )
     parts = predict(members)
-    mean, spread = (
-        weights @ rows.reshape(-1, horizon) for rows in (parts.mean, parts._spread())
-    )
+    mean = weights @ parts.mean.reshape(-1, horizon)
+    unit = weights @ spread(parts).reshape(-1, horizon)
     share = _SHARE_OF_GAP * len(whole) / (len(whole) + _FEWEST_SERIES)
-    shifts = share * (predict(total).mean - mean) / np.maximum(spread, 1e-12)
+    shifts = share * (predict(total).mean - mean) / np.maximum(unit, 1e-12)
     return Alignment(tick, shifts.clip(-1, 1))

@@ -11,6 +11,7 @@ from skpi._core._pinball import pinball_loss
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
 from skpi.distributions import QuantileGrid
+from skpi.distributions._reading import at_scores
 from skpi.forecasting._default._cases import Cases
 from skpi.forecasting._default._learner import Learner
 from skpi.forecasting._default._network import (
@@ -46,7 +47,7 @@ class Calibration(Versioned):
 
     def apply(self, learner: Learner, cases: Cases) -> Floats:
         quantiles, moves = learner.predict(cases)
-        quantiles = QuantileGrid(LEVELS, quantiles)._at(self.scores[None])
+        quantiles = at_scores(QuantileGrid(LEVELS, quantiles), self.scores[None])
         quantiles += (moves * self.move_shares).sum(axis=1, keepdims=True)
         return quantiles + self.walk_share * (_walk_quantiles(cases) - quantiles)
 
@@ -76,7 +77,7 @@ class Calibration(Versioned):
         both = quantiles + final.quantiles(cases)
         shape = QuantileGrid(LEVELS, (both - both[:, [MEDIAN]]) / 2)
         seen = np.quantile(
-            ndtri(shape._cdf(errors - moves @ shares).clip(1e-12, 1 - 1e-12)), LEVELS
+            ndtri(shape.cdf(errors - moves @ shares).clip(1e-12, 1 - 1e-12)), LEVELS
         )
         excess = (np.abs(seen - seen[::-1]) / 2 - np.abs(KNOTS)).clip(
             -np.abs(KNOTS) / 10, np.abs(KNOTS)

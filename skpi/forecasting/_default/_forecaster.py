@@ -12,6 +12,7 @@ from skpi._core._threads import single_threaded_blas
 from skpi._core._typing import Floats, Ints
 from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._derived import Floor, Transformed
+from skpi.distributions._reading import subset
 from skpi.forecasting._base import Forecaster
 from skpi.forecasting._context import Traits
 from skpi.forecasting._default._alignment import Alignment, align
@@ -277,5 +278,7 @@ def _floored_mean(grid: QuantileGrid, floors: Floats) -> Floats:
     """Return the mean with all mass below the floor moved up to it."""
     mean = grid.mean
     affected = np.flatnonzero(grid.values[:, 0] < floors)
-    mean[affected] = Transformed(grid._take(affected), Floor(), [floors[affected]]).mean
+    mean[affected] = Transformed(
+        subset(grid, affected), Floor(), [floors[affected]]
+    ).mean
     return mean

@@ -10,6 +10,7 @@ import pandas as pd
 from lightgbm import LGBMRegressor
 from sklearn.base import clone
 
+from skpi._containers import innermost
 from skpi._core._arguments import check_choice, check_count
 from skpi._core._limits import check_n_paths, check_steps
 from skpi._core._parallel import run_tasks
@@ -22,9 +23,10 @@ from skpi._forecast._paths import SimulatedPaths
 from skpi._forecast._simulated import Simulated
 from skpi._inner import fit_model, predict_model, seeded_clone
 from skpi.calibration._shapes import fit_shape
-from skpi.compose import _innermost, predict_distribution
+from skpi.compose import predict_distribution
 from skpi.distributions import Distribution
 from skpi.distributions._derived import LocationScale, Stacked
+from skpi.distributions._reading import at_scores
 from skpi.forecasting._base import Forecaster
 from skpi.forecasting._context import Context, Traits
 from skpi.forecasting._deferred import Deferred, Postponed
@@ -127,7 +129,7 @@ class ReductionForecaster(Forecaster):
 
     @property
     def _has_distribution(self) -> bool:
-        return hasattr(_innermost(self.estimator), "predict_distribution")
+        return hasattr(innermost(self.estimator), "predict_distribution")
 
     @property
     def _removes_bias(self) -> bool:
@@ -238,7 +240,7 @@ class ReductionForecaster(Forecaster):
         if not self._has_distribution:
             shape, scale = self._errors.get()
             shocks = (
-                shape._at(z.reshape(1, -1)).reshape(z.shape)
+                at_scores(shape, z.reshape(1, -1)).reshape(z.shape)
                 * scale.at(panel, origins)[:, None, None]
             )
             return self._roll_means(inputs, origins, (horizon, n_paths), shocks)
@@ -246,7 +248,7 @@ class ReductionForecaster(Forecaster):
         def draw(X: pd.DataFrame, step: int) -> Floats:
             with inputs.explaining_holes(self.estimators_[0], X):
                 distribution = predict_distribution(self.estimators_[0], X)
-            return distribution._at(z[:, step].reshape(-1, 1))[:, 0]
+            return at_scores(distribution, z[:, step].reshape(-1, 1))[:, 0]
 
         return recurse(inputs, origins, (horizon, n_paths), draw, self._clip)
 

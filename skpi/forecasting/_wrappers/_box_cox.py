@@ -11,6 +11,7 @@ from skpi._core._saving import Versioned
 from skpi._core._typing import Bools, Floats, Ints
 from skpi.distributions import Distribution
 from skpi.distributions._derived import Transformed
+from skpi.distributions._reading import spread
 from skpi.forecasting._base import Forecaster
 from skpi.forecasting._context import Traits
 from skpi.forecasting._wrappers._base import Transform
@@ -112,7 +113,7 @@ class BoxCoxForecaster(Transform):
         if lambdas.min() >= 0:
             return Transformed(inner, _invert, (lambdas, units))
         base = np.maximum(1 + lambdas * inner.mean, 1e-6)
-        adjustment = 1 + inner._spread() ** 2 * (1 - lambdas) / (2 * base**2)
+        adjustment = 1 + spread(inner) ** 2 * (1 - lambdas) / (2 * base**2)
         mean = _invert(inner.mean, lambdas, units) * adjustment
         return Transformed(inner, _invert, (lambdas, units), mean=mean)
 

@@ -9,6 +9,7 @@ from skpi._core._typing import Floats, Ints
 from skpi.calibration._online import DEFAULT_RATES
 from skpi.distributions import Distribution
 from skpi.distributions._derived import LocationScale
+from skpi.distributions._reading import at_scores
 from skpi.forecasting._base import Forecaster
 from skpi.forecasting._hindcasts import HeldOut
 from skpi.forecasting._pooling import as_divisor
@@ -151,7 +152,7 @@ default="absolute"
             below = above = scale
         else:
             inner = model._bounded(panel, origins, horizon)
-            low, centre, high = inner._at(_INNER_POINTS).T
+            low, centre, high = at_scores(inner, _INNER_POINTS).T
             mean, below, above = inner.mean, centre - low, high - centre
             if self.conformity_score == "normalized":
                 centre, below, above = mean, (high - low) / 2, (high - low) / 2

@@ -10,6 +10,7 @@ from skpi._core._typing import Bools, Floats, Ints
 from skpi.calibration._online import Tracker
 from skpi.calibration._ranks import ConformalScores
 from skpi.distributions import Distribution, QuantileGrid
+from skpi.distributions._reading import check_supported, subset
 from skpi.forecasting._hindcasts import errors_by_step
 
 _COVERAGES = np.array([0.2, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99])
@@ -132,8 +133,8 @@ class _Steered(QuantileGrid):
 
     def _take(self, rows: Ints) -> Self:
         taken = super()._take(rows)
-        taken.ranks = self.ranks._take(rows)
+        taken.ranks = subset(self.ranks, rows)
         return taken
 
     def _check_levels(self, levels: Floats) -> None:
-        self.ranks._check_levels(levels)
+        check_supported(self.ranks, levels)
