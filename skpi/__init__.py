@@ -37,7 +37,7 @@ from skpi.regression import (
 
 _migrations.install()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ARIMAForecaster",

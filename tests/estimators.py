@@ -7,6 +7,7 @@ from lightgbm import LGBMRegressor
 from sklearn.base import clone
 
 import skpi
+from tests import documented
 
 HORIZON = 4
 
@@ -62,6 +63,7 @@ _forecasters = {
     "seasonal-naive": skpi.SeasonalNaiveForecaster(),
     "drift": skpi.DriftForecaster(),
     "trend": skpi.TrendForecaster(),
+    "documented": documented.MedianForecaster(),
     "direct": _direct,
     "recursive": _recursive,
     "direct-conformal": skpi.ReductionForecaster(

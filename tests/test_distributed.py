@@ -10,10 +10,12 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
 import skpi
+from skpi._forecast._copula import Dependence
 from skpi.distributed import DistributedForecaster
 from tests.estimators import small_booster
 from tests.simulations import as_panel, split_last, walks, widths
 
+dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")
 distributed = pytest.importorskip("distributed")
 
@@ -150,3 +152,14 @@ def test_survives_the_loss_of_a_worker(client, tmp_path):
     assert_allclose(
         total.paths(), model.fit(FRAME).forecast().sum_over_series().paths()
     )
+
+
+def test_dependence_is_estimated_once_and_only_for_paths(monkeypatch):
+    calls, estimate = [], Dependence.copula
+    monkeypatch.setattr(Dependence, "copula", lambda d: calls.append(d) or estimate(d))
+    model = DistributedForecaster(skpi.NaiveForecaster()).fit(scattered(FRAME))
+    with dask.config.set({"scheduler": "sync", "dataframe.shuffle.method": "tasks"}):
+        model.forecast(2).to_frame().compute()
+        assert not calls
+        model.forecast(2).sum_over_series()
+    assert len(calls) == 1

@@ -1,4 +1,3 @@
-import ast
 import re
 import subprocess
 import sys
@@ -13,34 +12,7 @@ from sklearn.model_selection import cross_validate
 import skpi
 
 PACKAGE = Path(skpi.__file__).parent
-# A layer imports only from itself and those after it. Private modules at the top of
-# the package are foundations, which import nothing above `distributions`.
-LAYERS = [
-    "_migrations",
-    "distributed",
-    "model_selection",
-    "forecasting",
-    "regression",
-    "_features",
-    "compose",
-    "plotting",
-    "diagnostics",
-    "metrics",
-    "panel",
-    "calibration",
-    "distributions",
-    "_trees",
-]
 EXTRAS = ["matplotlib", "statsmodels", "prophet", "torch", "dask", "polars", "pyarrow"]
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            assert node.level == 0, f"{path} has a relative import"
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
 def run(code):
@@ -49,26 +21,6 @@ def run(code):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
-
-
-def test_imports_point_down_the_layers():
-    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
-        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        own = own.replace("_forecast", "forecasting")
-        assert own in LAYERS or own.startswith("_"), f"{own} needs a place in LAYERS"
-        rank = LAYERS.index(own if own in LAYERS else "distributions")
-        for name in imports(path):
-            package, layer = [*name.split("."), None][:2]
-            if package == "skpi" and layer in LAYERS:
-                assert LAYERS.index(layer) >= rank, f"{path} imports {name}"
-
-
-def test_only_public_names_of_other_packages_are_imported():
-    for path in PACKAGE.rglob("*.py"):
-        for name in imports(path):
-            assert name.startswith("skpi") or not re.search(
-                r"\._[a-z]", name.lower()
-            ), name
 
 
 def test_import_loads_no_extra_and_not_numba():

@@ -49,6 +49,11 @@ def calendar_features(
         name: span % season_length if name == "season" else _FEATURES[name][2](dates)
         for name in names
     }
-    return {
-        name: np.asarray(c, dtype=float)[ticks - first] for name, c in columns.items()
-    }
+    return {name: np.asarray(c, float)[ticks - first] for name, c in columns.items()}
+
+
+def yearly_waves(calendar: Calendar, ticks: Ints) -> Floats:
+    """Return the sines, then the cosines, of the year's first two harmonics."""
+    (days,) = calendar_features(calendar, ticks, ["day_of_year"], 1).values()
+    angles = days[:, None] * [1, 2] * 2 * np.pi / 365.25
+    return np.hstack([np.sin(angles), np.cos(angles)])

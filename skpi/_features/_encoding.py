@@ -9,9 +9,9 @@ from scipy import sparse
 from skpi._core._columns import dates_as_numbers
 from skpi._core._frames import to_pandas
 from skpi._core._saving import Versioned
-from skpi._core._typing import Floats
+from skpi._core._typing import Bools, Floats
 
-_MOST_CATEGORIES = 30
+_MOST_CATEGORIES = 30  # rarer ones have too few rows to earn a column
 
 
 class Standardiser(Versioned):
@@ -47,9 +47,7 @@ class NumericEncoder(Versioned):
         numbers = self._numbers(frame)
         blocks = [self.standardise(numbers), np.isnan(numbers[:, self.incomplete])]
         for position, known in self.categories.items():
-            column = frame.iloc[:, position].astype(object)
-            codes = pd.Index(known, dtype=object).get_indexer(column)
-            blocks.append(codes[:, None] == np.arange(len(known)))
+            blocks.append(one_hot(frame.iloc[:, position], known))
         return np.hstack(blocks)
 
     def _numbers(self, frame: pd.DataFrame) -> Floats:
@@ -74,10 +72,15 @@ class CategoryCodes(Versioned):
     def __call__(self, X: Any) -> Floats:
         frame = as_frame(X).copy(deep=False)
         for position, known in self.categories.items():
-            frame.isetitem(
-                position, known.get_indexer(frame.iloc[:, position].astype(object))
-            )
+            column = frame.iloc[:, position].astype(object)
+            frame.isetitem(position, known.get_indexer(column))
         return frame.to_numpy(float, na_value=np.nan)
+
+
+def one_hot(values: Any, categories: list[Any]) -> Bools:
+    """Return a column for each category. Other and missing values are in none."""
+    codes = pd.Index(categories, dtype=object).get_indexer(np.asarray(values, object))
+    return codes[:, None] == np.arange(len(categories))
 
 
 def as_frame(X: Any) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from skpi.panel._panel import Panel
 
 # Differencing gives up the pull towards a mean, so it must at least halve the variance.
 _LARGEST_VARIANCE_RATIO = 0.5
+_SERIES_TO_JUDGE = 1_000  # enough for a median
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Differences(Versioned):
             by_slot = by_slot - panel.shifted(by_slot, lag)
         return by_slot
 
-    def recent_values(self, panel: Panel, by_slot: Floats, origins: Ints) -> Floats:
+    def recent_values(self, panel: Panel, origins: Ints) -> Floats:
         """Return the (depth, n_origins) values that baselines are built from.
 
         A hole takes the same season's last value. A series too short for that takes
@@ -36,7 +37,8 @@ class Differences(Versioned):
         """
         if not self.lags:
             return np.empty((0, len(origins)))
-        if np.isnan(panel.values).any():
+        by_slot = panel.values
+        if np.isnan(by_slot).any():
             seasonal = panel.latest_known(max(self.lags))
             by_slot = by_slot[np.where(seasonal < 0, panel.latest_known(), seasonal)]
         recent = panel.window(by_slot, origins, self.depth)
@@ -51,18 +53,18 @@ class Differences(Versioned):
             baseline -= polynomial[lag] * recent[-lag]
         return baseline
 
-    def baseline_at(self, recent: Floats, step: int) -> Floats:
+    def baseline_at(self, panel: Panel, origins: Ints, step: int) -> Floats:
         """Return the value `step` ahead if every difference until then were zero."""
         shares = np.vstack([np.eye(self.depth), np.empty((step, self.depth))])
         for known in range(self.depth, self.depth + step):
             shares[known] = self.baseline(shares[:known])
-        used = np.flatnonzero(shares[-1])
+        used, recent = np.flatnonzero(shares[-1]), self.recent_values(panel, origins)
         return (shares[-1, used, None] * recent[used]).sum(axis=0)
 
 
 def choose_differences(panel: Panel, season_length: int) -> Differences:
     """Difference once, at lag 1 or at the season, if that removes most variance."""
-    panel = panel.sample(1_000)
+    panel = panel.sample(_SERIES_TO_JUDGE)
     centred = panel.values - panel.spread(panel.mean_by_series(panel.values))
     variance = panel.mean_by_series(centred**2)
     ratios: dict[tuple[int, ...], float] = {(): _LARGEST_VARIANCE_RATIO}

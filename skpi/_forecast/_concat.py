@@ -3,7 +3,7 @@
 import warnings
 from collections import Counter
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,24 +11,17 @@ import pandas as pd
 from skpi._core._arguments import name_some
 from skpi._core._typing import Ints
 from skpi._forecast._copula import FEWEST_ORIGINS
+from skpi._forecast._joint import Joint
 from skpi._forecast._labels import Labels
 from skpi._forecast._paths import JoinedPaths, PathSource
-from skpi.distributions import Distribution
 from skpi.distributions._derived import Stacked
 
-if TYPE_CHECKING:
-    from skpi._forecast._forecast import Forecast
 
-
-def join_forecasts(
-    parts: list["Forecast"], names: list[Any] | None
-) -> tuple[Labels, Distribution, PathSource]:
-    """Return the pieces of one forecast that holds the rows of all, sorted by id."""
-    each = [part._labels for part in parts]
+def concatenate(parts: list[Joint], names: list[Any] | None) -> Joint:
+    """Return one forecast that holds the rows of all, sorted by id."""
+    each = [part.labels for part in parts]
     if names is not None:
-        each = [
-            _renamed(labels, name) for labels, name in zip(each, names, strict=True)
-        ]
+        each = list(map(_renamed, each, names))
     labels = Labels.join(each)
     if labels.ids.has_duplicates:
         raise ValueError(
@@ -37,22 +30,19 @@ def join_forecasts(
         )
     order = np.argsort(pd.factorize(labels.ids, sort=True)[0])
     rows = labels.future.rows_of(order)
-    sizes = [len(part) for part in parts]
+    sizes = [len(part.marginals) for part in parts]
     source = JoinedPaths(
-        _couple([part._source for part in parts], each),
+        _couple([part.source for part in parts], each),
         np.repeat(np.arange(len(parts)), sizes)[rows],
         np.concatenate([np.arange(size) for size in sizes])[rows],
     )
-    distribution = Stacked([part._distribution for part in parts], rows)
-    return labels.take(order), distribution, source
+    marginals = Stacked([part.marginals for part in parts], rows)
+    n_paths = max(part.n_paths for part in parts)
+    return Joint(labels.take(order), marginals, source, parts[0].seed, n_paths)
 
 
 def _renamed(labels: Labels, name: Any) -> Labels:
-    ids = (
-        [name]
-        if len(labels.ids) == 1
-        else [f"{name}/{series}" for series in labels.ids]
-    )
+    ids = [f"{name}/{each}" for each in labels.ids] if len(labels.ids) > 1 else [name]
     return replace(labels, ids=pd.Index(ids))
 
 
@@ -78,19 +68,13 @@ def _couple(sources: list[PathSource], labels: list[Labels]) -> list[PathSource]
 
 def _common_origins(histories: dict[int, Ints]) -> tuple[Ints, set[int]]:
     """Return the origins shared by the histories around the most popular tick."""
-    popularity = Counter(
-        tick for ticks in histories.values() for tick in ticks.tolist()
-    )
-    overlap = {
-        i: sum(popularity[t] - 1 for t in ticks.tolist())
-        for i, ticks in histories.items()
-    }
+    listed = {index: ticks.tolist() for index, ticks in histories.items()}
+    popularity = Counter(tick for ticks in listed.values() for tick in ticks)
+    overlap = {i: sum(popularity[t] - 1 for t in ticks) for i, ticks in listed.items()}
     shared: Ints = np.empty(0, dtype=np.intp)
     tied: set[int] = set()
     for index in sorted(histories, key=overlap.__getitem__, reverse=True):
-        narrowed = (
-            np.intersect1d(shared, histories[index]) if tied else histories[index]
-        )
+        narrowed = np.intersect1d(shared, listed[index]) if tied else histories[index]
         if len(narrowed) >= FEWEST_ORIGINS:
             shared, tied = narrowed, tied | {index}
     return shared, tied if len(tied) > 1 else set()

@@ -8,15 +8,15 @@ import numpy as np
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
-from skpi._forecast._error_table import ErrorTable, to_unit_length
+from skpi._forecast._error_table import ErrorTable, PastErrors, to_unit_length
 from skpi._forecast._noise import Purpose, make_keys, normals, series_keys
-from skpi.forecasting._hindcasts import HeldOut
 from skpi.panel._panel import Panel
 
-FEWEST_ORIGINS = 4
-_POOLED_SERIES = 500
-_ERRORS_WORTH_COMPUTING = 20_000_000
-_ORIGINS_ON_HUGE_PANELS = 24
+FEWEST_ORIGINS = 4  # fewer show no correlation worth having
+_POOLED_SERIES = 500  # enough for one mean correlation
+_ERRORS_WORTH_COMPUTING = 20_000_000  # of the cheapest forecasts, a few seconds
+_ORIGINS_ON_HUGE_PANELS = 24  # kept whatever they cost
+_RECENT_ORIGINS = 250, 1_000  # ten horizons' worth, within this range
 
 
 @dataclass(frozen=True)
@@ -43,41 +43,6 @@ class Copula(Versioned):
     series_correlation: float
     centred: bool
 
-    @classmethod
-    def fit(
-        cls,
-        held_out: HeldOut,
-        panel: Panel,
-        horizon: int,
-        *,
-        cost_per_error: int,
-        season_length: int,
-        centred: bool,
-    ) -> Self:
-        pool = panel.sample(_POOLED_SERIES)
-        lookbacks = pool.lookbacks(held_out.origins(pool))
-        reach = int(np.clip(lookbacks.max(initial=0) - FEWEST_ORIGINS + 1, 1, horizon))
-        ticks = np.unique(pool.ticks(held_out.origins(pool, reach)))
-        ticks = _thin(ticks, cost_per_error * horizon, horizon, season_length)
-        table = ErrorTable.from_pool(held_out, pool, reach, ticks)
-        errors, n_origins = table.of(pool)
-        units = _directions(errors, centred)
-        units = units[np.linalg.norm(units, axis=1).min(axis=1) > 0]
-        steps = np.arange(1, horizon + 1)
-        # A random walk's, which is the cautious guess where the history shows none.
-        correlation = np.sqrt(
-            np.minimum.outer(steps, steps) / np.maximum.outer(steps, steps)
-        )
-        if reach < horizon:
-            table = table.at(ticks[:0])
-        elif len(units):
-            vectors = units.reshape(-1, horizon)
-            trust = _trust(n_origins.sum(), horizon)
-            correlation += trust * (vectors.T @ vectors / len(units) - correlation)
-        return cls(
-            table, np.linalg.cholesky(correlation), _mean_correlation(units), centred
-        )
-
     def at(self, ticks: Ints) -> Self:
         return replace(self, table=self.table.at(ticks))
 
@@ -89,9 +54,8 @@ class Copula(Versioned):
         """
         horizon = len(self.step_factor)
         steps = np.arange(horizon)
-        own_keys = make_keys(
-            seed, salt, Purpose.OWN, series_keys(panel.ids)[:, None], steps
-        )
+        series = series_keys(panel.ids)[:, None]
+        own_keys = make_keys(seed, salt, Purpose.OWN, series, steps)
         common = normals(make_keys(seed, salt, Purpose.COMMON, steps), n_paths)
         pooled = normals(own_keys, n_paths)
         pooled *= np.sqrt(1 - self.series_correlation)
@@ -105,6 +69,40 @@ class Copula(Versioned):
         scores = (np.sqrt(1 - trust) * self.step_factor) @ pooled
         scores += (np.sqrt(trust) * units) @ weights
         return scores
+
+
+@dataclass(frozen=True, eq=False)
+class Dependence(Versioned):
+    """What a copula is estimated from, which only paths and totals need to do."""
+
+    past: PastErrors
+    panel: Panel
+    horizon: int
+    cost_per_error: int
+    season_length: int
+    centred: bool
+
+    def copula(self) -> Copula:
+        horizon, pool = self.horizon, self.panel.sample(_POOLED_SERIES)
+        longest = pool.lookbacks(self.past.origins(pool)).max(initial=0)
+        reach = int(np.clip(longest - FEWEST_ORIGINS + 1, 1, horizon))
+        ticks = np.unique(pool.ticks(self.past.origins(pool, reach)))
+        ticks = _thin(ticks, self.cost_per_error * horizon, horizon, self.season_length)
+        table = ErrorTable.fit(self.past, pool, reach, ticks)
+        errors, n_origins = table.of(pool)
+        units = _directions(errors, self.centred)
+        units = units[np.linalg.norm(units, axis=1).min(axis=1) > 0]
+        # A random walk's, which is the cautious guess where the history shows none.
+        rows, columns = np.indices((horizon, horizon)) + 1
+        correlation = np.sqrt(np.minimum(rows, columns) / np.maximum(rows, columns))
+        if reach < horizon:
+            table = table.at(ticks[:0])
+        elif len(units):
+            vectors = units.reshape(-1, horizon)
+            trust = _trust(n_origins.sum(), horizon)
+            correlation += trust * (vectors.T @ vectors / len(units) - correlation)
+        step_factor = np.linalg.cholesky(correlation)
+        return Copula(table, step_factor, _mean_correlation(units), self.centred)
 
 
 def _directions(errors: Floats, centred: bool) -> Floats:
@@ -129,7 +127,7 @@ def _mean_correlation(units: Floats) -> float:
 
 def _thin(ticks: Ints, cost_per_origin: int, horizon: int, season_length: int) -> Ints:
     """Keep recent origins, spaced out if need be so that they visit every season."""
-    recent = ticks[-int(np.clip(10 * horizon, 250, 1_000)) :]
+    recent = ticks[-int(np.clip(10 * horizon, *_RECENT_ORIGINS)) :]
     most = max(_ERRORS_WORTH_COMPUTING // cost_per_origin, _ORIGINS_ON_HUGE_PANELS)
     stride = max(len(recent) // most, 1)
     while gcd(stride, season_length) > 1:

@@ -1,14 +1,23 @@
 """Held-out errors lined up by the time of their origin, across series."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Bools, Floats, Ints
-from skpi.forecasting._hindcasts import HeldOut
 from skpi.panel._panel import Panel
+
+
+class PastErrors(Protocol):
+    """All that a forecast needs of the model behind it."""
+
+    def origins(self, panel: Panel, n_following: int = 1) -> Ints:
+        """Return the usable origins with at least `n_following` steps after them."""
+
+    def errors(self, panel: Panel, origins: Ints, horizon: int) -> Floats:
+        """Return (n_origins, horizon) actuals minus forecasts, NaN where unobserved."""
 
 
 @dataclass(frozen=True)
@@ -27,30 +36,25 @@ class ErrorTable(Versioned):
         The panel's mean standardised error from each.
     """
 
-    held_out: HeldOut
+    past: PastErrors
     horizon: int
     ticks: Ints
     common_error: Floats
 
     @classmethod
-    def from_pool(
-        cls, held_out: HeldOut, pool: Panel, horizon: int, ticks: Ints
-    ) -> Self:
-        table = cls(held_out, horizon, ticks, np.zeros(len(ticks)))
+    def fit(cls, past: PastErrors, pool: Panel, horizon: int, ticks: Ints) -> Self:
+        table = cls(past, horizon, ticks, np.zeros(len(ticks)))
         errors, present = table._observed(pool)
-        totals = (
-            to_unit_length(errors).sum(axis=2) * np.sqrt(present.sum(axis=1))[:, None]
-        )
-        return replace(
-            table, common_error=totals.sum(axis=0) / present.sum(axis=0).clip(1)
-        )
+        # At unit length, a series with more origins has smaller errors. Undo that.
+        sizes = np.sqrt(present.sum(axis=1, keepdims=True))
+        total = (to_unit_length(errors).sum(axis=2) * sizes).sum(axis=0)
+        return replace(table, common_error=total / present.sum(axis=0).clip(1))
 
     def at(self, ticks: Ints) -> Self:
         """Return the table for those of its times that are in `ticks`."""
         kept = np.isin(self.ticks, ticks)
-        return replace(
-            self, ticks=self.ticks[kept], common_error=self.common_error[kept]
-        )
+        ticks, common_error = self.ticks[kept], self.common_error[kept]
+        return replace(self, ticks=ticks, common_error=common_error)
 
     def of(self, panel: Panel) -> tuple[Floats, Ints]:
         """Return (n_series, n_times, horizon) errors, and each series' real count."""
@@ -62,13 +66,11 @@ class ErrorTable(Versioned):
         return errors, present.sum(axis=1)
 
     def _observed(self, panel: Panel) -> tuple[Floats, Bools]:
-        origins = self.held_out.origins(panel, self.horizon)
+        origins = self.past.origins(panel, self.horizon)
         origins = origins[np.isin(panel.ticks(origins), self.ticks)]
-        found = self.held_out.errors(panel, origins, self.horizon)
-        cell = (
-            panel.series_of(origins),
-            np.searchsorted(self.ticks, panel.ticks(origins)),
-        )
+        found = self.past.errors(panel, origins, self.horizon)
+        times = np.searchsorted(self.ticks, panel.ticks(origins))
+        cell = panel.series_of(origins), times
         errors = np.zeros((len(panel), len(self.ticks), self.horizon))
         present = np.zeros(errors.shape[:2], dtype=bool)
         errors[cell], present[cell] = np.nan_to_num(found), ~np.isnan(found).all(axis=1)

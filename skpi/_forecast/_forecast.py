@@ -12,22 +12,15 @@ from skpi._core._limits import check_n_paths, check_size
 from skpi._core._typing import Floats, Ints, Seed
 from skpi._forecast._band import simultaneous_band
 from skpi._forecast._chart import fan_chart
-from skpi._forecast._concat import join_forecasts
-from skpi._forecast._labels import Labels
+from skpi._forecast._concat import concatenate
+from skpi._forecast._joint import Joint
 from skpi._forecast._paths import (
-    PathSource,
-    RunningPaths,
-    SummedPaths,
     blocks,
-    running_totals,
 )
 from skpi._forecast._series_totals import group_over_series
-from skpi._forecast._simulated import Simulated
 from skpi._forecast._time_totals import group_over_time
 from skpi.distributions import Distribution
 from skpi.distributions._reading import at_scores, check_supported, crps_by_row, subset
-
-DEFAULT_PATHS = 1_000
 
 
 class Forecast(Distribution):
@@ -52,32 +45,21 @@ class Forecast(Distribution):
     array([95.])
     """
 
-    _seed: int
-
-    def __init__(
-        self,
-        labels: Labels,
-        distribution: Distribution,
-        source: PathSource,
-        seed: int,
-        n_paths: int = DEFAULT_PATHS,
-    ) -> None:
-        self._labels = labels
-        self._distribution = distribution
-        self._source = source
-        self._seed = seed
-        self._n_paths = n_paths
+    def __init__(self, joint: Joint) -> None:
+        self._joint = joint
 
     def __len__(self) -> int:
-        return len(self._distribution)
+        return len(self._joint.marginals)
 
     def __repr__(self) -> str:
-        return f"<Forecast of {len(self._labels.ids):,} series, {len(self):,} rows>"
+        return (
+            f"<Forecast of {len(self._joint.labels.ids):,} series, {len(self):,} rows>"
+        )
 
     @property
     def mean(self) -> Floats:
         """The point forecast of each row. Those of totals add up exactly."""
-        return self._distribution.mean
+        return self._joint.marginals.mean
 
     def to_frame(
         self,
@@ -101,7 +83,8 @@ class Forecast(Distribution):
             levels = np.atleast_1d(check_fractions(quantiles, "quantiles"))
             names = [f"quantile_{percent(level)}" for level in levels]
             columns |= dict(zip(names, self.quantiles(levels).T, strict=True))
-        return self._labels.schema.native(self._labels.frame(columns))
+        labels = self._joint.labels
+        return labels.schema.native(labels.frame(columns))
 
     def paths(
         self,
@@ -126,13 +109,14 @@ class Forecast(Distribution):
         -------
         ndarray of shape (n_paths, n_rows)
         """
-        n_paths = self._count_paths(n_paths)
+        joint = self._with_paths(n_paths)
+        n_paths = joint.n_paths
         remedy = "Ask for fewer, or use sum_over_series, which works in blocks."
         check_size(n_paths * len(self), f"{n_paths:,} paths", remedy)
-        seed = self._seed if random_state is None else draw_seed(random_state)
+        seed = joint.seed if random_state is None else draw_seed(random_state)
         rows, values = np.arange(len(self)), np.empty((len(self), n_paths))
         for block in blocks(rows, n_paths, progress):
-            values[block] = self._source.draw(rows[block], n_paths, seed)
+            values[block] = joint.source.draw(rows[block], n_paths, seed)
         return values.T
 
     def sample(self, n: int, random_state: Seed = None) -> Floats:
@@ -158,7 +142,8 @@ class Forecast(Distribution):
         Forecast
             Labelled as `pandas.resample` labels periods, or by their first step.
         """
-        return self._summed(*group_over_time(self._labels, period), n_paths)
+        totals = group_over_time(self._joint.labels, period)
+        return Forecast(self._with_paths(n_paths).summed(*totals, progress=None))
 
     def sum_over_series(
         self,
@@ -183,19 +168,12 @@ class Forecast(Distribution):
         -------
         Forecast
         """
-        return self._summed(*group_over_series(self._labels, by), n_paths, progress)
+        totals = group_over_series(self._joint.labels, by)
+        return Forecast(self._with_paths(n_paths).summed(*totals, progress))
 
     def cumsum(self, *, n_paths: int | None = None) -> "Forecast":
         """Return each series' running total from step 1: demand over a lead time."""
-        future, past = self._labels.future, self._labels.past
-        no_past = replace(
-            past, lengths=0 * past.lengths, times=past.times[:0], values=np.empty(0)
-        )
-        labels = replace(self._labels, past=no_past, preceding=None, following=None)
-        source = RunningPaths(self._source, future.offsets)
-        return self._derived(
-            labels, source, running_totals(self.mean, future.lengths), n_paths
-        )
+        return Forecast(self._with_paths(n_paths).accumulated())
 
     def band(self, coverage: float = 0.9, *, n_paths: int | None = None) -> Floats:
         """Return bounds that hold a series' whole path with that probability.
@@ -212,7 +190,7 @@ class Forecast(Distribution):
             Never narrower than `interval(coverage)`.
         """
         coverage = check_fraction(coverage, "coverage")
-        return simultaneous_band(self, coverage, self._count_paths(n_paths))
+        return simultaneous_band(self._with_paths(n_paths), coverage)
 
     def plot(
         self,
@@ -240,7 +218,7 @@ class Forecast(Distribution):
         -------
         skpi.plotting.ForecastDisplay
         """
-        return fan_chart(self, coverage, series, history, n_paths).plot(ax=ax)
+        return fan_chart(self._joint, coverage, series, history, n_paths).plot(ax=ax)
 
     @staticmethod
     def concat(
@@ -257,55 +235,37 @@ class Forecast(Distribution):
             Ids must not repeat. A mapping names each single series by its key, and
             puts "key/" before the ids of a panel.
         """
-        named = isinstance(forecasts, Mapping)
-        parts = list(
-            forecasts.values() if isinstance(forecasts, Mapping) else forecasts
-        )
+        names = list(forecasts) if isinstance(forecasts, Mapping) else None
+        given = forecasts.values() if isinstance(forecasts, Mapping) else forecasts
+        parts = list(given)
         if not parts or not all(isinstance(part, Forecast) for part in parts):
-            raise TypeError(
-                "forecasts must be a list or a mapping of Forecast objects."
-            )
-        joined = join_forecasts(parts, list(forecasts) if named else None)
-        return Forecast(*joined, parts[0]._seed, max(part._n_paths for part in parts))
+            raise TypeError("forecasts must be a list or mapping of Forecast objects.")
+        return Forecast(concatenate([part._joint for part in parts], names))
 
     def _at(self, z: Floats) -> Floats:
-        return at_scores(self._distribution, z)
+        return at_scores(self._joint.marginals, z)
 
     def _take(self, rows: Ints) -> Distribution:
-        return subset(self._distribution, rows)
+        return subset(self._joint.marginals, rows)
 
     def _check_levels(self, levels: Floats) -> None:
-        check_supported(self._distribution, levels)
+        check_supported(self._joint.marginals, levels)
 
     def _cdf(self, values: Floats) -> Floats:
-        return self._distribution.cdf(values)
+        return self._joint.marginals.cdf(values)
 
     def _crps(self, y: Floats) -> Floats:
-        return crps_by_row(self._distribution, y)
+        return crps_by_row(self._joint.marginals, y)
 
-    def _count_paths(self, n_paths: int | None) -> int:
-        return self._n_paths if n_paths is None else check_n_paths(n_paths)
+    def _with_paths(self, n_paths: int | None) -> Joint:
+        if n_paths is None:
+            return self._joint
+        return replace(self._joint, n_paths=check_n_paths(n_paths))
 
-    def _summed(
-        self,
-        labels: Labels,
-        total_of: Ints,
-        observed: Floats,
-        n_paths: int | None,
-        progress: bool | None = None,
-    ) -> "Forecast":
-        members = np.argsort(total_of, kind="stable")[np.count_nonzero(total_of < 0) :]
-        offsets = np.append(0, np.cumsum(np.bincount(total_of[members])))
-        source = SummedPaths(self._source, members, offsets, observed, progress)
-        mean = observed + np.add.reduceat(self.mean[members], offsets[:-1])
-        return self._derived(labels, source, mean, n_paths)
 
-    def _derived(
-        self, labels: Labels, source: PathSource, mean: Floats, n_paths: int | None
-    ) -> "Forecast":
-        n_paths = self._count_paths(n_paths)
-        distribution = Simulated(source, mean, n_paths, self._seed)
-        return Forecast(labels, distribution, source, self._seed, n_paths)
+def joint_of(forecast: Forecast) -> Joint:
+    """Open a forecast to skpi's other layers, without showing users its parts."""
+    return forecast._joint
 
 
 def interval_columns(

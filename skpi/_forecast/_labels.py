@@ -83,9 +83,8 @@ class Labels(Versioned):
         """Label `horizon` steps after a panel, with `stamps` if the user gave them."""
         calendar = panel.calendar
         if stamps is None:
-            ahead = calendar.labels(
-                (panel.ends[:, None] + np.arange(1, horizon + 1)).ravel()
-            )
+            ticks = panel.ends[:, None] + np.arange(1, horizon + 1)
+            ahead = calendar.labels(ticks.ravel())
             behind = calendar.labels(ranges(panel.starts, panel.lengths))
         else:
             ahead, behind = stamps, panel.stamps
@@ -114,9 +113,8 @@ class Labels(Versioned):
     @staticmethod
     def join(parts: Sequence["Labels"]) -> "Labels":
         dated = all(part.following is not None for part in parts)
-        attributes = pd.concat(
-            [p.attributes for p in parts], join="inner", ignore_index=True
-        )
+        frames = [part.attributes for part in parts]
+        attributes = pd.concat(frames, join="inner", ignore_index=True)
         return Labels(
             replace(parts[0].schema, has_ids=True),
             parts[0].ids.append([part.ids for part in parts[1:]]),

@@ -3,24 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
-from skpi._core._limits import check_size
+from skpi._core._limits import VALUES_PER_BLOCK, check_size
 from skpi._core._parallel import with_progress
-from skpi._core._saving import Versioned, cached
+from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
-from skpi._forecast._copula import Copula
-from skpi.distributions import Distribution
-from skpi.distributions._reading import at_scores, subset
-from skpi.panel._panel import Panel, ranges
-
-if TYPE_CHECKING:
-    from skpi.forecasting._base import Forecaster
-
-VALUES_PER_BLOCK = 2_000_000
+from skpi.panel._panel import ranges
 
 
 class PathSource(Versioned, ABC):
@@ -54,68 +45,6 @@ def whole_horizons(rows: Ints, horizon: int, n_paths: int) -> tuple[Ints, Ints]:
 
 
 @dataclass(frozen=True, eq=False)
-class CopulaPaths(PathSource):
-    """Each row's own distribution, at levels that move together as past errors did."""
-
-    forecaster: "Forecaster"
-    panel: Panel
-    horizon: int
-    distribution: Distribution
-    ticks: Ints | None = None
-    salt: int = 0
-
-    def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
-        series, places = whole_horizons(rows, self.horizon, n_paths)
-        part = self._cached_panel.take(series)
-        scores = self._cached_copula.scores(part, n_paths, seed, self.salt)
-        z = scores[:, : self.horizon].reshape(-1, n_paths)[places]
-        return at_scores(subset(self.distribution, rows), z)
-
-    def history(self) -> Ints:
-        return self._cached_copula.table.ticks
-
-    def coupled(self, ticks: Ints, salt: int) -> PathSource:
-        return replace(self, ticks=ticks, salt=self.salt * 1_009 + salt)
-
-    @cached
-    def _cached_copula(self) -> Copula:
-        copula = self.forecaster._copula(self.horizon)
-        return copula if self.ticks is None else copula.at(self.ticks)
-
-    @cached
-    def _cached_panel(self) -> Panel:
-        return self.forecaster._error_space(self.panel)[1]
-
-
-@dataclass(frozen=True, eq=False)
-class SimulatedPaths(PathSource):
-    """Paths that a forecaster simulates step by step from given origins.
-
-    `stand_in` takes over beside other models, which cannot share these draws.
-    """
-
-    forecaster: Any
-    panel: Panel
-    origins: Ints
-    horizon: int
-    stand_in: PathSource | None = None
-
-    def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
-        picked, places = whole_horizons(rows, self.horizon, n_paths)
-        part, origins = self.panel.around(self.origins[picked])
-        paths = self.forecaster._draw(part, origins, self.horizon, n_paths, seed)
-        return paths.reshape(-1, n_paths)[places]
-
-    def history(self) -> Ints:
-        assert self.stand_in is not None
-        return self.stand_in.history()
-
-    def coupled(self, ticks: Ints, salt: int) -> PathSource:
-        assert self.stand_in is not None
-        return self.stand_in.coupled(ticks, salt)
-
-
-@dataclass(frozen=True, eq=False)
 class _Derived(PathSource):
     parent: PathSource
 
@@ -146,17 +75,14 @@ class SummedPaths(_Derived):
     def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
         counts = np.diff(self.offsets)[rows]
         members = self.members[ranges(self.offsets[rows], counts)]
+        owners = np.repeat(np.arange(len(rows)), counts)
         order = np.argsort(members)  # keeps each series' rows in one block
-        members, totals_of = (
-            members[order],
-            np.repeat(np.arange(len(rows)), counts)[order],
-        )
+        members, owners = members[order], owners[order]
         totals = np.repeat(self.observed[rows, None], n_paths, axis=1)
         for block in blocks(members, n_paths, self.progress):
-            touched, place = np.unique(totals_of[block], return_inverse=True)
-            adder = sparse.csr_array(
-                (np.ones(len(place)), (place, np.arange(len(place))))
-            )
+            touched, place = np.unique(owners[block], return_inverse=True)
+            cells = place, np.arange(len(place))
+            adder = sparse.csr_array((np.ones(len(place)), cells))
             totals[touched] += adder @ self.parent.draw(members[block], n_paths, seed)
         return totals
 
@@ -196,16 +122,14 @@ class JoinedPaths(PathSource):
         values = np.empty((len(rows), n_paths))
         for index in np.unique(self.part_of[rows]):
             here = self.part_of[rows] == index
-            values[here] = self.parts[index].draw(
-                self.row_in_part[rows[here]], n_paths, seed
-            )
+            part, own_rows = self.parts[index], self.row_in_part[rows[here]]
+            values[here] = part.draw(own_rows, n_paths, seed)
         return values
 
     def history(self) -> Ints:
         return np.unique(np.concatenate([part.history() for part in self.parts]))
 
     def coupled(self, ticks: Ints, salt: int) -> PathSource:
-        parts = [
-            p.coupled(np.intersect1d(ticks, p.history()), salt) for p in self.parts
-        ]
+        own = [np.intersect1d(ticks, part.history()) for part in self.parts]
+        parts = [p.coupled(t, salt) for p, t in zip(self.parts, own, strict=True)]
         return replace(self, parts=parts)

@@ -18,29 +18,23 @@ def group_over_series(labels: Labels, by: Any) -> tuple[Labels, Ints, Floats]:
     """Return the totals' labels, each row's total, and the observed parts (none)."""
     names, shown = _group_names(labels, by)
     if names.hasnans:
-        raise ValueError(
-            f"by gives no group for series {name_some(labels.ids[names.isna()])}."
-        )
+        lacking = name_some(labels.ids[names.isna()])
+        raise ValueError(f"by gives no group for series {lacking}.")
     group, ids = pd.factorize(names, sort=True)
     leaders = np.unique(group, return_index=True)[1]
     _check_same_times(labels, leaders[group])
     totals = labels.take(leaders)
-    attributes = labels.attributes
-    inherited = [
-        c
-        for c in attributes
-        if attributes[c].groupby(group).nunique(dropna=False).max() == 1
-    ]
-    preceding = labels.preceding
+    n_values = labels.attributes.groupby(group).nunique(dropna=False).max()
+    inherited, preceding = n_values.index[n_values == 1], labels.preceding
+    if preceding is not None:
+        preceding = pd.Index(preceding.to_series().groupby(group).min())
     summed = replace(
         totals,
         schema=replace(labels.schema, has_ids=True),
         ids=ids,
         past=_sum_history(labels.past, group),
         attributes=totals.attributes[inherited],
-        preceding=None
-        if preceding is None
-        else pd.Index(preceding.to_series().groupby(group).min()),
+        preceding=preceding,
         shown=shown,
     )
     total_of = summed.future.offsets[group[labels.future.series]] + labels.future.places
@@ -74,10 +68,8 @@ def _join_keys(keys: pd.DataFrame) -> pd.Series:
 
 def _check_same_times(labels: Labels, leader: Ints) -> None:
     future = labels.future
-    first, last = (
-        future.times.take(rows)
-        for rows in (future.offsets[:-1], future.offsets[1:] - 1)
-    )
+    first = future.times.take(future.offsets[:-1])
+    last = future.times.take(future.offsets[1:] - 1)
     odd = (first != first.take(leader)) | (last != last.take(leader))
     odd |= future.lengths != future.lengths[leader]
     if odd.any():
@@ -96,9 +88,8 @@ def _sum_history(past: Runs, group: Ints) -> Runs:
     """Add up histories. A series counts from its start, and its holes stay holes."""
     assert past.values is not None
     moment, times = pd.factorize(past.times, sort=True)
-    place, cells = pd.factorize(
-        np.repeat(group, past.lengths) * len(times) + moment, sort=True
-    )
+    cell_of = np.repeat(group, past.lengths) * len(times) + moment
+    place, cells = pd.factorize(cell_of, sort=True)
     owner, moment = np.divmod(cells, max(len(times), 1))
     lengths = np.bincount(owner, minlength=group.max() + 1)
     return Runs(lengths, times.take(moment), sum_by(place, past.values))

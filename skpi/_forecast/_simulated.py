@@ -1,6 +1,6 @@
 """The distribution of rows that are known only through their paths."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from skpi._forecast._paths import PathSource, blocks
 from skpi.distributions import Distribution, Samples
 from skpi.distributions._reading import at_scores, crps_by_row, subset
 
-_MOST_VALUES_KEPT = 25_000_000
+_MOST_VALUES_KEPT = 25_000_000  # 200 MB
 
 
 @dataclass(eq=False, repr=False)
@@ -19,53 +19,38 @@ class Simulated(Distribution):
     """Draws paths on first use. Those too many to keep are drawn again when needed."""
 
     source: PathSource
-    point: Floats
+    _mean: Floats
     n_paths: int
     seed: int
     rows: Ints | None = None
 
-    def __len__(self) -> int:
-        return len(self.point)
-
-    @property
-    def mean(self) -> Floats:
-        return self.point.copy()
-
     def _at(self, z: Floats) -> Floats:
-        return self._read(
-            lambda part, rows: at_scores(part, z if len(z) == 1 else z[rows])
-        )
+        return self._read(lambda part, at: at_scores(part, z if len(z) == 1 else z[at]))
 
     def _cdf(self, values: Floats) -> Floats:
-        return self._read(lambda part, rows: part.cdf(values[rows]))
+        return self._read(lambda part, at: part.cdf(values[at]))
 
     def _crps(self, y: Floats) -> Floats:
-        return self._read(lambda part, rows: crps_by_row(part, y[rows]))
+        return self._read(lambda part, at: crps_by_row(part, y[at]))
 
     def _take(self, rows: Ints) -> Distribution:
         if "_cached_samples" in vars(self):
             return subset(self._cached_samples, rows)
-        return replace(self, point=self.point[rows], rows=self._source_rows()[rows])
+        return replace(self, _mean=self._mean[rows], rows=self._source_rows()[rows])
 
     def _read(self, reader: Callable[[Samples, slice], Floats]) -> Floats:
         if len(self) * self.n_paths <= _MOST_VALUES_KEPT:
             return reader(self._cached_samples, slice(None))
-        rows = self._source_rows()
-        parts = blocks(rows, self.n_paths)
-        return np.concatenate(
-            [reader(Samples(self._draw(rows[b]).T), b) for b in parts]
-        )
+        return np.concatenate([reader(Samples(d.T), at) for at, d in self._draws()])
 
     @cached
     def _cached_samples(self) -> Samples:
-        rows = self._source_rows()
-        draws = np.concatenate(
-            [self._draw(rows[b]) for b in blocks(rows, self.n_paths)]
-        )
-        return Samples(draws.T, self.point)
+        return Samples(np.vstack([draws for _, draws in self._draws()]).T, self._mean)
 
-    def _draw(self, rows: Ints) -> Floats:
-        return self.source.draw(rows, self.n_paths, self.seed)
+    def _draws(self) -> Iterator[tuple[slice, Floats]]:
+        rows = self._source_rows()
+        for block in blocks(rows, self.n_paths):
+            yield block, self.source.draw(rows[block], self.n_paths, self.seed)
 
     def _source_rows(self) -> Ints:
         return np.arange(len(self)) if self.rows is None else self.rows

@@ -13,6 +13,8 @@ from skpi._forecast._labels import Labels, Runs, join_times
 from skpi.panel._calendars import as_timestamps, show
 from skpi.panel._panel import sum_by
 
+_MOST_EMPTY_PERIODS = 0.4  # weekends leave 2/7 of days empty, and half a step 1/2
+
 
 def group_over_time(labels: Labels, period: Any) -> tuple[Labels, Ints, Floats]:
     """Return the totals' labels, each row's total or -1, and the observed parts."""
@@ -24,9 +26,8 @@ def group_over_time(labels: Labels, period: Any) -> tuple[Labels, Ints, Floats]:
             f"Series {name_some(labels.ids[lengths < lengths.max()])} have fewer steps "
             "than the others. Give period, as a number of steps or a frequency."
         )
-    return _by_steps(
-        labels, int(lengths[0]) if period is None else check_count(period, "period")
-    )
+    size = int(lengths[0]) if period is None else check_count(period, "period")
+    return _by_steps(labels, size)
 
 
 def _by_steps(labels: Labels, size: int) -> tuple[Labels, Ints, Floats]:
@@ -35,13 +36,10 @@ def _by_steps(labels: Labels, size: int) -> tuple[Labels, Ints, Floats]:
     whole = group < (future.lengths // size)[future.series]
     _check_whole(labels, whole, f"period of {size} steps")
     total_of, totals = _collapse(future, group, whole, future.times)
-    skipped = (past.lengths % size)[past.series]
-    _, history = _collapse(
-        past, (past.places - skipped) // size, past.places >= skipped, past.times
-    )
-    summed = replace(
-        labels, future=totals, past=history, preceding=None, following=None
-    )
+    places = past.places - (past.lengths % size)[past.series]  # whole periods only
+    _, history = _collapse(past, places // size, places >= 0, past.times)
+    undated = replace(labels, preceding=None, following=None)
+    summed = replace(undated, future=totals, past=history)
     return summed, total_of, np.zeros(len(totals.times))
 
 
@@ -64,9 +62,8 @@ def _by_calendar(labels: Labels, period: Any) -> tuple[Labels, Ints, Floats]:
     observed[totals.offsets[:-1]] = _observed_parts(labels, begun, period)
     # A series' first period is not shown as whole unless the series spans it.
     values = np.where(in_past == before[past.series], np.nan, _values(past))
-    _, history = _collapse(
-        replace(past, values=values), in_past, ~begun, names.take(in_past)
-    )
+    past = replace(past, values=values)
+    _, history = _collapse(past, in_past, ~begun, names.take(in_past))
     summed = replace(
         labels,
         future=totals,
@@ -80,9 +77,8 @@ def _by_calendar(labels: Labels, period: Any) -> tuple[Labels, Ints, Floats]:
 def _periods(period: Any, *times: pd.Index) -> tuple[pd.Index, list[Ints]]:
     """Return period labels as `resample` gives them, and each time's period."""
     codes, distinct = pd.factorize(join_times(times), sort=True)
-    dates = (
-        as_timestamps(distinct) if isinstance(distinct, pd.PeriodIndex) else distinct
-    )
+    is_period = isinstance(distinct, pd.PeriodIndex)
+    dates = as_timestamps(distinct) if is_period else distinct
     try:
         sizes = pd.Series(0, index=dates).resample(period).size()
     except ValueError as error:
@@ -90,12 +86,11 @@ def _periods(period: Any, *times: pd.Index) -> tuple[pd.Index, list[Ints]]:
             "period must be a number of steps, or a pandas frequency such as "
             f"'MS', 'QS' or 'YS'; got {period!r}."
         ) from error
-    if sizes.max() == 1 and (sizes == 0).mean() > 0.4:
+    if sizes.max() == 1 and (sizes == 0).mean() > _MOST_EMPTY_PERIODS:
         raise ValueError(f"period={period!r} is shorter than one step of the forecast.")
     period_of = np.repeat(np.arange(len(sizes)), sizes)[codes]
-    return sizes.index, np.split(
-        period_of, np.cumsum([len(part) for part in times[:-1]])
-    )
+    cuts = np.cumsum([len(part) for part in times[:-1]])
+    return sizes.index, np.split(period_of, cuts)
 
 
 def _observed_parts(labels: Labels, begun: Bools, period: Any) -> Floats:
@@ -134,9 +129,8 @@ def _collapse(
     series = runs.series
     is_first = kept & ((runs.places == 0) | (group != np.roll(group, 1)))
     merged_row = np.where(kept, np.cumsum(is_first) - 1, -1)
-    values = (
-        None if runs.values is None else sum_by(merged_row[kept], runs.values[kept])
-    )
+    values = runs.values
+    values = None if values is None else sum_by(merged_row[kept], values[kept])
     lengths = np.bincount(series[is_first], minlength=len(runs.lengths))
     return merged_row, Runs(lengths, names[is_first], values)
 

@@ -8,4 +8,4 @@ from skpi._migrations._old_paths import restore_old_paths
 def install() -> None:
     """Register the migrations and the old paths, once every class is imported."""
     MIGRATIONS[1] = _format_1.migrate
-    restore_old_paths(_format_1.STAND_INS)
+    restore_old_paths(_format_1.stand_ins())

@@ -1,39 +1,188 @@
-"""From format 1, that of skpi 0.1, to format 2."""
+"""From format 1, that of skpi 0.1, to format 2.
 
+Pickle builds an object's parts before the object, so each upgrade finds its parts in
+format 2 already.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from skpi._core._saving import begin_loading
+from skpi._forecast._copula_paths import CopulaPaths
+from skpi._forecast._error_table import ErrorTable
+from skpi._forecast._forecast import Forecast
+from skpi._forecast._joint import Joint
+from skpi._forecast._simulated import Simulated
 from skpi.distributions._derived import Floor, Transformed
+from skpi.distributions._reading import subset
+from skpi.forecasting._assembly import SimulatedPaths, dependence_of
+from skpi.forecasting._base import Forecaster, fitted_attributes, model_of
+from skpi.forecasting._default._model import IntervalModel
+from skpi.forecasting._hindcasts import Hindcasts
+from skpi.forecasting._model import Model
 from skpi.forecasting._reduction._design import Design
-from skpi.forecasting._reduction._forecaster import _fit_errors, _hold_out
-from skpi.forecasting._wrappers._box_cox import InverseBoxCox
+from skpi.forecasting._reduction._forecaster import ReductionForecaster
+from skpi.forecasting._reduction._model import ReductionModel
+from skpi.forecasting._wrappers._backtest import BacktestModel
+from skpi.forecasting._wrappers._box_cox import BoxCoxModel, InverseBoxCox
+from skpi.forecasting._wrappers._conformal import ConformalModel
 
 State = dict[str, Any]
 
+# A forecaster held what it had learned. Now its model does, under these names.
+_MOVED_TO_MODEL = {"_backtest": "hindcasts", "_models": "fits"} | {
+    name: name.lstrip("_")
+    for name in (
+        "_alignment", "_calibration", "_context", "_design", "_early", "_errors",
+        "_feature_levels", "_fewest", "_final", "_loans", "_log", "_n_held_out",
+        "_naive", "_panel", "_parameters", "_reader", "_residuals", "_scale", "_shape",
+        "_table", "_usual_relative_error",
+        "differences_", "estimators_", "lags_", "lambdas_",
+    )
+}  # fmt: skip
+_NOT_KEPT = ("_borrows", "_seed", "_too_short", "season_length_", "series_")
+
 
 def migrate(cls: type, state: State) -> State:
-    for kind, upgrade in _UPGRADES.items():
-        if issubclass(cls, kind):
-            return upgrade(state)
+    if issubclass(cls, Forecaster):
+        return _forecaster(cls, state) if "_panel" in state else state
+    return _UPGRADES[cls](state) if cls in _UPGRADES else state
+
+
+def _forecaster(cls: type, state: State) -> State:
+    unfitted: Any = object.__new__(cls)
+    model = object.__new__(unfitted._model_type)
+    blank_rows, inner = state.pop("_blank_rows"), state.pop("forecaster_", None)
+    for name, value in state.items():
+        if name in _MOVED_TO_MODEL:
+            setattr(model, _MOVED_TO_MODEL[name], value)
+        elif name not in _NOT_KEPT:
+            setattr(unfitted, name, value)
+    model.forecaster = unfitted
+    if inner is not None:
+        model.inner = model_of(inner)
+        model.longest_step = model.inner.longest_step
+    if "_naive" in state:
+        model.naive = model_of(model.naive)
+    if isinstance(model, BacktestModel | ConformalModel | IntervalModel):
+        model.longest_step = model.context.horizon
+    if isinstance(model, IntervalModel):
+        model.choose_hindcasts()
+    if isinstance(model, ReductionModel):
+        _settle_reduction(model)
+    if isinstance(model, BoxCoxModel):
+        _give_distribution(model.inner)
+    return vars(unfitted) | fitted_attributes(model, blank_rows)
+
+
+def _settle_reduction(model: ReductionModel) -> None:
+    """Take the results of the refits that format 1 put off, and ran on saving."""
+    hindcasts, errors = vars(model).pop("hindcasts"), vars(model).pop("errors", None)
+    if model.forecaster.strategy == "direct":
+        model.longest_step = model.context.horizon
+    model.hindcasts = hindcasts.result
+    if errors is not None and errors.result is not None:
+        model.shape, model.scale = errors.result
+    elif model.context.is_refit:  # never run, since only the means were read
+        model.context = replace(model.context, means_only=errors is not None)
+    elif model.hindcasts is None:  # they failed, and this records why
+        model.learn_errors()
+    else:
+        model.observe(model.panel)
+
+
+def _give_distribution(model: Model | None) -> None:
+    """Finish a refit inside a Box-Cox transform, whose mean needs the distribution."""
+    while model is not None and model.hindcasts is None:
+        if isinstance(model, ReductionModel) and model.context.means_only:
+            model.context = replace(model.context, means_only=False)
+            model.learn_errors()
+        model = model.inner
+
+
+def _forecast(state: State) -> State:
+    names = ("_labels", "_distribution", "_source", "_seed", "_n_paths")
+    return {"_joint": Joint(*(state[name] for name in names))}
+
+
+def _copula_paths(state: State) -> State:
+    model = model_of(state.pop("forecaster"))
+    return state | {
+        "dependence": dependence_of(model, state["horizon"]),
+        "panel": model.error_source(state["panel"])[1],
+        "copula": None,
+    }
+
+
+def _simulated_paths(state: State) -> State:
+    state["model"] = model_of(state.pop("forecaster"))
     return state
 
 
+def _hindcasts(state: State) -> State:
+    return state | {"models": [model_of(m) for m in state["models"]], "failure": None}
+
+
 def _transformed(state: State) -> State:
-    state["known_mean"] = state.pop("_mean")
-    is_floor = state["function"] is np.maximum
-    return state | {"function": Floor()} if is_floor else state
+    if state["function"] is np.maximum:
+        state["function"] = Floor()
+    return _renaming("_mean", "known_mean")(state)
 
 
 def _design(state: State) -> State:
     return state | {"dtype": np.dtype(state["dtype"]).name}
 
 
-_UPGRADES = {Transformed: _transformed, Design: _design}
-STAND_INS = {
-    "_begin_loading": begin_loading,
-    "_invert": InverseBoxCox(),
-    "_fit_errors": _fit_errors,
-    "_hold_out": _hold_out,
+def _renaming(old: str, new: str) -> Callable[[State], State]:
+    return lambda state: {new if k == old else k: v for k, v in state.items()}
+
+
+_UPGRADES: dict[type, Callable[[State], State]] = {
+    CopulaPaths: _copula_paths,
+    Design: _design,
+    ErrorTable: _renaming("held_out", "past"),
+    Forecast: _forecast,
+    Hindcasts: _hindcasts,
+    Simulated: _renaming("point", "_mean"),
+    SimulatedPaths: _simulated_paths,
+    Transformed: _transformed,
 }
+
+
+class _Deferred:
+    """Was a part of fitting that ran on first use. Only its result matters."""
+
+    def __setstate__(self, state: State) -> None:
+        self.result = state.get("_result")
+
+
+class _Postponed:
+    """Was a distribution built on first use. Becomes that distribution on loading."""
+
+    def __setstate__(self, state: State) -> None:
+        built = state["_build"](*state["_arguments"])
+        self.__class__ = type(built)
+        vars(self).update(vars(built), _seed=state.get("_seed"))
+
+
+def _around(forecaster: Forecaster, *arguments: Any) -> Any:
+    model: Any = model_of(forecaster)
+    return model.around(*arguments)
+
+
+def stand_ins() -> dict[str, Any]:
+    """Return what takes the place of the functions and classes that are gone."""
+    # A saved `Postponed` asks its forecaster for this method by name.
+    ReductionForecaster._around = _around
+    return {
+        "Deferred": _Deferred,
+        "Postponed": _Postponed,
+        "_begin_loading": begin_loading,
+        "_fit_errors": None,
+        "_hold_out": None,
+        "_invert": InverseBoxCox(),
+        "_take": subset,
+    }

@@ -7,6 +7,7 @@ from scipy.special import betaln, ndtri, stdtrit
 
 from skpi._core._typing import Floats
 from skpi.distributions import Distribution, Laplace, Normal, QuantileGrid, StudentT
+from skpi.distributions._derived import LocationScale
 
 SHAPES = ("empirical", "normal", "t", "laplace")
 
@@ -26,6 +27,28 @@ def fit_shape(errors: Sequence[Floats], family: str = "empirical") -> Distributi
     pooled = np.concatenate([g / size for g, size in zip(errors, rms, strict=True)])
     df, scale = _fit_student(pooled)
     return StudentT(0.0, rms * scale, df)
+
+
+def fit_cone(errors: Sequence[Floats], family: str) -> Distribution:
+    """Fit a bias that is linear in the step, and a spread that is a power of it."""
+    steps = np.arange(1.0, len(errors) + 1)
+    bias: Floats = np.zeros(len(errors))
+    if family == "empirical":
+        bias = _straighten(steps, np.array([group.mean() for group in errors]))
+    centred = [group - shift for group, shift in zip(errors, bias, strict=True)]
+    spread = np.array([np.abs(group).mean() for group in centred])
+    if not spread.all():
+        return fit_shape(errors, family)
+    spread = np.exp(_straighten(np.log(steps), np.log(spread), lowest_slope=0))
+    pooled = np.concatenate(list(map(np.divide, centred, spread)))
+    return LocationScale(fit_shape([pooled], family), bias, spread)
+
+
+def _straighten(x: Floats, y: Floats, lowest_slope: float = -np.inf) -> Floats:
+    """Return y's least-squares line at x."""
+    x = x - x.mean()
+    slope = max(x @ y / (x @ x), lowest_slope) if len(x) > 1 else 0.0
+    return y.mean() + slope * x
 
 
 def empirical_quantiles(errors: Floats, levels: Floats = LEVELS) -> Floats:

@@ -14,15 +14,22 @@ from sklearn.utils.validation import check_is_fitted
 
 from skpi._core._arguments import check_count, check_fractions
 from skpi._core._extras import import_extra
-from skpi._core._limits import check_n_paths
+from skpi._core._limits import check_n_paths, check_steps
 from skpi._core._saving import Versioned
-from skpi._forecast._forecast import DEFAULT_PATHS, bound_names
+from skpi._forecast._copula import Copula
+from skpi._forecast._forecast import bound_names
+from skpi._forecast._joint import DEFAULT_PATHS
 from skpi._forecast._noise import series_keys
 from skpi.distributed._partitions import add_totals, forecast_partition, partial_totals
 from skpi.forecasting import Forecast, Forecaster
+from skpi.forecasting._assembly import dependence_of
+from skpi.forecasting._base import model_of, shared_settings
+from skpi.forecasting._classical._per_series import PerSeriesForecaster
+from skpi.forecasting._model import Model
 
 _KEY = "_skpi_series_key"
-_TOTALS_PER_MERGE = 8
+_TOTALS_PER_MERGE = 8  # bounds one task's memory
+_ROWS_TO_LEARN_THE_COLUMNS = 10_000  # where the real fits happen on the workers
 
 
 @dataclass(eq=False, repr=False)
@@ -61,23 +68,24 @@ class DistributedForecaster(Versioned, BaseEstimator):
             raise TypeError(
                 "forecaster must be a skpi forecaster. Transform X in Dask first."
             )
-        id_col = self.forecaster._setting("id_col")
+        id_col = shared_settings(self.forecaster)["id_col"]
         if id_col not in X.columns:
             raise ValueError(
                 f"X has no column {id_col!r}. Name the series' column with id_col."
             )
         most, n_rows = check_count(self.max_rows, "max_rows"), len(X)
-        if self.forecaster._traits.fits_each_series:
-            most = min(most, 10_000)  # only to learn the calendar and the features
+        if _fits_each_series(self.forecaster):
+            most = min(most, _ROWS_TO_LEARN_THE_COLUMNS)
         sample = _sample(X, id_col, most, n_rows)
-        model = clone(self.forecaster).fit(sample)
-        if model._panel.stamps is not None or not model._context.schema.has_times:
+        forecaster = clone(self.forecaster).fit(sample)
+        model = model_of(forecaster)
+        if model.panel.stamps is not None or not model.context.schema.has_times:
             raise ValueError(
                 "Partitions are lined up by time, so X needs a regular time column."
             )
-        n_series = round(len(model._panel) * n_rows / len(sample))
-        model._context = replace(model._context, n_series=n_series)
-        self.forecaster_, self._cached_history = model, X
+        n_series = round(len(model.panel) * n_rows / len(sample))
+        model.context = replace(model.context, n_series=n_series)
+        self.forecaster_, self._cached_history = forecaster, X
         return self
 
     def forecast(
@@ -99,22 +107,18 @@ class DistributedForecaster(Versioned, BaseEstimator):
             raise ValueError(
                 "A loaded model holds no data. Pass the Dask frame as history."
             )
-        delayed = import_extra("dask", "dask").delayed
         pasts = self._by_series(history, history.npartitions)
         futures = [None] * len(pasts) if X is None else self._by_series(X, len(pasts))
         if len(futures) != len(pasts):
             raise ValueError(
                 "With partitioned=True, X needs the partitions of the history."
             )
-        model = delayed(self.forecaster_, traverse=False, pure=False)
-        return DistributedForecast(
-            self.forecaster_,
-            [(model, p, f, horizon) for p, f in zip(pasts, futures, strict=True)],
-        )
+        partitions = [(p, f, horizon) for p, f in zip(pasts, futures, strict=True)]
+        return DistributedForecast(self.forecaster_, partitions)
 
     def _by_series(self, frame: Any, n_partitions: int) -> list[Any]:
         if not self.partitioned:
-            id_col = self.forecaster_._context.schema.id_col
+            id_col = model_of(self.forecaster_).context.schema.id_col
             keyed = frame.map_partitions(_with_keys, id_col)
             frame = keyed.shuffle(_KEY, npartitions=n_partitions).drop(columns=_KEY)
         return list(frame.to_delayed())
@@ -135,18 +139,15 @@ class DistributedForecast:
 
     def to_frame(self, coverage: ArrayLike | None = (0.8, 0.95)) -> Any:
         """Return a lazy Dask DataFrame, with the columns of `Forecast.to_frame`."""
-        levels: Any = (
-            [] if coverage is None else np.ravel(check_fractions(coverage, "coverage"))
-        )
-        panel, schema = self._forecaster._panel, self._forecaster._context.schema
-        columns = {"step": np.empty(0, np.intp)} | dict.fromkeys(
-            ["mean", *bound_names(levels)], np.empty(0)
-        )
-        empty = schema.frame(panel.ids[:0], panel.times(panel.last)[:0], columns)
+        levels: Any = [] if coverage is None else check_fractions(coverage, "coverage")
+        model = model_of(self._forecaster)
+        names = ["mean", *bound_names(np.ravel(levels))]
+        columns = {"step": np.empty(0, np.intp)} | dict.fromkeys(names, np.empty(0))
+        ids, times = model.panel.ids[:0], model.panel.times(model.panel.last)[:0]
+        empty = model.context.schema.frame(ids, times, columns)
         frames = self._on_each(methodcaller("to_frame", coverage), empty)
-        return import_extra("dask.dataframe", "dask").from_delayed(
-            frames, meta=empty, verify_meta=False
-        )
+        dask_frames = import_extra("dask.dataframe", "dask")
+        return dask_frames.from_delayed(frames, meta=empty, verify_meta=False)
 
     def sum_over_time(
         self, period: int | str | None = None, *, n_paths: int | None = None
@@ -167,43 +168,50 @@ class DistributedForecast:
         the dependence between partitions. The result holds `n_paths` paths.
         """
         delayed = import_extra("dask", "dask").delayed
-        totals = self._on_each(
-            partial(partial_totals, by=by, n_paths=check_n_paths(n_paths)), None
-        )
+        finish = partial(partial_totals, by=by, n_paths=check_n_paths(n_paths))
+        totals, size = self._on_each(finish, None), _TOTALS_PER_MERGE
         while len(totals) > 1:
-            starts = range(0, len(totals), _TOTALS_PER_MERGE)
-            totals = [
-                delayed(add_totals)(totals[i : i + _TOTALS_PER_MERGE]) for i in starts
-            ]
+            starts = range(0, len(totals), size)
+            totals = [delayed(add_totals)(totals[i : i + size]) for i in starts]
         return totals[0].compute()
 
     def _then(self, operation: Callable[[Forecast], Forecast]) -> "DistributedForecast":
-        return DistributedForecast(
-            self._forecaster, self._partitions, (*self._operations, operation)
-        )
+        operations = (*self._operations, operation)
+        return DistributedForecast(self._forecaster, self._partitions, operations)
 
     def _on_each(self, finish: Callable[[Forecast], Any], if_empty: Any) -> list[Any]:
-        task = import_extra("dask", "dask").delayed(_run_partition)
-        return [
-            task((*self._operations, finish), if_empty, *part)
-            for part in self._partitions
-        ]
+        """Plan a task for each partition. An empty one gives `if_empty`."""
+        delayed = import_extra("dask", "dask").delayed
+        model = delayed(model_of(self._forecaster), traverse=False, pure=False)
+        draws_paths = self._operations or if_empty is None
+        horizon = self._partitions[0][-1]
+        copula = delayed(_shared_copula)(model, horizon) if draws_paths else None
+        run = delayed(partial(_run_partition, (*self._operations, finish)))
+        return [run(if_empty, model, *part, copula) for part in self._partitions]
 
 
-def _run_partition(
-    operations: Sequence[Callable[[Any], Any]],
-    if_empty: Any,
-    model: Forecaster,
-    history: pd.DataFrame,
-    future: pd.DataFrame | None,
-    horizon: int | None,
-) -> Any:
-    result = forecast_partition(model, history, future, horizon)
+def _shared_copula(model: Model, horizon: int | None) -> Copula | None:
+    """Estimate dependence once for all partitions, unless each has its own."""
+    horizon = model.context.horizon if horizon is None else horizon
+    if horizon is None or model.traits.fits_each_series or model.traits.n_joint_paths:
+        return None
+    return dependence_of(model, check_steps(horizon, "horizon")).copula()
+
+
+def _run_partition(operations: Sequence[Any], if_empty: Any, *partition: Any) -> Any:
+    result = forecast_partition(*partition)
     if result is None:
         return if_empty
     for operation in operations:
         result = operation(result)
     return result
+
+
+def _fits_each_series(forecaster: Any) -> bool:
+    inner = getattr(forecaster, "forecaster", None)
+    if inner is None:
+        return isinstance(forecaster, PerSeriesForecaster)
+    return _fits_each_series(inner)
 
 
 def _sample(X: Any, id_col: Any, most: int, n_rows: int) -> pd.DataFrame:
@@ -222,6 +230,5 @@ def _sample(X: Any, id_col: Any, most: int, n_rows: int) -> pd.DataFrame:
 def _with_keys(frame: pd.DataFrame, id_col: Any) -> pd.DataFrame:
     """Give each series a fixed number between 0 and 1."""
     codes, ids = pd.factorize(frame[id_col], use_na_sentinel=False)
-    return frame.assign(
-        **{_KEY: (series_keys(pd.Index(ids)) >> np.uint64(11))[codes] / 2**53}
-    )
+    top_bits = series_keys(pd.Index(ids)) >> np.uint64(11)  # the 53 that a float holds
+    return frame.assign(**{_KEY: top_bits[codes] / 2**53})

@@ -35,7 +35,6 @@ class LocationScale(Distribution):
         loc: Floats,
         scale: ArrayLike = 1.0,
         which: Ints | None = None,
-        *,
         scale_below: Floats | None = None,
         mean: Floats | None = None,
     ) -> None:
@@ -59,14 +58,9 @@ class LocationScale(Distribution):
         return self.loc[:, None] + scale * standard
 
     def _take(self, rows: Ints) -> Distribution:
-        return LocationScale(
-            self.shape,
-            self.loc[rows],
-            self.scale[rows],
-            self.which[rows],
-            scale_below=None if self.scale_below is None else self.scale_below[rows],
-            mean=self._mean[rows],
-        )
+        below = None if self.scale_below is None else self.scale_below[rows]
+        loc, scale, which = self.loc[rows], self.scale[rows], self.which[rows]
+        return LocationScale(self.shape, loc, scale, which, below, self._mean[rows])
 
     def _check_levels(self, levels: Floats) -> None:
         used = np.flatnonzero(np.bincount(self.which))
@@ -222,3 +216,11 @@ class Stacked(Distribution):
         for index in np.flatnonzero(np.bincount(owner)):
             rows = np.flatnonzero(owner == index)
             yield rows, self.parts[index]._take(self.order[rows] - offsets[index])
+
+
+def stack_origins(
+    parts: Sequence[Distribution], origins: Sequence[Ints], horizon: int
+) -> Distribution:
+    """Join parts that each hold `horizon` rows for some origins, in origin order."""
+    place = np.argsort(np.concatenate(origins))
+    return Stacked(parts, (place[:, None] * horizon + np.arange(horizon)).ravel())

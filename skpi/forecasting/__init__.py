@@ -3,15 +3,14 @@
 from skpi._forecast._forecast import Forecast
 from skpi.forecasting._base import Forecaster
 from skpi.forecasting._classical._arima import ARIMAForecaster
-from skpi.forecasting._classical._benchmarks import (
+from skpi.forecasting._classical._lines import (
     DriftForecaster,
     MeanForecaster,
-    NaiveForecaster,
-    SeasonalNaiveForecaster,
     TrendForecaster,
 )
 from skpi.forecasting._classical._prophet import ProphetForecaster
 from skpi.forecasting._default._forecaster import IntervalForecaster
+from skpi.forecasting._naive import NaiveForecaster, SeasonalNaiveForecaster
 from skpi.forecasting._reduction._forecaster import ReductionForecaster
 from skpi.forecasting._wrappers._backtest import BacktestForecaster
 from skpi.forecasting._wrappers._bootstrap import BootstrapForecaster

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from math import ceil
+from typing import Any
 
 import numpy as np
 from sklearn.base import clone
@@ -10,49 +11,47 @@ from sklearn.base import clone
 from skpi._core._parallel import run_tasks
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
-from skpi.panel._panel import Panel, ranges
+from skpi.forecasting._model import Context, Model
+from skpi.panel._origins import recent_origins
+from skpi.panel._panel import Panel
 
-if TYPE_CHECKING:
-    from skpi.forecasting._base import Forecaster
-    from skpi.forecasting._context import Context
-
-Reader = Callable[["Forecaster", Panel, Ints, int], Floats]
-
-_WANTED_ERRORS_PER_STEP = 2_000
-_MOST_ERRORS = 2_000_000
-_SMALL_PANEL_SLOTS = 20_000
-
-
-def read_mean(model: "Forecaster", panel: Panel, origins: Ints, horizon: int) -> Floats:
-    return model._bounded_mean(panel, origins, horizon)
+_WANTED_ERRORS_PER_STEP = 2_000  # which put 20 beyond a 99% quantile
+_MOST_ERRORS = 2_000_000  # more cost time, and move no quantile
+_SMALL_PANEL_SLOTS = 20_000  # up to here refits are cheap, so there are several
+_REFITS_ON_SMALL_PANELS = 3
 
 
 @dataclass(frozen=True)
-class HeldOut(Versioned):
+class Hindcasts(Versioned):
     """Models fitted up to earlier cutoffs, for the origins after each.
 
     A cutoff is counted back from each series' end, and the first one is the farthest.
     As a panel grows, the origins so chosen only move further past the training data.
+    Where no model could be fitted, `failure` says why.
     """
 
     cutoffs: list[int]
-    models: list["Forecaster"]
-
-    @property
-    def window(self) -> int:
-        return self.cutoffs[0]
+    models: list[Model]
+    failure: str | None = None
 
     def origins(self, panel: Panel, n_following: int = 1) -> Ints:
-        """Return the usable origins with at least `n_following` steps after them."""
-        warm_up = self.models[0]._warm_up(panel)
-        first = np.maximum(panel.last - self.window, panel.offsets[:-1] + warm_up)
-        origins = ranges(first, np.maximum(panel.last - n_following - first + 1, 0))
-        origins = origins[~np.isnan(panel.values[origins])]
-        known = np.array([model._knows(panel) for model in self.models])
+        if self.failure is not None:
+            raise ValueError(self.failure)
+        warm_up = self.models[0].warm_up(panel.lengths)
+        origins = recent_origins(panel, self.cutoffs[0], warm_up, n_following)
+        if not self.models[0].traits.fits_each_series:
+            return origins
+        known = np.array([panel.ids.isin(model.panel.ids) for model in self.models])
         return origins[known[self._model_of(panel, origins), panel.series_of(origins)]]
 
-    def read(self, panel: Panel, origins: Ints, horizon: int, reader: Reader) -> Floats:
-        """Return `reader`'s output, one row an origin, each from the right model."""
+    def errors(self, panel: Panel, origins: Ints, horizon: int) -> Floats:
+        forecasts = self.read(panel, origins, horizon, Model.predict_mean)
+        return panel.actuals(origins, horizon) - forecasts
+
+    def read(
+        self, panel: Panel, origins: Ints, horizon: int, reader: Callable[..., Floats]
+    ) -> Floats:
+        """Call `reader(model, panel, origins, horizon)` with each origin's model."""
         model_of = self._model_of(panel, origins)
         outputs = [
             reader(self.models[index], panel, origins[model_of == index], horizon)
@@ -62,14 +61,9 @@ class HeldOut(Versioned):
             return np.empty((0, horizon))
         return np.concatenate(outputs)[np.argsort(np.argsort(model_of, kind="stable"))]
 
-    def errors(self, panel: Panel, origins: Ints, horizon: int) -> Floats:
-        """Return (n_origins, horizon) actuals minus forecasts, NaN where unobserved."""
-        forecasts = self.read(panel, origins, horizon, read_mean)
-        return panel.actuals(origins, horizon) - forecasts
-
     def affordable(self, panel: Panel, horizon: int) -> Panel:
         """Return as many series as are worth the cost of collecting errors from."""
-        per_series = min(self.window, int(panel.lengths.mean())) * horizon
+        per_series = min(self.cutoffs[0], int(panel.lengths.mean())) * horizon
         return panel.sample(_MOST_ERRORS // max(per_series, 1))
 
     def _model_of(self, panel: Panel, origins: Ints) -> Ints:
@@ -77,40 +71,47 @@ class HeldOut(Versioned):
         return np.searchsorted(later_cutoffs, -panel.lookbacks(origins), side="right")
 
 
-def hold_out(
-    forecaster: "Forecaster",
+def fit_hindcasts(
+    model: Model,
     panel: Panel,
-    context: "Context",
     horizon: int,
     *,
+    forecaster: Any = None,
+    means_only: bool = True,
     n_origins: int | None = None,
     n_refits: int | None = None,
     n_jobs: int | None = None,
-) -> HeldOut:
-    """Fit copies of `forecaster` on the panel up to a few cutoffs."""
-    traits = forecaster._traits
-    usual_length = int(np.median(panel.spread(panel.lengths)))
+) -> Hindcasts:
+    """Fit the model again up to a few cutoffs, with the parameters of `forecaster`."""
+    traits, usual_length = model.traits, int(np.median(panel.spread(panel.lengths)))
     if n_origins is None:
-        by_time = min(usual_length // 2, 100 + 4 * horizon)
+        by_time = min(usual_length // 2, recent_enough(horizon))
         window = max(by_time, horizon - 1 + _WANTED_ERRORS_PER_STEP // len(panel))
         window = min(window, horizon - 1 + traits.most_origins)
     else:
         window = n_origins + horizon - 1
     if traits.is_causal:
-        return HeldOut([window], [_fit_before(forecaster, panel, context, 0)])
+        return Hindcasts([window], [model])
     # Half of the history stays for training, unless the user asks for more origins.
     longest = max(usual_length // 2, horizon) if n_origins is None else window
     window = min(window, longest, int(panel.lengths.max()) - horizon - 1)
     if window < 1:
         raise too_short(horizon, 0)
     if n_refits is None:
-        few = 3 if len(panel.values) <= _SMALL_PANEL_SLOTS else 1
+        few = _REFITS_ON_SMALL_PANELS if len(panel.values) <= _SMALL_PANEL_SLOTS else 1
         n_refits = few if traits.reads_latest_values else window
-    cutoffs = sorted({-(-window * k // n_refits) for k in range(1, n_refits + 1)})[::-1]
-    tasks = [(forecaster, panel, context, cutoff) for cutoff in cutoffs]
-    return HeldOut(
-        cutoffs, run_tasks(_fit_before, tasks, n_jobs=n_jobs, label="Refitting")
-    )
+    evenly = {ceil(window * k / n_refits) for k in range(1, n_refits + 1)}
+    cutoffs = sorted(evenly, reverse=True)
+    context = replace(model.context, is_refit=True, means_only=means_only)
+    recipe = type(model), forecaster or model.forecaster, context
+    tasks = [(*recipe, panel, cutoff) for cutoff in cutoffs]
+    models = run_tasks(_refit, tasks, n_jobs=n_jobs, label="Refitting")
+    return Hindcasts(cutoffs, models)
+
+
+def recent_enough(horizon: int) -> int:
+    """Return how far back errors are still like today's, and span a few horizons."""
+    return 100 + 4 * horizon
 
 
 def errors_by_step(errors: Floats) -> list[Floats]:
@@ -131,8 +132,7 @@ def too_short(horizon: int, longest_step: int) -> ValueError:
     )
 
 
-def _fit_before(
-    forecaster: Any, panel: Panel, context: "Context", cutoff: int
-) -> "Forecaster":
-    past = panel.before(cutoff) if cutoff else panel
-    return clone(forecaster)._fit_panel(past, replace(context, is_refit=True))
+def _refit(
+    kind: type[Model], forecaster: Any, context: Context, panel: Panel, cutoff: int
+) -> Model:
+    return kind(clone(forecaster), panel.before(cutoff), context)

@@ -9,25 +9,27 @@ from skpi.calibration._shapes import LEVELS
 from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._derived import LocationScale
 from skpi.distributions._reading import at_scores
-from skpi.forecasting._hindcasts import HeldOut, errors_by_step
+from skpi.forecasting._hindcasts import Hindcasts, errors_by_step
 from skpi.panel._panel import Panel, sum_by
 from skpi.panel._scales import ErrorScale
 
-_ERRORS_TO_HALF_TRUST_A_SERIES = 10
+_ERRORS_TO_HALF_TRUST_A_SERIES = 10  # counted as if they did not overlap
+_ERRORS_TO_HALF_TRUST_A_SPREAD = 2
+_FREEDOM_LENT_BY_CONE = 4  # keeps Student's tails finite with one error
 _ERRORS_TO_TRUST_A_STEP = 10
 
 
 def pool_errors(
-    held_out: HeldOut, panel: Panel, horizon: int, season_length: int
+    hindcasts: Hindcasts, panel: Panel, horizon: int, season_length: int
 ) -> tuple[list[Floats], ErrorScale]:
     """Return each step's scaled errors, and the scale that they are in.
 
     A series that the model forecasts unusually well or badly keeps part of that in its
     own scale, and so out of the others' intervals.
     """
-    scale, pool = ErrorScale(panel, season_length), held_out.affordable(panel, horizon)
-    origins = held_out.origins(pool)
-    errors = held_out.errors(pool, origins, horizon)
+    scale, pool = ErrorScale(panel, season_length), hindcasts.affordable(panel, horizon)
+    origins = hindcasts.origins(pool)
+    errors = hindcasts.errors(pool, origins, horizon)
     errors /= as_divisor(scale.at(pool, origins), among=scale.of(pool))[:, None]
     factors = _own_factors(errors, pool.series_of(origins), len(pool))
     errors /= factors[pool.series_of(origins), None]
@@ -51,11 +53,10 @@ def widen_thin_steps(shape: Distribution, errors: list[Floats]) -> Distribution:
     if trust.min() == 1:
         return shape
     squares = np.array([np.mean(group**2) for group in errors])
-    own = independent / (independent + 2)
-    spread = np.sqrt(
-        own * squares + (1 - own) * np.maximum(squares, squares[0] * steps)
-    )
-    cautious = spread[:, None] * stdtrit(independent[:, None] + 4, LEVELS)
+    own = independent / (independent + _ERRORS_TO_HALF_TRUST_A_SPREAD)
+    cone = np.maximum(squares, squares[0] * steps)
+    spread = np.sqrt(own * squares + (1 - own) * cone)[:, None]
+    cautious = spread * stdtrit(independent[:, None] + _FREEDOM_LENT_BY_CONE, LEVELS)
     observed = at_scores(shape, ndtri(LEVELS)[None])
     return QuantileGrid(LEVELS, cautious + trust[:, None] * (observed - cautious))
 
@@ -73,9 +74,8 @@ def around_means(
 def _own_factors(errors: Floats, series: Ints, n_series: int) -> Floats:
     """Return each series' error size over the usual one, shrunk towards 1."""
     counts = sum_by(series, (~np.isnan(errors)).mean(axis=1), n_series)
-    sizes = sum_by(series, np.nansum(np.abs(errors), axis=1), n_series) / counts.clip(
-        1e-9
-    )
+    totals = sum_by(series, np.nansum(np.abs(errors), axis=1), n_series)
+    sizes = totals / counts.clip(1e-9)
     if not sizes.any():
         return np.ones(n_series)
     ratios = np.where(sizes > 0, sizes / np.median(sizes[sizes > 0]), 1)

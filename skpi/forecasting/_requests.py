@@ -1,7 +1,6 @@
 """From the future rows that a user asks about to origins and a horizon."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,13 +8,11 @@ import pandas as pd
 from skpi._core._arguments import name_some
 from skpi._core._limits import MAX_STEPS, check_size, check_steps
 from skpi._core._typing import Ints
+from skpi.forecasting._model import Model
 from skpi.panel._calendars import show
 from skpi.panel._later import LaterRows, extend, place_after
 from skpi.panel._panel import Panel
-from skpi.panel._rows import Rows
-
-if TYPE_CHECKING:
-    from skpi.forecasting._base import Forecaster
+from skpi.panel._rows import read_rows
 
 _ONLY_THE_FUTURE = (
     "A forecaster predicts only later rows. For the past, see fitted_values(); in "
@@ -23,8 +20,7 @@ _ONLY_THE_FUTURE = (
 )
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     """A panel that holds any future features, and each series' last observation."""
 
     panel: Panel
@@ -32,17 +28,14 @@ class Request:
     horizon: int
 
 
-def request_rows(forecaster: "Forecaster", rows: Rows) -> tuple[Request, Ints]:
+def request_rows(model: Model, X: Any, blank_rows: Ints) -> tuple[Request, Ints]:
     """Cover the given rows. Also return each row's place among the request's."""
+    rows = read_rows(X, columns=model.context.schema, needs_target=False)
     if len(rows) < rows.n_given:
-        raise ValueError(
-            "X has wholly empty rows, which cannot be predicted. Drop them."
-        )
-    later = place_after(
-        forecaster._panel, rows, forecaster._blank_rows, _ONLY_THE_FUTURE
-    )
+        raise ValueError("X has wholly empty rows, which have no forecast. Drop them.")
+    later = place_after(model.panel, rows, blank_rows, _ONLY_THE_FUTURE)
     asked, series = np.unique(later.series, return_inverse=True)
-    panel = forecaster._panel.take(asked)
+    panel = model.panel.take(asked)
     later = LaterRows(later.rows, series, later.steps)
     farthest = int(later.steps.argmax())
     horizon = int(later.steps[farthest])
@@ -52,37 +45,29 @@ def request_rows(forecaster: "Forecaster", rows: Rows) -> tuple[Request, Ints]:
             f"{panel.describe(panel.last[series[farthest]])}, over the limit of "
             f"{MAX_STEPS:,}. Check its time."
         )
-    _check_reach(forecaster, panel, horizon)
-    if forecaster._traits.needs_every_step and _needs_features(forecaster, panel):
+    _check_reach(model, panel, horizon)
+    if model.traits.needs_every_step and _needs_features(model, panel):
         _check_complete(panel, later, later.longest_steps(len(panel)))
-    return _request(
-        forecaster, panel, later, horizon
-    ), series * horizon + later.steps - 1
+    return _request(model, panel, later, horizon), series * horizon + later.steps - 1
 
 
 def request_steps(
-    forecaster: "Forecaster",
-    panel: Panel,
-    blank_rows: Ints,
-    horizon: int | None,
-    rows: Rows | None,
+    model: Model, panel: Panel, horizon: int | None, X: Any
 ) -> tuple[Request, pd.Index | None]:
     """Cover every series' next steps. Also return their times if only X knows them."""
-    later = (
-        None
-        if rows is None
-        else place_after(panel, rows, 0 * blank_rows, _ONLY_THE_FUTURE)
-    )
-    if horizon is None:
-        horizon = forecaster._context.horizon
+    later = None
+    if X is not None:
+        rows = read_rows(X, columns=model.context.schema, needs_target=False)
+        later = place_after(panel, rows, 0 * panel.lengths, _ONLY_THE_FUTURE)
+    horizon = model.context.horizon if horizon is None else horizon
     if horizon is None:
         if later is None:
             raise ValueError("Say how many steps to forecast: forecast(horizon=12).")
         horizon = int(later.steps.max())
     horizon = check_steps(horizon, "horizon")
-    _check_reach(forecaster, panel, horizon)
+    _check_reach(model, panel, horizon)
     if later is None:
-        if _needs_features(forecaster, panel):
+        if _needs_features(model, panel):
             raise ValueError(
                 f"The feature {name_some(panel.changing.columns)} changes over time, "
                 "so its future values are needed: pass them as forecast(X=...)."
@@ -90,32 +75,29 @@ def request_steps(
         return Request(panel, panel.last, horizon), None
     later = later.take(np.flatnonzero(later.steps <= horizon))
     stamps = None
-    if panel.stamps is not None or _needs_features(forecaster, panel):
+    if panel.stamps is not None or _needs_features(model, panel):
         _check_complete(panel, later, np.full(len(panel), horizon))
     if panel.stamps is not None and later.rows.times is not None:
         order = np.lexsort((later.steps, later.series))
         stamps = later.rows.times.take(later.rows.moment[order])
-    return _request(forecaster, panel, later, horizon), stamps
+    return _request(model, panel, later, horizon), stamps
 
 
-def _needs_features(forecaster: "Forecaster", panel: Panel) -> bool:
-    return forecaster._traits.uses_features and panel.changing.shape[1] > 0
+def _needs_features(model: Model, panel: Panel) -> bool:
+    return model.traits.uses_features and panel.changing.shape[1] > 0
 
 
-def _request(
-    forecaster: "Forecaster", panel: Panel, later: LaterRows, horizon: int
-) -> Request:
+def _request(model: Model, panel: Panel, later: LaterRows, horizon: int) -> Request:
     gives_features = later.rows.other_columns.shape[1] > 0
-    if not forecaster._traits.uses_features or not (
-        gives_features or panel.changing.shape[1]
-    ):
+    has_features = gives_features or panel.changing.shape[1] > 0
+    if not (model.traits.uses_features and has_features):
         return Request(panel, panel.last, horizon)
     extended = extend(panel, later, np.full(len(panel), horizon), is_future=True)
     return Request(extended, extended.last - horizon, horizon)
 
 
-def _check_reach(forecaster: "Forecaster", panel: Panel, horizon: int) -> None:
-    longest = forecaster._longest_step
+def _check_reach(model: Model, panel: Panel, horizon: int) -> None:
+    longest = model.longest_step
     if longest is not None and horizon > longest:
         raise ValueError(
             f"Step {horizon} was asked for, but the longest step that this forecaster "
@@ -131,11 +113,8 @@ def _check_complete(panel: Panel, later: LaterRows, n_steps: Ints) -> None:
         given = later.steps[later.series == series]
         step = np.setdiff1d(np.arange(1, n_steps[series] + 1), given)[0]
         time = panel.calendar.to_times(panel.ends[[series]] + step)[0]
-        where = (
-            f"step {step}"
-            if panel.stamps is not None
-            else f"{show(time)} (step {step})"
-        )
+        where = f"step {step}"
+        where = f"{show(time)} ({where})" if panel.stamps is None else where
         raise ValueError(
             f"X has no row for series {str(panel.ids[series])!r} at {where}. Give one "
             f"for every step, with the features {list(panel.changing.columns)}."

@@ -12,9 +12,14 @@ from skpi._core._arguments import check_count, check_fractions
 from skpi._core._parallel import run_tasks
 from skpi._core._typing import Bools, Ints
 from skpi.forecasting import Forecast, Forecaster, SeasonalNaiveForecaster
+from skpi.forecasting._base import read_history, shared_settings
 from skpi.model_selection._replay import Replay
 from skpi.model_selection._result import BacktestResult
-from skpi.model_selection._split import RollingOriginSplit, latest_ticks
+from skpi.model_selection._split import (
+    RollingOriginSplit,
+    latest_ticks,
+    rolling_windows,
+)
 from skpi.panel._layout import place_in_time
 from skpi.panel._rows import Rows
 from skpi.panel._schema import DEFAULT_COLUMNS
@@ -75,36 +80,30 @@ def backtest(
     levels = np.atleast_1d(check_fractions(coverage, "coverage"))
     models = _name_models(forecaster)
     first = innermost(next(iter(models.values())))
+    settings = shared_settings(first)
     if isinstance(benchmark, str) and benchmark == "auto":
         shared = (*DEFAULT_COLUMNS, "freq", "season_length", "random_state")
-        benchmark = SeasonalNaiveForecaster(
-            **{name: first._setting(name) for name in shared}
-        )
+        benchmark = SeasonalNaiveForecaster(**{name: settings[name] for name in shared})
     if benchmark is not None:
         models |= _name_models({BENCHMARK: benchmark})
-    rows = first._read_history(X, y)
-    ticks = place_in_time(rows, first._setting("freq")).ticks
+    rows = read_history(first, X, y)
+    ticks = place_in_time(rows, settings["freq"]).ticks
     replay = Replay(X, y is not None, rows, ticks, levels, totals)
-    windows = _windows(cv, first, replay)
+    windows = _windows(cv, settings["horizon"], replay)
     runs = _runs_between_fits(windows, rows, refit)
     horizon = cv.gap + cv.horizon if isinstance(cv, RollingOriginSplit) else None
-    tasks = [
-        (name, _reaching(model, horizon), run)
-        for name, model in models.items()
-        for run in runs
-    ]
+    tasks = [(n, _reaching(m, horizon), run) for n, m in models.items() for run in runs]
     frames = run_tasks(
         replay.run, tasks, n_jobs=n_jobs, label="Backtesting", progress=progress
     )
-    return BacktestResult(
-        frames, rows.schema, levels, None if benchmark is None else BENCHMARK
-    )
+    benchmark_name = None if benchmark is None else BENCHMARK
+    return BacktestResult(frames, rows.schema, levels, benchmark_name)
 
 
 def _reaching(model: Any, horizon: int | None) -> Any:
     """Clone a model, with the splitter's horizon if it has none of its own."""
     model = clone(model)
-    if innermost(model)._setting("horizon") is None:
+    if shared_settings(innermost(model))["horizon"] is None:
         innermost(model).set_params(horizon=horizon)
     return model
 
@@ -119,9 +118,8 @@ def _name_models(given: Any) -> dict[str, Any]:
             name if names.count(name) == 1 else f"{name} {index + 1}": model
             for index, (name, model) in enumerate(zip(names, listed, strict=True))
         }
-    if not models or not all(
-        isinstance(innermost(m), Forecaster) for m in models.values()
-    ):
+    inner = [innermost(model) for model in models.values()]
+    if not inner or not all(isinstance(model, Forecaster) for model in inner):
         raise TypeError(
             "backtest takes skpi forecasters, alone or in pipelines. Put a regressor "
             "in ReductionForecaster."
@@ -129,20 +127,15 @@ def _name_models(given: Any) -> dict[str, Any]:
     return models
 
 
-def _windows(
-    cv: Any, forecaster: Forecaster, replay: Replay
-) -> list[tuple[Bools, Bools]]:
+def _windows(cv: Any, horizon: Any, replay: Replay) -> list[tuple[Bools, Bools]]:
     """Return each origin's training and test rows, checked to be in time order."""
     rows, ticks = replay.rows, replay.ticks
     if isinstance(cv, int):
-        cv = RollingOriginSplit(cv, forecaster._setting("horizon") or 1)
+        cv = RollingOriginSplit(cv, horizon or 1)
     if isinstance(cv, RollingOriginSplit):
-        return list(cv._windows(rows, ticks))
+        return list(rolling_windows(cv, rows, ticks))
     splits = cv.split(replay.X, np.zeros(rows.n_given)) if hasattr(cv, "split") else cv
-    windows = [
-        (np.isin(rows.source, train), np.isin(rows.source, test))
-        for train, test in splits
-    ]
+    windows = [(np.isin(rows.source, a), np.isin(rows.source, b)) for a, b in splits]
     for train, test in windows:
         if (ticks <= latest_ticks(rows, ticks, train)[rows.series])[test].any():
             raise ValueError(
@@ -155,13 +148,9 @@ def _windows(
 def _runs_between_fits(
     windows: Sequence[tuple[Bools, Bools]], rows: Rows, refit: bool | int
 ) -> list[list[tuple[int, Bools, Bools]]]:
-    every = (
-        len(windows)
-        if refit is False
-        else 1
-        if refit is True
-        else check_count(refit, "refit")
-    )
+    if isinstance(refit, bool):
+        refit = 1 if refit else max(len(windows), 1)
+    every = check_count(refit, "refit")
     runs: list[list[tuple[int, Bools, Bools]]] = []
     fitted_on: Ints = np.empty(0, dtype=np.intp)
     for fold, (train, test) in enumerate(windows):

@@ -1,7 +1,7 @@
 """Fitting, updating and forecasting at the origins of a backtest."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from skpi._containers import unwrap_forecaster
 from skpi._core._frames import take_rows
 from skpi._core._typing import Bools, Floats, Ints
-from skpi._forecast._forecast import interval_columns
+from skpi._forecast._forecast import interval_columns, joint_of
 from skpi.compose import predict_distribution
 from skpi.distributions import Distribution, Normal
 from skpi.distributions._reading import crps_by_row, subset
@@ -51,9 +51,8 @@ class Replay:
         return pd.concat(frames, ignore_index=True)
 
     def _is_known(self, train: Bools) -> Bools:
-        return np.isin(
-            self.rows.series, self.rows.series[train & ~np.isnan(self.rows.y)]
-        )
+        series = self.rows.series
+        return np.isin(series, series[train & ~np.isnan(self.rows.y)])
 
     def _data(self, marked: Bools) -> tuple[Any, Floats | None]:
         X = np.asarray(self.X) if isinstance(self.X, list | tuple) else self.X
@@ -65,27 +64,18 @@ class Replay:
         observed = ~np.isnan(rows.y)
         steps = ticks - latest_ticks(rows, ticks, train & observed)[rows.series]
         # Rows in a gap are predicted too: later steps may need their features.
-        ahead = (
-            ~train
-            & (steps > 0)
-            & (ticks <= latest_ticks(rows, ticks, test)[rows.series])
-        )
+        last_tested = latest_ticks(rows, ticks, test)[rows.series]
+        ahead = ~train & (steps > 0) & (ticks <= last_tested)
         X = self._data(ahead)[0]
         if self.totals is not None:
             return self._forecast_totals(model, X, ahead & test, steps)
         scored = np.flatnonzero(test & observed)
         scored = scored[np.lexsort((ticks[scored], rows.series[scored]))]
-        distribution = subset(
-            predict_distribution(model, X), np.cumsum(ahead)[scored] - 1
-        )
-        times = (
-            ticks[scored]
-            if rows.times is None
-            else rows.times.take(rows.moment[scored])
-        )
-        labels = rows.schema.frame(
-            rows.ids.take(rows.series[scored]), times, {"step": steps[scored]}
-        )
+        places = np.cumsum(ahead)[scored] - 1
+        distribution = subset(predict_distribution(model, X), places)
+        times = ticks[scored] if rows.times is None else rows.times[rows.moment[scored]]
+        ids = rows.ids[rows.series[scored]]
+        labels = rows.schema.frame(ids, times, {"step": steps[scored]})
         return self._beside_actuals(labels, rows.y[scored], distribution)
 
     def _forecast_totals(
@@ -95,25 +85,21 @@ class Replay:
         forecaster, X = unwrap_forecaster(model, X)
         horizon = int(steps[test].max())
         forecast = forecaster.forecast(horizon, X)
-        labels, actuals = forecast._labels, np.full(len(forecast), np.nan)
-        series = labels.ids.get_indexer(self.rows.ids)[self.rows.series[test]]
+        joint, actuals = joint_of(forecast), np.full(len(forecast), np.nan)
+        series = joint.labels.ids.get_indexer(self.rows.ids)[self.rows.series[test]]
         actuals[series * horizon + steps[test] - 1] = self.rows.y[test]
         # The actual totals are the means of a forecast that knew the outcome.
-        outcome = Forecast(
-            labels, Normal(actuals, 0.0), forecast._source, forecast._seed
-        )
+        outcome = Forecast(replace(joint, marginals=Normal(actuals, 0.0)))
         total, actual = self.totals(forecast), self.totals(outcome).mean
         known = np.flatnonzero(~np.isnan(actual))
-        frame = total._labels.frame({}).drop(columns=total._labels.shown).iloc[known]
+        frame = replace(joint_of(total).labels, shown=[]).frame({}).iloc[known]
         return self._beside_actuals(frame, actual[known], subset(total, known))
 
     def _beside_actuals(
         self, labels: pd.DataFrame, y: Floats, distribution: Distribution
     ) -> pd.DataFrame:
         keys = {name: column.array for name, column in labels.items()}
-        scores = {
-            "mean": distribution.mean,
-            **interval_columns(distribution, self.coverage),
-        }
+        scores = {"mean": distribution.mean}
+        scores |= interval_columns(distribution, self.coverage)
         scores["crps"] = crps_by_row(distribution, y)
         return labelled_frame(keys | {self.rows.schema.target_col: y}, scores)

@@ -13,6 +13,7 @@ from skpi._core._arguments import check_choice, check_fraction, check_sample_wei
 from skpi._core._saving import Versioned
 from skpi.compose import predict_distribution, predict_interval
 from skpi.distributions._reading import subset
+from skpi.forecasting._base import read_history
 
 _METRICS = ("winkler", "width", "pinball", "crps", "coverage_error", "coverage")
 
@@ -41,9 +42,8 @@ def interval_scorer(metric: str = "winkler", coverage: float = 0.9) -> Any:
     >>> cross_val_score(skpi.ConformalRegressor(), X, y, scoring=scorer, cv=2).shape
     (2,)
     """
-    return _IntervalScorer(
-        check_choice(metric, "metric", _METRICS), check_fraction(coverage, "coverage")
-    )
+    metric = check_choice(metric, "metric", _METRICS)
+    return _IntervalScorer(metric, check_fraction(coverage, "coverage"))
 
 
 @dataclass(repr=False)
@@ -63,16 +63,15 @@ class _IntervalScorer(Versioned):
         sample_weight: ArrayLike | None = None,
     ) -> float:
         if y_true is None:  # a forecaster's search was given one frame
-            y_true = innermost(estimator)._read_history(X, None).y
+            y_true = read_history(innermost(estimator), X, None).y
         y = np.asarray(y_true, dtype=float).reshape(-1)
         known = np.flatnonzero(~np.isnan(y))
         weights = check_sample_weight(sample_weight, len(y))
         weighted = {"sample_weight": None if weights is None else weights[known]}
         y = y[known]
         if self.metric == "crps":
-            return -metrics.crps(
-                y, subset(predict_distribution(estimator, X), known), **weighted
-            )
+            distribution = subset(predict_distribution(estimator, X), known)
+            return -metrics.crps(y, distribution, **weighted)
         bounds = predict_interval(estimator, X, self.coverage)[known]
         if self.metric == "winkler":
             return -metrics.winkler_score(y, bounds, self.coverage, **weighted)

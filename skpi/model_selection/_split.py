@@ -67,15 +67,11 @@ class RollingOriginSplit(Versioned, BaseCrossValidator):
         self.horizon = check_count(horizon, "horizon")
         self.step = None if step is None else check_count(step, "step")
         self.gap = check_count(gap, "gap", minimum=0)
-        self.max_train_size = (
-            None
-            if max_train_size is None
-            else check_count(max_train_size, "max_train_size")
-        )
+        if max_train_size is not None:
+            max_train_size = check_count(max_train_size, "max_train_size")
+        self.max_train_size = max_train_size
         self.align = check_choice(align, "align", ("time", "end"))
-        self.id_col = id_col
-        self.time_col = time_col
-        self.freq = freq
+        self.id_col, self.time_col, self.freq = id_col, time_col, freq
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """Return the number of origins."""
@@ -93,31 +89,35 @@ class RollingOriginSplit(Versioned, BaseCrossValidator):
         if sparse.issparse(X):
             X = np.zeros(X.shape[0])
         columns = DEFAULT_COLUMNS | {"id_col": self.id_col, "time_col": self.time_col}
-        rows = read_rows(
-            X, y if np.ndim(y) == 1 else None, columns=columns, needs_target=False
-        )
-        for train, test in self._windows(rows, place_in_time(rows, self.freq).ticks):
+        y = y if np.ndim(y) == 1 else None
+        rows = read_rows(X, y, columns=columns, needs_target=False)
+        ticks = place_in_time(rows, self.freq).ticks
+        for train, test in rolling_windows(self, rows, ticks):
             yield rows.source[train], rows.source[test]
 
-    def _windows(self, rows: Rows, ticks: Ints) -> Iterator[tuple[Bools, Bools]]:
-        observed = ~np.isnan(rows.y) | np.isnan(rows.y).all()
-        by_end = self.align == "end" or rows.times is None
-        ends = latest_ticks(rows, ticks, observed)
-        ticks = ticks - (ends[rows.series] if by_end else ends.max())
-        reach, step = self.gap + self.horizon, self.step or self.horizon
-        needed = reach + (self.n_splits - 1) * step + 1
-        available = 1 - int(ticks[observed].min())
-        if needed > available:
-            raise ValueError(
-                f"n_splits={self.n_splits} with horizon={self.horizon} needs at least "
-                f"{needed} steps, but the data spans {available}. Ask for fewer splits."
-            )
-        for origin in range(1 - needed, 1 - reach, step):
-            train = ticks <= origin
-            if self.max_train_size is not None:
-                train &= ticks > origin - self.max_train_size
-            last_seen = latest_ticks(rows, ticks, train & observed)[rows.series]
-            yield train, (ticks > origin + self.gap) & (ticks <= last_seen + reach)
+
+def rolling_windows(
+    cv: RollingOriginSplit, rows: Rows, ticks: Ints
+) -> Iterator[tuple[Bools, Bools]]:
+    """Yield each origin's training and test rows, among rows that are already read."""
+    observed = ~np.isnan(rows.y) | np.isnan(rows.y).all()
+    by_end = cv.align == "end" or rows.times is None
+    ends = latest_ticks(rows, ticks, observed)
+    ticks = ticks - (ends[rows.series] if by_end else ends.max())
+    reach, step = cv.gap + cv.horizon, cv.step or cv.horizon
+    needed = reach + (cv.n_splits - 1) * step + 1
+    available = 1 - int(ticks[observed].min())
+    if needed > available:
+        raise ValueError(
+            f"n_splits={cv.n_splits} with horizon={cv.horizon} needs at least "
+            f"{needed} steps, but the data spans {available}. Ask for fewer splits."
+        )
+    for origin in range(1 - needed, 1 - reach, step):
+        train = ticks <= origin
+        if cv.max_train_size is not None:
+            train &= ticks > origin - cv.max_train_size
+        last_seen = latest_ticks(rows, ticks, train & observed)[rows.series]
+        yield train, (ticks > origin + cv.gap) & (ticks <= last_seen + reach)
 
 
 def latest_ticks(rows: Rows, ticks: Ints, among: Bools) -> Ints:

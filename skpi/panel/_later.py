@@ -61,6 +61,20 @@ def place_after(panel: Panel, rows: Rows, blank_rows: Ints, remedy: str) -> Late
     return LaterRows(rows, series, steps)
 
 
+def append_observations(
+    panel: Panel, rows: Rows, blank_rows: Ints
+) -> tuple[Panel, Ints]:
+    """Return the panel up to the last new value, and the blank rows after that."""
+    remedy = "update takes only new rows; to correct old ones, fit again."
+    later = place_after(panel, rows, blank_rows, remedy)
+    n_rows = np.maximum(later.longest_steps(len(panel)), blank_rows)
+    n_steps = later.take(np.flatnonzero(~np.isnan(rows.y))).longest_steps(len(panel))
+    if n_steps.any():
+        later = later.take(np.flatnonzero(later.steps <= n_steps[later.series]))
+        panel = extend(panel, later, n_steps, is_future=False)
+    return panel, n_rows - n_steps
+
+
 def extend(panel: Panel, later: LaterRows, n_steps: Ints, *, is_future: bool) -> Panel:
     """Return the panel with `n_steps` more slots a series, filled from `later`.
 
@@ -73,9 +87,8 @@ def extend(panel: Panel, later: LaterRows, n_steps: Ints, *, is_future: bool) ->
     source[ranges(offsets[:-1], panel.lengths)] = np.arange(n_old)
     positions = (offsets[:-1] + panel.lengths - 1)[later.series] + later.steps
     source[positions] = n_old + np.arange(len(positions))
-    carried = source[
-        np.maximum.accumulate(np.where(source < 0, 0, np.arange(len(source))))
-    ]
+    latest_given = np.maximum.accumulate(np.arange(len(source)) * (source >= 0))
+    carried = source[latest_given]
 
     rows = later.rows
     y = np.full(len(rows), np.nan) if is_future else rows.y
@@ -115,10 +128,8 @@ def _join_features(panel: Panel, later: LaterRows) -> tuple[pd.DataFrame, pd.Dat
         stacked = _stack(panel.static[name], given[name])
         new = stacked[len(panel) :]
         if (differs(stacked.take(later.series), new) & ~pd.isna(new)).any():
-            old_rows = panel.spread(np.arange(len(panel)))
-            changing[name] = stacked.take(
-                np.append(old_rows, len(panel) + np.arange(len(new)))
-            )
+            old, added = panel.spread(np.arange(len(panel))), np.arange(len(new))
+            changing[name] = stacked.take(np.append(old, len(panel) + added))
     index = pd.RangeIndex(len(panel.values) + len(given))
     still_static = [name for name in panel.static if name not in changing]
     return pd.DataFrame(changing, index=index), panel.static[still_static]

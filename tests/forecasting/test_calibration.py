@@ -198,7 +198,7 @@ def test_a_score_is_judged_by_the_threshold_issued_for_it():
     model.fit(noise).update([4.0] * 6)
     # Step 1 widened at once and covered the next value. Step 6 missed all six, which
     # had been forecast before it knew of any.
-    misses = model._log.tracker.surplus[:, 5] + 6 * 0.1
+    misses = model._model.log.tracker.surplus[:, 5] + 6 * 0.1
     assert misses[0] < 3 and misses[5] == pytest.approx(6)
 
 

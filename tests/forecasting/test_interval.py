@@ -13,7 +13,7 @@ from skpi.forecasting._default._network import (
     _gradient,
     spread_of,
 )
-from skpi.forecasting._default._simulator import prior_cases
+from skpi.forecasting._default._simulator import simulated_cases
 from skpi.metrics import winkler_score
 from tests.forecasting.test_reduction import promotions
 from tests.simulations import (
@@ -100,9 +100,10 @@ def test_update_recalibrates():
     noise = np.random.default_rng(0).normal(size=(60, 100))
     frame = as_panel(noise * np.where(np.arange(100) < 88, 1, 3), freq=None)
     model = default().fit(frame[frame["ds"] < 80])
-    stretch = model._calibration.scores[-2]
+    stretch = model._model.calibration.scores[-2]
     assert (
-        model.update(frame[frame["ds"] >= 80])._calibration.scores[-2] > 1.1 * stretch
+        model.update(frame[frame["ds"] >= 80])._model.calibration.scores[-2]
+        > 1.1 * stretch
     )
 
 
@@ -114,7 +115,7 @@ def test_errors_feed_back_in_a_bootstrap():
 
 
 def test_the_gradient_matches_finite_differences():
-    cases, targets = prior_cases(8, 1, 0.5)
+    cases, targets = simulated_cases(8, 1, 0.5)
     cases, targets = cases.take(slice(200)), targets[:200]
     network = QuantileNetwork(cases, np.random.default_rng(0))
     start = network.parameters.astype(float)

@@ -9,6 +9,8 @@ from scipy import stats
 from statsmodels.tsa.seasonal import STL
 
 import skpi
+from skpi.forecasting._base import model_of
+from tests import documented
 from tests.simulations import as_panel, sales, walks, widths
 
 Y = sales(1, 80)["y"].to_numpy()
@@ -158,10 +160,18 @@ def test_prophets_trend_turns_with_large_errors_only(daily):
     pytest.importorskip("prophet")
     model = skpi.ProphetForecaster().fit(daily[["ds", "y"]])
     shocks = np.array([[[5.0, 1e-6], [0, 0], [0, 0]]])
-    paths = model._simulate(model._panel, model._panel.last, shocks)[0]
+    fitted = model_of(model)
+    paths = fitted.simulate(fitted.panel, fitted.panel.last, shocks)[0]
     assert_allclose(
         paths.T - model.forecast(3).mean, [[5, 10, 15], [1e-6, 0, 0]], atol=1e-9
     )
     bootstrap = skpi.BootstrapForecaster(model, residuals="in_sample", random_state=0)
     width = widths(bootstrap.fit(daily[["ds", "y"]]).forecast(5).interval())
     assert (np.diff(width) > 0).all()
+
+
+def test_any_model_takes_shocks_back_as_its_latest_values():
+    model = model_of(documented.MedianForecaster(window=3).fit([1.0, 5, 2]))
+    shocks = np.array([[[10.0, 0], [1, 0], [0, 0]]])
+    paths = model.simulate(model.panel, model.panel.last, shocks)[0]
+    assert paths.T.tolist() == [[2 + 10, 5 + 1, 6], [2, 2, 2]]

@@ -1,12 +1,14 @@
+import pickle
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.dummy import DummyRegressor
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
@@ -241,3 +243,65 @@ def test_auto_differences():
             ReductionForecaster(Spy(), horizon=1, season_length=3).fit(y).differences_
             == expected
         )
+
+
+class CountsFits(Ridge):
+    n_fits = 0
+
+    def fit(self, X, y):
+        CountsFits.n_fits += 1
+        return super().fit(X, y)
+
+
+_counting = skpi.ReductionForecaster(CountsFits(), lags=2)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        _counting,
+        clone(_counting).set_params(strategy="recursive"),
+        clone(_counting).set_params(estimator=skpi.ConformalRegressor(CountsFits())),
+        skpi.BoxCoxForecaster(_counting),
+        skpi.BacktestForecaster(skpi.BoxCoxForecaster(_counting)),
+        skpi.ConformalForecaster(_counting, conformity_score="quantile"),
+        skpi.BootstrapForecaster(_counting, n_paths=20),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_nothing_trains_after_fit(model):
+    past, later = split_last(sales(), 2)
+    model = clone(model).set_params(horizon=2).fit(past)
+    n_fits = CountsFits.n_fits
+    loaded = pickle.loads(pickle.dumps(model))
+    for each in (model, loaded.update(later), getattr(model, "forecaster_", model)):
+        assert np.isfinite(each.forecast().sum_over_series().interval(0.8)).all()
+    assert CountsFits.n_fits == n_fits
+
+
+def test_a_wrappers_refits_are_not_calibrated_in_turn():
+    before = CountsFits.n_fits
+    skpi.ConformalForecaster(_counting, horizon=1, n_refits=2).fit(sales())
+    # The inner forecaster and its three refits, and the wrapper's two.
+    assert CountsFits.n_fits - before == 1 + 3 + 2
+
+
+class NeedsRows(Ridge):
+    def fit(self, X, y):
+        if len(y) < 25:
+            raise RuntimeError("25 rows are needed")
+        return super().fit(X, y)
+
+
+@pytest.mark.parametrize("strategy", ["direct", "recursive"])
+def test_points_stand_where_the_refits_fail(strategy):
+    settings = {"horizon": 2, "lags": 1, "differences": None, "strategy": strategy}
+    history = sales(1, 36)
+    model = skpi.ReductionForecaster(NeedsRows(), **settings).fit(history)
+    plain = skpi.ReductionForecaster(Ridge(), **settings).fit(history).forecast()
+    forecast = pickle.loads(pickle.dumps(model)).forecast()
+    assert_allclose(forecast.mean, plain.mean)
+    assert_allclose(forecast.sum_over_time().mean, plain.mean.sum())
+    for ask in (forecast.interval, forecast.paths, forecast.sum_over_time().interval):
+        with pytest.raises(ValueError, match="25 rows are needed"):
+            ask()

@@ -7,7 +7,7 @@ from sklearn.linear_model import LinearRegression
 
 import skpi
 from skpi import Forecast
-from skpi.forecasting import _paths, _simulated
+from skpi._forecast import _paths, _simulated
 from tests.simulations import as_panel, correlated_noise, covered, sales, walks, widths
 
 NAIVE = skpi.NaiveForecaster(random_state=0)

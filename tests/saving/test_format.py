@@ -1,10 +1,12 @@
 import io
 import json
 import pickle
+import pickletools
 import pkgutil
 import subprocess
 import sys
 from pathlib import Path
+from types import BuiltinFunctionType, FunctionType, MethodType
 
 import joblib
 import numpy as np
@@ -69,7 +71,7 @@ def states_in(saved):
 
     class Recorder(pickle.Pickler):
         def reducer_override(self, obj):
-            if isinstance(obj, _saving.Versioned):
+            if isinstance(obj, _saving.Versioned) and isinstance(obj._tag, str):
                 found.append((obj, obj.__getstate__()))
             return NotImplemented
 
@@ -107,6 +109,24 @@ def test_no_two_classes_share_a_tag():
         pending += cls.__subclasses__()
         if isinstance(vars(cls).get("_tag"), str):
             assert _saving.CLASSES_BY_TAG[cls._tag] is cls
+
+
+def test_a_pickle_names_one_module_of_skpi_and_none_of_pandas(everything):
+    texts = {arg for _, arg, _ in pickletools.genops(pickle.dumps(everything))}
+    named = {t for t in texts if str(t).startswith(("skpi.", "pandas."))}
+    assert named == {"skpi._core._saving"}
+
+
+def test_saved_state_holds_no_code(everything):
+    def leaves(value):
+        if isinstance(value, dict | list | tuple):
+            items = value.values() if isinstance(value, dict) else value
+            return [leaf for item in items for leaf in leaves(item)]
+        return [value]
+
+    code = FunctionType | MethodType | BuiltinFunctionType | np.ufunc | type
+    for obj, state in states_in(everything):
+        assert not any(isinstance(leaf, code) for leaf in leaves(state)), type(obj)
 
 
 def test_a_class_may_move(monkeypatch):

@@ -1,7 +1,7 @@
 """Seasonal ARIMA with features, on statsmodels."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,27 +12,58 @@ from skpi._core._extras import import_extra
 from skpi._core._saving import Versioned
 from skpi._core._typing import Bools, Floats, Ints
 from skpi.distributions import Distribution, Normal
-from skpi.forecasting._classical._per_series import OneSeries, PerSeriesForecaster
-from skpi.forecasting._context import Traits
-from skpi.forecasting._impulse import add_impulses
-from skpi.forecasting._notes import fallback_note
-from skpi.panel._panel import Panel
+from skpi.forecasting._classical._per_series import (
+    OneSeries,
+    PerSeriesForecaster,
+    PerSeriesModel,
+)
+from skpi.forecasting._closed_form import add_impulses
+from skpi.forecasting._model import Traits
+from skpi.forecasting._notes import name_series
+
+_SPARE_VALUES = 5  # beyond those that the differences and lags use up
 
 
-@dataclass(frozen=True)
-class _Estimate(Versioned):
-    """One series' parameters, which are plain numbers and so outlive statsmodels."""
+class ARIMAModel(PerSeriesModel):
+    traits = Traits(fits_each_series=True, uses_weights=False)
 
-    spec: dict[str, Any]
-    varying: Bools
-    unit: float
-    parameters: Floats | None = None
-    converged: bool = True
+    def learn(self) -> None:
+        super().learn()
+        stopped = [fit is not None and not fit.converged for fit in self.fits]
+        what = "did not converge, so a simpler order may suit them better"
+        self.notes = [*self.notes, *name_series(self.panel.ids[stopped], what)]
 
-    def model(self, series: OneSeries) -> Any:
-        sarimax = import_extra("statsmodels.tsa.statespace.sarimax", "stats")
-        features = series.features[:, self.varying] if self.varying.any() else None
-        return sarimax.SARIMAX(series.values / self.unit, features, **self.spec)
+    def fitter(self) -> Callable[[OneSeries], Any]:
+        import_extra("statsmodels", "stats")
+        order, seasonal = self._orders()
+        trend = self.forecaster.trend
+        if trend == "auto":
+            trend = "n" if order[1] or seasonal[1] else "c"
+        spec = {"order": order, "seasonal_order": seasonal, "trend": trend}
+        return partial(_fit, spec)
+
+    def fewest_values(self) -> int:
+        (p, d, q), (P, D, Q, period) = self._orders()
+        return d + D * period + max(p + P * period, q + Q * period) + _SPARE_VALUES
+
+    def warm_up(self, lengths: Ints) -> int:
+        (_, d, _), (_, D, _, period) = self._orders()
+        return max(d + D * period - 1, 0)
+
+    def _orders(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        order, seasonal = self.forecaster.order, self.forecaster.seasonal_order
+        if np.shape(order) != (3,) or np.shape(seasonal) not in {(3,), (4,)}:
+            raise ValueError(
+                "order must be (p, d, q), and seasonal_order (P, D, Q) or (P, D, Q, s)."
+            )
+        order = tuple(check_count(n, "order", 0) for n in order)
+        P, D, Q, *given = (check_count(n, "seasonal_order", 0) for n in seasonal)
+        if not (P or D or Q):
+            return order, (0, 0, 0, 0)
+        period = given[0] if given else self.context.season_length
+        if period < 2:
+            raise ValueError("seasonal_order needs a season_length of 2 or more.")
+        return order, (P, D, Q, period)
 
 
 @dataclass(eq=False, repr=False)
@@ -71,125 +102,75 @@ class ARIMAForecaster(PerSeriesForecaster):
     _: KW_ONLY
     trend: str | None = "auto"
 
-    @property
-    def _traits(self) -> Traits:
-        return Traits(fits_each_series=True, uses_weights=False)
+    _model_type = ARIMAModel
 
-    def _spec(self) -> dict[str, Any]:
-        if np.shape(self.order) != (3,) or np.shape(self.seasonal_order) not in {
-            (3,),
-            (4,),
-        }:
-            raise ValueError(
-                "order must be (p, d, q), and seasonal_order (P, D, Q) or (P, D, Q, s)."
-            )
-        order = tuple(check_count(n, "order", 0) for n in self.order)
-        seasonal = [check_count(n, "seasonal_order", 0) for n in self.seasonal_order]
-        period = [*seasonal, self.season_length_][3] if any(seasonal[:3]) else 0
-        if any(seasonal[:3]) and period < 2:
-            raise ValueError(
-                "seasonal_order needs seasons: set season_length to 2 or more."
-            )
-        constant = "n" if order[1] or seasonal[1] else "c"
-        trend = constant if self.trend == "auto" else self.trend
-        return {
-            "order": order,
-            "seasonal_order": (*seasonal[:3], period),
-            "trend": trend,
-        }
 
-    def _lost_to_differences(self) -> int:
-        spec = self._spec()
-        return spec["order"][1] + spec["seasonal_order"][1] * spec["seasonal_order"][3]
+@dataclass(frozen=True)
+class ARIMAFit(Versioned):
+    """One series' parameters, which are plain numbers and so outlive statsmodels."""
 
-    def _fewest_values(self) -> int:
-        (p, _, q), (P, _, Q, period) = (
-            self._spec()["order"],
-            self._spec()["seasonal_order"],
-        )
-        return self._lost_to_differences() + max(p + P * period, q + Q * period) + 5
+    spec: dict[str, Any]
+    varying: Bools
+    unit: float
+    parameters: Floats | None = None
+    converged: bool = True
 
-    def _warm_up(self, panel: Panel) -> int:
-        return max(self._lost_to_differences() - 1, 0)
+    def sarimax(self, series: OneSeries) -> Any:
+        module = import_extra("statsmodels.tsa.statespace.sarimax", "stats")
+        features = series.features[:, self.varying] if self.varying.any() else None
+        return module.SARIMAX(series.values / self.unit, features, **self.spec)
 
-    def _fitter(self) -> Callable[[OneSeries], Any]:
-        import_extra("statsmodels", "stats")
-        return partial(_fit, self._spec())
+    def distribution(self, series: OneSeries, at: Ints, horizon: int) -> Distribution:
+        filtered = self.sarimax(series).filter(self.parameters, return_ssm=True)
+        variance = self.unit**2 * _variances(filtered, at, horizon).clip(0)
+        mean = self.unit * _means(filtered, at, horizon)
+        return Normal(mean.ravel(), np.sqrt(variance).ravel())
 
-    def _fallbacks(self) -> list[str]:
-        stopped = np.array([m is not None and not m.converged for m in self._models])
-        what = "did not converge, so a simpler order may suit them better"
-        return super()._fallbacks() + fallback_note(self._panel, stopped, what)
+    def mean(self, series: OneSeries, at: Ints, horizon: int) -> Floats:
+        filtered = self.sarimax(series).filter(self.parameters, return_ssm=True)
+        return self.unit * _means(filtered, at, horizon)
 
-    def _predict_one(
-        self, model: _Estimate, series: OneSeries, origins: Ints, horizon: int
-    ) -> Distribution:
-        mean, variance = _forecast(model, series, origins, horizon, with_variance=True)
-        return Normal(mean.ravel(), np.sqrt(variance.clip(0)).ravel())
-
-    def _mean_one(
-        self, model: _Estimate, series: OneSeries, origins: Ints, horizon: int
-    ) -> Floats:
-        return _forecast(model, series, origins, horizon, with_variance=False)[0]
-
-    def _simulate_one(
-        self, model: _Estimate, series: OneSeries, origins: Ints, shocks: Floats
-    ) -> Floats:
+    def simulate(self, series: OneSeries, at: Ints, shocks: Floats) -> Floats:
         horizon = shocks.shape[1]
-        responses = model.model(series).impulse_responses(model.parameters, horizon)
-        impulse = np.ravel(responses)[:horizon]
-        return add_impulses(
-            self._mean_one(model, series, origins, horizon), impulse, shocks
-        )
+        impulse = self.sarimax(series).impulse_responses(self.parameters, horizon)
+        return add_impulses(self.mean(series, at, horizon), np.ravel(impulse), shocks)
 
 
-def _fit(spec: dict[str, Any], series: OneSeries) -> _Estimate | None:
+def _fit(spec: dict[str, Any], series: OneSeries) -> ARIMAFit | None:
     known = ~np.isnan(series.values)
     # SARIMAX starts from a fixed variance of 1e6, so extreme scales are brought near 1.
     spread = float(series.values[known].std())
     unit = 1.0 if 1e-2 < spread < 1e3 else spread
-    varying = np.ptp(series.features[known], axis=0) > 0
-    model = _Estimate(spec, varying, unit).model(series)
+    fit = ARIMAFit(spec, np.ptp(series.features[known], axis=0) > 0, unit)
     try:
-        result = model.fit(disp=False, cov_type="none", maxiter=200)
+        result = fit.sarimax(series).fit(disp=False, cov_type="none", maxiter=200)
     except np.linalg.LinAlgError:
         return None
-    return _Estimate(
-        spec, varying, unit, result.params, result.mle_retvals["converged"]
-    )
+    converged = result.mle_retvals["converged"]
+    return replace(fit, parameters=result.params, converged=converged)
 
 
-def _forecast(
-    estimate: _Estimate,
-    series: OneSeries,
-    origins: Ints,
-    horizon: int,
-    *,
-    with_variance: bool,
-) -> tuple[Floats, Floats]:
-    """Filter once, then run the state equation on from every origin together."""
-    filtered = estimate.model(series).filter(estimate.parameters, return_ssm=True)
+def _means(filtered: Any, origins: Ints, horizon: int) -> Floats:
+    """Run the state equation on from every origin together."""
     design, transition = filtered.design[0, :, 0], filtered.transition[:, :, 0]
+    state, means = filtered.predicted_state[:, origins + 1], []
+    for times in origins + np.arange(1, horizon + 1)[:, None]:
+        effects = filtered.obs_intercept[0].take(times, mode="clip")
+        means.append(design @ state + effects)
+        trend = filtered.state_intercept.take(times, axis=1, mode="clip")
+        state = transition @ state + trend
+    return np.column_stack(means)
+
+
+def _variances(filtered: Any, origins: Ints, horizon: int) -> Floats:
+    """Add the doubt about the state at each origin to the noise that comes after."""
+    loading, transition = filtered.design[0, :, 0], filtered.transition[:, :, 0]
     selection = filtered.selection[:, :, 0]
     noise = selection @ filtered.state_cov[:, :, 0] @ selection.T
-    state = filtered.predicted_state[:, origins + 1]
-    covariance = (
-        filtered.predicted_state_cov[:, :, origins + 1] if with_variance else None
-    )
-    mean, variance = np.zeros((2, len(origins), horizon))
-    loading, accumulated = design, 0.0
-    for step in range(horizon):
-        times = origins + 1 + step
-        mean[:, step] = design @ state + filtered.obs_intercept[0].take(
-            times, mode="clip"
-        )
-        state = transition @ state + filtered.state_intercept.take(
-            times, axis=1, mode="clip"
-        )
-        if covariance is not None:
-            variance[:, step] = (
-                loading @ np.tensordot(loading, covariance, 1) + accumulated
-            )
-            accumulated += loading @ noise @ loading
-            loading = loading @ transition
-    return estimate.unit * mean, estimate.unit**2 * variance
+    covariance = filtered.predicted_state_cov[:, :, origins + 1]
+    variances, accumulated = [], 0.0
+    for _ in range(horizon):
+        variances.append(loading @ np.tensordot(loading, covariance, 1) + accumulated)
+        accumulated += loading @ noise @ loading
+        loading = loading @ transition
+    return np.column_stack(variances)

@@ -2,7 +2,7 @@
 
 import warnings
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,11 +11,14 @@ import pandas as pd
 
 from skpi._core._parallel import run_tasks
 from skpi._core._typing import Floats, Ints
+from skpi._features._encoding import one_hot
 from skpi.distributions import Distribution
-from skpi.distributions._derived import Stacked
+from skpi.distributions._derived import stack_origins
 from skpi.forecasting._base import Forecaster
-from skpi.forecasting._classical._benchmarks import NaiveForecaster
-from skpi.forecasting._notes import fallback_note
+from skpi.forecasting._model import Context, Model
+from skpi.forecasting._naive import NaiveForecaster, NaiveModel
+from skpi.forecasting._notes import name_series
+from skpi.panel._calendars import Calendar
 from skpi.panel._panel import Panel
 
 
@@ -24,148 +27,104 @@ class OneSeries(NamedTuple):
 
     values: Floats
     features: Floats
-    ticks: Ints
+    first_tick: int
+    calendar: Calendar
+    context: Context
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class PerSeriesForecaster(Forecaster):
-    """Fits each series through joblib. Short and constant ones are forecast naively."""
-
     n_jobs: int | None = None
     progress: bool | None = None
 
-    @abstractmethod
-    def _fewest_values(self) -> int: ...
+
+class PerSeriesModel(Model):
+    """Fits each series through joblib. Short and constant ones are forecast naively.
+
+    A series' fit has `distribution`, `mean` and `simulate` as a `Model` does, with a
+    `OneSeries` in place of the panel.
+    """
 
     @abstractmethod
-    def _fitter(self) -> Callable[[OneSeries], Any]:
+    def fewest_values(self) -> int: ...
+
+    @abstractmethod
+    def fitter(self) -> Callable[[OneSeries], Any]:
         """Return a function that fits one series, and is small enough to send away."""
 
-    @abstractmethod
-    def _predict_one(
-        self, model: Any, series: OneSeries, origins: Ints, horizon: int
-    ) -> Distribution: ...
-
-    @abstractmethod
-    def _simulate_one(
-        self, model: Any, series: OneSeries, origins: Ints, shocks: Floats
-    ) -> Floats: ...
-
-    def _mean_one(
-        self, model: Any, series: OneSeries, origins: Ints, horizon: int
-    ) -> Floats:
-        return self._predict_one(model, series, origins, horizon).mean.reshape(
-            -1, horizon
-        )
-
-    def _learn(self, panel: Panel) -> None:
-        fit = self._fitter()
-        self._feature_levels = {
-            name: list(column.cat.categories[1:])
-            if column.dtype == "category"
-            else None
-            for name, column in panel.changing.items()
+    def learn(self) -> None:
+        panel, fit, own = self.panel, self.fitter(), self.forecaster
+        self.feature_levels = {
+            name: list(c.cat.categories[1:]) if c.dtype == "category" else None
+            for name, c in panel.changing.items()
         }
-        self._naive = NaiveForecaster()._fit_panel(panel, self._context)
-        each = [self._one_series(panel, index, 0) for index in range(len(panel))]
-        observed = [series.values[~np.isnan(series.values)] for series in each]
-        modelled = [len(v) >= self._fewest_values() and np.ptp(v) > 0 for v in observed]
+        self.naive = NaiveModel(NaiveForecaster(), panel, self.context)
         tasks = [
-            (fit, series)
-            for series, wanted in zip(each, modelled, strict=True)
-            if wanted
+            (_fit_if_worthwhile, fit, self.fewest_values(), self._one_series(panel, i))
+            for i in range(len(panel))
         ]
-        fitted = iter(
-            run_tasks(
-                _quietly,
-                tasks,
-                n_jobs=self.n_jobs,
-                label="Fitting series",
-                progress=self.progress,
-            )
+        self.fits = run_tasks(
+            _quietly, tasks, n_jobs=own.n_jobs, label="Fitting", progress=own.progress
         )
-        self._models = [next(fitted) if wanted else None for wanted in modelled]
-
-    def _fallbacks(self) -> list[str]:
-        naive = np.array([model is None for model in self._models])
-        what = "are constant, or too short for the model, so get a naive forecast"
-        return fallback_note(self._panel, naive, what)
-
-    def _predict(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
-        parts, order = self._each(
-            panel, origins, horizon, self._predict_one, self._naive._predict
+        self.notes = name_series(
+            panel.ids[[fit is None for fit in self.fits]],
+            "are constant, or too short for the model, so get a naive forecast",
         )
-        return Stacked(parts, (order[:, None] * horizon + np.arange(horizon)).ravel())
 
-    def _mean(self, panel: Panel, origins: Ints, horizon: int) -> Floats:
-        parts, order = self._each(
-            panel, origins, horizon, self._mean_one, self._naive._mean
-        )
-        return np.concatenate(parts)[order]
+    def distribution(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
+        each = list(self._by_series(panel, origins, horizon))
+        parts = [_quietly(fit.distribution, *at, horizon) for fit, at, _ in each]
+        return stack_origins(parts, [rows for *_, rows in each], horizon)
 
-    def _simulate(self, panel: Panel, origins: Ints, shocks: Floats) -> Floats:
-        parts, order = self._each(
-            panel, origins, shocks, self._simulate_one, self._naive._simulate
-        )
-        return np.concatenate(parts)[order]
+    def mean(self, panel: Panel, origins: Ints, horizon: int) -> Floats:
+        means = np.empty((len(origins), horizon))
+        for fit, at, rows in self._by_series(panel, origins, horizon):
+            means[rows] = _quietly(fit.mean, *at, horizon)
+        return means
 
-    def _each(
-        self,
-        panel: Panel,
-        origins: Ints,
-        request: Any,
-        own: Callable[..., Any],
-        naive: Callable[..., Any],
-    ) -> tuple[list[Any], Ints]:
-        """Call `own` or `naive` for each series, with a horizon or its origins' shocks.
+    def simulate(self, panel: Panel, origins: Ints, shocks: Floats) -> Floats:
+        paths = np.empty(shocks.shape)
+        for fit, at, rows in self._by_series(panel, origins, shocks.shape[1]):
+            paths[rows] = _quietly(fit.simulate, *at, shocks[rows])
+        return paths
 
-        Also return each origin's place among the results.
-        """
-        has_shocks = isinstance(request, np.ndarray)
-        horizon = request.shape[1] if has_shocks else request
+    def _by_series(
+        self, panel: Panel, origins: Ints, horizon: int
+    ) -> Iterator[tuple[Any, tuple[Any, Ints], Ints]]:
+        """Yield each series' fit, its data and origins, and their rows in `origins`."""
         series_of = panel.series_of(origins)
-        known = self._panel.ids.get_indexer(panel.ids)
-        results = []
-        for index, rows in sorted(
-            pd.Series(series_of).groupby(series_of).indices.items()
-        ):
-            model, asked = (
-                self._models[known[index]],
-                request[rows] if has_shocks else request,
-            )
-            if model is None:
-                results.append(naive(*panel.around(origins[rows]), asked))
+        known = self.panel.ids.get_indexer(panel.ids)
+        for index, rows in pd.Series(series_of).groupby(series_of).indices.items():
+            if (fit := self.fits[known[index]]) is None:
+                yield self.naive, panel.around(origins[rows]), rows
             else:
                 series = self._one_series(panel, index, horizon)
-                results.append(
-                    _quietly(own, model, series, panel.ages(origins[rows]), asked)
-                )
-        return results, np.argsort(np.argsort(series_of, kind="stable"))
+                yield fit, (series, panel.ages(origins[rows])), rows
 
-    def _one_series(self, panel: Panel, index: int, n_extra: int) -> OneSeries:
+    def _one_series(self, panel: Panel, index: int, n_extra: int = 0) -> OneSeries:
         slots = np.arange(panel.offsets[index], panel.offsets[index + 1])
-        values = panel.values[slots]
-        columns = [np.empty((len(slots), 0))]
-        given = panel.features(slots)
+        values, given = panel.values[slots], panel.features(slots)
+        columns: list[Any] = [np.empty((len(slots), 0))]
         # Only a hole may lack its features, since no forecast is read there.
         needed = ~np.isnan(values) | (slots > slots[~np.isnan(values)][-1])
-        for name, levels in self._feature_levels.items():
-            missing = pd.isna(given[name]) & needed
-            if missing.any():
+        for name, levels in self.feature_levels.items():
+            if len(missing := slots[pd.isna(given[name]) & needed]):
                 raise ValueError(
-                    f"The feature {name!r} is missing for "
-                    f"{panel.describe(slots[missing][0])}, and {type(self).__name__} "
-                    "cannot do without it. Fill it in."
+                    f"The feature {name!r} is missing for {panel.describe(missing[0])}"
+                    f", and {type(self.forecaster).__name__} needs it. Fill it in."
                 )
-            column = np.asarray(given[name])[:, None]
-            columns.append(
-                np.nan_to_num(column)
-                if levels is None
-                else column == np.array(levels, dtype=object)
-            )
+            if levels is None:
+                columns.append(np.nan_to_num(np.asarray(given[name]))[:, None])
+            else:
+                columns.append(one_hot(given[name], levels))
         features = np.pad(np.hstack(columns), ((0, n_extra), (0, 0)), mode="edge")
-        ticks = panel.starts[index] + np.arange(len(features))
-        return OneSeries(np.append(values, np.full(n_extra, np.nan)), features, ticks)
+        values, start = np.append(values, [np.nan] * n_extra), panel.starts[index]
+        return OneSeries(values, features, start, panel.calendar, self.context)
+
+
+def _fit_if_worthwhile(fit: Callable[..., Any], fewest: int, series: OneSeries) -> Any:
+    known = series.values[~np.isnan(series.values)]
+    return fit(series) if len(known) >= fewest and np.ptp(known) > 0 else None
 
 
 def _quietly(function: Callable[..., Any], *arguments: Any) -> Any:

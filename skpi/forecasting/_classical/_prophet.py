@@ -17,28 +17,50 @@ from skpi._core._limits import check_n_paths
 from skpi._core._saving import Versioned, cached
 from skpi._core._typing import Floats, Ints
 from skpi.distributions import Distribution, Samples
-from skpi.forecasting._classical._per_series import OneSeries, PerSeriesForecaster
-from skpi.forecasting._context import Traits
-from skpi.forecasting._hindcasts import HeldOut
-from skpi.panel._calendars import DAY, Calendar, as_timestamps
+from skpi.forecasting._classical._per_series import (
+    OneSeries,
+    PerSeriesForecaster,
+    PerSeriesModel,
+)
+from skpi.forecasting._model import Traits
+from skpi.panel._calendars import DAY, as_timestamps
 
 # Prophet's own plots call a smaller change of slope, in its units, no changepoint.
 _SMALLEST_REAL_CHANGE = 0.01
 # Prophet's draws depend on the number of rows, so it is always asked for a multiple.
 _ROWS_PER_REQUEST = 32
+_MOST_FOURIER_TERMS = 10  # as many as Prophet gives a year
 _GLOBAL_STATE_LOCK = RLock()
 
 
-@dataclass(frozen=True)
-class _Saved(Versioned):
-    """One series' model as JSON, which is how Prophet asks to be saved."""
+class ProphetModel(PerSeriesModel):
+    traits = Traits(
+        reads_latest_values=False,
+        fits_each_series=True,
+        uses_weights=False,
+        most_origins=30,  # each costs a fit
+    )
 
-    json: str
-    n_steps: int
+    def fewest_values(self) -> int:
+        n_seasonal = min(self.context.season_length, 2 * _MOST_FOURIER_TERMS)
+        return max(n_seasonal + 4, 8)  # which leaves some for the trend and the noise
 
-    @cached
-    def _cached_model(self) -> Any:
-        return import_extra("prophet.serialize", "prophet").model_from_json(self.json)
+    def fitter(self) -> Callable[[OneSeries], Any]:
+        with _contained(self.context.seed):
+            import_extra("prophet", "prophet")
+        own, calendar = self.forecaster, self.panel.calendar
+        params = {
+            "changepoint_prior_scale": own.changepoint_prior_scale,
+            "seasonality_prior_scale": own.seasonality_prior_scale,
+            "seasonality_mode": own.seasonality_mode,
+            "holidays": own.holidays,
+            "uncertainty_samples": check_n_paths(own.n_paths),
+        }
+        if calendar.duration is None:
+            params |= {f"{c}_seasonality": False for c in ("yearly", "weekly", "daily")}
+        elif calendar.duration > 20 * DAY:  # more terms would fit between the steps
+            params["yearly_seasonality"] = calendar.season_length // 2
+        return partial(_fit, params | (own.prophet_params or {}))
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -81,136 +103,74 @@ class ProphetForecaster(PerSeriesForecaster):
     prophet_params: dict[str, Any] | None = None
     n_paths: int = 1_000
 
-    @property
-    def _traits(self) -> Traits:
-        return Traits(
-            reads_latest_values=False,
-            fits_each_series=True,
-            uses_weights=False,
-            most_origins=30,
-        )
+    _model_type = ProphetModel
 
-    def _held_out(self) -> HeldOut:
-        return HeldOut([Traits.most_origins], [self])  # in-sample origins cost no fits
 
-    def _fewest_values(self) -> int:
-        return max(min(self.season_length_, 20) + 4, 8)  # more than its seasonal terms
+@dataclass(frozen=True)
+class ProphetFit(Versioned):
+    """One series' model as JSON, which is how Prophet asks to be saved."""
 
-    def _fitter(self) -> Callable[[OneSeries], Any]:
-        with _contained(self._seed):
-            import_extra("prophet", "prophet")
-        calendar = self._panel.calendar
-        names = (
-            "changepoint_prior_scale",
-            "seasonality_prior_scale",
-            "seasonality_mode",
-            "holidays",
-        )
-        params = {name: getattr(self, name) for name in names}
-        params["uncertainty_samples"] = check_n_paths(self.n_paths)
-        period = 0.0
-        if calendar.duration is None or self.season_length_ != calendar.season_length:
-            period = self.season_length_ * (calendar.duration or DAY) / DAY
-        if calendar.duration is None:
-            params |= {f"{c}_seasonality": False for c in ("yearly", "weekly", "daily")}
-        elif (
-            calendar.duration > 20 * DAY
-        ):  # more terms would fit the gaps between steps
-            params["yearly_seasonality"] = calendar.season_length // 2
-        params |= self.prophet_params or {}
-        return partial(
-            _fit,
-            params,
-            calendar,
-            period,
-            min(self.season_length_ // 2, 10),
-            self._seed,
-        )
+    json: str
+    n_steps: int
 
-    def _mean_one(
-        self, model: _Saved, series: OneSeries, origins: Ints, horizon: int
-    ) -> Floats:
-        curve = self._curve(model, series, origins, horizon)
-        return curve["yhat"].to_numpy()[_targets(origins - origins.min(), horizon) - 1]
+    @cached
+    def _cached_prophet(self) -> Any:
+        with _contained(0):
+            serialize = import_extra("prophet.serialize", "prophet")
+            return serialize.model_from_json(self.json)
 
-    def _predict_one(
-        self, model: _Saved, series: OneSeries, origins: Ints, horizon: int
-    ) -> Distribution:
+    def mean(self, series: OneSeries, at: Ints, horizon: int) -> Floats:
+        slots = np.arange(at.min() + 1, at.max() + horizon + 1)
+        without_draws = copy(self._cached_prophet)
+        without_draws.uncertainty_samples = 0
+        with _contained(series.context.seed):
+            curve = without_draws.predict(_frame(series, slots))["yhat"].to_numpy()
+        return curve[(at - at.min())[:, None] + np.arange(horizon)]
+
+    def distribution(self, series: OneSeries, at: Ints, horizon: int) -> Distribution:
         # Prophet counts the trend's uncertainty from the first future row it is given.
-        first = min(origins.min() + 1, model.n_steps)
-        n_rows = max(
-            origins.max() + max(horizon, self._context.horizon or 0) + 1 - first, 1
-        )
-        slots = first + np.arange(-(-n_rows // _ROWS_PER_REQUEST) * _ROWS_PER_REQUEST)
-        with _contained(self._seed):
-            draws = model._cached_model.predictive_samples(
-                _frame(series, slots, self._panel.calendar)
-            )
-        rows = (_targets(origins, horizon) - first).ravel()
-        return Samples(
-            draws["yhat"][rows].T,
-            self._mean_one(model, series, origins, horizon).ravel(),
-        )
+        first = min(at.min() + 1, self.n_steps)
+        n_rows = at.max() + max(horizon, series.context.horizon or 0) + 1 - first
+        n_rows += -n_rows % _ROWS_PER_REQUEST
+        prophet, frame = self._cached_prophet, _frame(series, first + np.arange(n_rows))
+        with _contained(series.context.seed):
+            draws = prophet.predictive_samples(frame)["yhat"]
+        rows = (at[:, None] + np.arange(1, horizon + 1) - first).ravel()
+        return Samples(draws[rows].T, self.mean(series, at, horizon).ravel())
 
-    def _simulate_one(
-        self, model: _Saved, series: OneSeries, origins: Ints, shocks: Floats
-    ) -> Floats:
-        with _contained(self._seed):
-            prophet = model._cached_model
-        changes = np.abs(np.ravel(prophet.params["delta"]))
+    def simulate(self, series: OneSeries, at: Ints, shocks: Floats) -> Floats:
+        changes = np.abs(np.ravel(self._cached_prophet.params["delta"]))
         smallest = changes[changes >= _SMALLEST_REAL_CHANGE].min(initial=np.inf)
-        threshold = smallest * prophet.y_scale / (model.n_steps - 1)
-        paths = (
-            self._mean_one(model, series, origins, shocks.shape[1])[:, :, None] + shocks
-        )
+        threshold = smallest * self._cached_prophet.y_scale / (self.n_steps - 1)
+        paths = self.mean(series, at, shocks.shape[1])[:, :, None] + shocks
         level = slope = np.zeros_like(shocks[:, 0])
-        for step in range(shocks.shape[1]):
+        for step, shock in enumerate(shocks.swapaxes(0, 1)):
             paths[:, step] += level + slope
-            slope = slope + np.where(
-                np.abs(shocks[:, step]) >= threshold, shocks[:, step], 0
-            )
+            slope = slope + np.where(np.abs(shock) >= threshold, shock, 0)
             level = level + slope
         return paths
 
-    def _curve(
-        self, model: _Saved, series: OneSeries, origins: Ints, horizon: int
-    ) -> pd.DataFrame:
-        slots = np.arange(origins.min() + 1, origins.max() + horizon + 1)
-        with _contained(self._seed):
-            without_draws = copy(model._cached_model)
-            without_draws.uncertainty_samples = 0
-            return without_draws.predict(_frame(series, slots, self._panel.calendar))
 
-
-def _fit(
-    params: dict[str, Any],
-    calendar: Calendar,
-    period: float,
-    n_terms: int,
-    seed: int,
-    series: OneSeries,
-) -> _Saved:
-    frame = _frame(series, np.arange(len(series.values)), calendar)
-    with _contained(seed):
+def _fit(params: dict[str, Any], series: OneSeries) -> ProphetFit:
+    frame = _frame(series, np.arange(len(series.values)))
+    calendar, season = series.calendar, series.context.season_length
+    with _contained(series.context.seed):
         model = import_extra("prophet", "prophet").Prophet(**params)
-        if period and n_terms:
-            model.add_seasonality("season", period, n_terms)
+        if season > 1 and season != calendar.season_length:
+            days = season * (calendar.duration or DAY) / DAY
+            model.add_seasonality("season", days, min(season // 2, _MOST_FOURIER_TERMS))
         for name in frame.columns.drop("ds"):
             model.add_regressor(name)
-        model.fit(frame.assign(y=series.values), seed=seed)
+        model.fit(frame.assign(y=series.values), seed=series.context.seed)
         json = import_extra("prophet.serialize", "prophet").model_to_json(model)
-    return _Saved(json, len(series.values))
+    return ProphetFit(json, len(series.values))
 
 
-def _targets(origins: Ints, horizon: int) -> Ints:
-    return origins[:, None] + np.arange(1, horizon + 1)
-
-
-def _frame(series: OneSeries, slots: Ints, calendar: Calendar) -> pd.DataFrame:
-    if calendar.duration is None:
+def _frame(series: OneSeries, slots: Ints) -> pd.DataFrame:
+    if series.calendar.duration is None:
         dates = pd.to_datetime(slots, unit="D")
     else:
-        dates = as_timestamps(calendar.to_times(series.ticks[0] + slots))
+        dates = as_timestamps(series.calendar.to_times(series.first_tick + slots))
         # The hour that a clock change repeats must not reorder the rows.
         dates = pd.DatetimeIndex(np.maximum.accumulate(dates.as_unit("ns").to_numpy()))
     features = pd.DataFrame(series.features.take(slots, axis=0, mode="clip"))

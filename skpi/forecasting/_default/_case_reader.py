@@ -9,7 +9,7 @@ import pandas as pd
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
-from skpi._features._calendar import calendar_features, choose_calendar_features
+from skpi._features._calendar import choose_calendar_features, yearly_waves
 from skpi._features._descriptions import LARGEST_FEATURE
 from skpi._features._effects import linear_effects
 from skpi._features._encoding import CategoryCodes, NumericEncoder
@@ -18,10 +18,11 @@ from skpi.forecasting._default._cases import Cases, window_blocks
 from skpi.panel._calendars import YEAR
 from skpi.panel._panel import Panel, evenly_spaced
 
-_MOST_EFFECTS = 16
+_MOST_EFFECTS = 16  # more would use up a window's values
+_ROWS_TO_ENCODE_BY = 200_000  # enough for each feature's mean and categories
 
 
-class Reader(Versioned):
+class CaseReader(Versioned):
     """Encodes features as they were at fit.
 
     The networks get the features that change. Static ones go to LightGBM alone, which
@@ -31,24 +32,20 @@ class Reader(Versioned):
     def __init__(self, panel: Panel, horizon: int, season: int) -> None:
         self.season, self.width = season, window_width(horizon, season)
         self.changing = sorted(panel.changing.columns, key=str)
-        text = [
-            name for name in self.changing if panel.changing[name].dtype == "category"
-        ]
+        text = [n for n in self.changing if panel.changing[n].dtype == "category"]
         self.for_trees = sorted(panel.static.columns, key=str) + text
-        sample = evenly_spaced(len(panel.values), 200_000)
+        sample = evenly_spaced(len(panel.values), _ROWS_TO_ENCODE_BY)
         self.encoder = NumericEncoder(_frame(panel, sample, self.changing))
         self.usual = np.median(self._encoded(panel, sample), axis=0)
-        self.coder = CategoryCodes(
-            _frame(panel, np.append(panel.last, sample), self.for_trees)
-        )
+        every_series = np.append(panel.last, sample)
+        self.coder = CategoryCodes(_frame(panel, every_series, self.for_trees))
         # A year is longer than the window of daily data, so it comes from the calendar.
         yearly = "day_of_year" in choose_calendar_features(panel, season)
         self.is_yearly = yearly and season * (panel.calendar.duration or 0) < YEAR / 2
 
     def cases(self, panel: Panel, origins: Ints, steps: Ints) -> Iterator[Cases]:
         """Yield cases for (n_origins, k) steps, a block of origins at a time."""
-        for block in window_blocks(len(origins), self.width):
-            at, ahead = origins[block], steps[block]
+        for at, ahead in window_blocks(origins, steps, self.width):
             values = np.ascontiguousarray(panel.window(panel.values, at, self.width).T)
             targets = at[:, None] + np.minimum(ahead, panel.lookbacks(at)[:, None])
             features = [self._of_the_year(panel, at, ahead)]
@@ -58,34 +55,29 @@ class Reader(Versioned):
             else:
                 cases = Cases.from_windows(values, ahead, self.season)
             codes = self.coder(_frame(panel, targets.ravel(), self.for_trees))
-            yield cases.with_features(
-                np.hstack(features).clip(-LARGEST_FEATURE, LARGEST_FEATURE), codes
-            )
+            joined = np.hstack(features).clip(-LARGEST_FEATURE, LARGEST_FEATURE)
+            yield cases.with_features(joined, codes)
 
     def _with_user_features(
         self, panel: Panel, origins: Ints, steps: Ints, values: Floats, targets: Ints
     ) -> tuple[Cases, list[Floats]]:
         """Take linear effects out of the windows; the networks learn the rest."""
         back = np.minimum(np.arange(self.width)[::-1], panel.ages(origins)[:, None])
-        past, ahead = (
-            self._encoded(panel, at) for at in (origins[:, None] - back, targets)
-        )
-        past_linear, linear = (
-            (part - self.usual)[..., :_MOST_EFFECTS] for part in (past, ahead)
-        )
+        past = self._encoded(panel, origins[:, None] - back)
+        ahead = self._encoded(panel, targets)
+        past_linear = (past - self.usual)[..., :_MOST_EFFECTS]
+        linear = (ahead - self.usual)[..., :_MOST_EFFECTS]
         slopes = linear_effects(values, past_linear, self.season)[:, None]
-        cases = Cases.from_windows(
-            values - (slopes * past_linear).sum(axis=-1), steps, self.season
-        )
+        without_effects = values - (slopes * past_linear).sum(axis=-1)
+        cases = Cases.from_windows(without_effects, steps, self.season)
         cases = replace(
             cases,
             baseline=cases.baseline + (slopes * linear).sum(axis=-1).ravel(),
             is_nonnegative=(~(values < 0).any(axis=1)).repeat(steps.shape[1]),
         )
         # The baseline holds what is left of past effects, so changes matter too.
-        season_ago = np.take_along_axis(
-            past, ((steps - 1) % self.season - self.season)[..., None], axis=1
-        )
+        same_season = (steps - 1) % self.season - self.season
+        season_ago = np.take_along_axis(past, same_season[..., None], axis=1)
         features = ahead, 2 * (ahead - season_ago), 2 * (ahead - past[:, -1:])
         return cases, [part.reshape(steps.size, -1) for part in features]
 
@@ -98,20 +90,11 @@ class Reader(Versioned):
         if not self.is_yearly:
             return np.empty((steps.size, 0))
         ticks = panel.ticks(origins)[:, None]
-        now = _yearly_waves(panel, (ticks + steps).ravel())
-        then = _yearly_waves(panel, ticks.repeat(steps.shape[1]))
+        now = yearly_waves(panel.calendar, (ticks + steps).ravel())
+        then = yearly_waves(panel.calendar, ticks.repeat(steps.shape[1]))
         return np.hstack([now[:, ::2], 4 * (now - then)])
-
-
-def _yearly_waves(panel: Panel, ticks: Ints) -> Floats:
-    """Return the sines, then the cosines, of the year's first two harmonics."""
-    (days,) = calendar_features(panel.calendar, ticks, ["day_of_year"], 1).values()
-    angles = days[:, None] * [1, 2] * 2 * np.pi / 365.25
-    return np.hstack([np.sin(angles), np.cos(angles)])
 
 
 def _frame(panel: Panel, positions: Ints, names: list[Any]) -> pd.DataFrame:
     features = panel.features(positions) if names else {}
-    return pd.DataFrame(
-        {name: features[name] for name in names}, index=range(len(positions))
-    )
+    return pd.DataFrame(features, range(len(positions)), names)

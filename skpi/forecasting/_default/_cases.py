@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from skpi._features._descriptions import describe
 from skpi._features._window import Window
 
 _VALUES_PER_BLOCK = 200_000  # stays in the processor's cache
+_ZERO_DEPTH = 1.5  # in scales: about as far as a lower tail reaches
 
 
 @dataclass(frozen=True)
@@ -66,11 +67,8 @@ class Cases:
         return type(self)(*(column[rows] for column in vars(self).values()))
 
     def with_features(self, features: Floats, codes: Floats) -> Self:
-        return replace(
-            self,
-            features=np.hstack([self.features, features], dtype=np.float32),
-            codes=codes.astype(np.float32),
-        )
+        features = np.hstack([self.features, features], dtype=np.float32)
+        return replace(self, features=features, codes=codes.astype(np.float32))
 
     def standardise(self, y: Floats, rng: np.random.Generator) -> Floats:
         """Return targets, NaN where there is no value or no scale.
@@ -78,13 +76,15 @@ class Cases:
         Zeros are spread out below 0, so that low quantiles are clipped to exactly 0.
         """
         targets = (y - self.baseline) / np.where(self.scale > 0, self.scale, np.nan)
-        spread = ((y == 0) & self.is_nonnegative) * rng.uniform(0, 1.5, len(y))
+        spread = ((y == 0) & self.is_nonnegative) * rng.uniform(0, _ZERO_DEPTH, len(y))
         return (targets - spread).astype(np.float32)
 
 
-def window_blocks(n_windows: int, width: int) -> Iterator[slice]:
+def window_blocks(origins: Any, steps: Ints, width: int) -> Iterator[tuple[Any, Ints]]:
+    """Cut what windows are made from, and their steps, into blocks."""
     size = max(_VALUES_PER_BLOCK // width, 16)
-    return (slice(start, start + size) for start in range(0, n_windows, size))
+    for start in range(0, len(steps), size):
+        yield origins[start : start + size], steps[start : start + size]
 
 
 def random_steps(

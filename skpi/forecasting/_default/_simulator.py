@@ -13,19 +13,16 @@ _STEPS_PER_SERIES = 4
 
 
 @lru_cache(maxsize=2)
-def prior_cases(horizon: int, season: int, effort: float) -> tuple[Cases, Floats]:
+def simulated_cases(horizon: int, season: int, effort: float) -> tuple[Cases, Floats]:
     """Return simulated cases and their targets, which are the same for all data."""
     rng, width = np.random.default_rng(0), window_width(horizon, season)
     n_series = max(int(min(12_000, 3_000_000 // width) * min(effort, 1)), 50)
     values = _Simulator(n_series, width, horizon, season, rng).series()
     steps = random_steps(n_series, _STEPS_PER_SERIES, horizon, rng)
-    blocks = window_blocks(n_series, width)
-    cases = Cases.join(
-        [Cases.from_windows(values[b, :width], steps[b], season) for b in blocks]
-    )
-    targets = cases.standardise(
-        np.take_along_axis(values, width + steps - 1, axis=1).ravel(), rng
-    )
+    blocks = window_blocks(values[:, :width], steps, width)
+    cases = Cases.join([Cases.from_windows(*block, season) for block in blocks])
+    actuals = np.take_along_axis(values, width + steps - 1, axis=1)
+    targets = cases.standardise(actuals.ravel(), rng)
     return cases.take(np.isfinite(targets)), targets[np.isfinite(targets)]
 
 

@@ -12,12 +12,13 @@ from skpi._core._arguments import name_some
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
 from skpi._features._calendar import calendar_features
+from skpi._features._encoding import one_hot
 from skpi._features._lags import Differences, LagFeatures
 from skpi.panel._frequency import ROWS_REMEDY
 from skpi.panel._panel import Panel, ranges
 from skpi.panel._scales import VALUES_TO_STAND_ALONE, BySeries
 
-_VALUES_PER_CHUNK = 1_000_000
+_VALUES_PER_CHUNK = 1_000_000  # bounds the memory of wide windows
 
 
 @dataclass
@@ -33,6 +34,11 @@ class Design(Versioned):
     dtype: str
     scaling: BySeries | None = None
     one_hot: dict[Any, list[Any]] = field(default_factory=dict)
+
+    @property
+    def reach(self) -> int:
+        """The number of values that one row of lags is built from."""
+        return self.lag_features.width + self.differences.depth
 
     def encode_text(self, panel: Panel) -> bool:
         """Switch to one-hot columns for categories, and say whether there are any."""
@@ -57,11 +63,8 @@ class Design(Versioned):
 
     def _center_and_scale(self, panel: Panel) -> Floats:
         values = self.differences.apply(panel, panel.values)
-        center = (
-            np.zeros(len(panel))
-            if self.differences.lags
-            else panel.mean_by_series(values)
-        )
+        center = panel.mean_by_series(values)
+        center = np.zeros(len(panel)) if self.differences.lags else center
         scale = np.sqrt(panel.mean_by_series((values - panel.spread(center)) ** 2))
         level = panel.mean_by_series(np.abs(panel.values))
         # Too short to tell: a tenth of the level. Constant: the forecast stays put.
@@ -75,20 +78,16 @@ class Inputs:
         self.design, self.panel = design, panel
         self.center, self.scale = design.center_and_scale(panel)
         self.divisor = np.where(self.scale > 0, self.scale, 1)
-        working = design.differences.apply(panel, panel.values) - panel.spread(
-            self.center
-        )
-        working /= panel.spread(self.divisor)
+        working = design.differences.apply(panel, panel.values)
+        working = (working - panel.spread(self.center)) / panel.spread(self.divisor)
         # Lags before a series' start are 0: its mean, or no change.
-        working[
-            ranges(panel.offsets[:-1], panel.lengths.clip(max=design.differences.depth))
-        ] = 0
+        n_lost = panel.lengths.clip(max=design.differences.depth)
+        working[ranges(panel.offsets[:-1], n_lost)] = 0
         self.working = working.astype(design.dtype, copy=False)
 
     def lag_window(self, origins: Ints) -> Floats:
-        return self.panel.window(
-            self.working, origins, self.design.lag_features.width, fill=0
-        )
+        width = self.design.lag_features.width
+        return self.panel.window(self.working, origins, width, fill=0)
 
     def lag_matrix(self, origins: Ints) -> Floats:
         """Return (n_lag_features, n_origins) values, built a little at a time."""
@@ -100,50 +99,20 @@ class Inputs:
             recipe.fill(matrix[:, chunk], self.lag_window(origins[chunk]))
         return matrix
 
-    def recent_values(self, origins: Ints) -> Floats:
-        return self.design.differences.recent_values(
-            self.panel, self.panel.values, origins
-        )
-
     def direct_offsets(self, origins: Ints, step: int) -> tuple[Floats, Floats]:
         """Return the shift and the scale of a model's output for `step`."""
         series = self.panel.series_of(origins)
-        baseline = self.design.differences.baseline_at(
-            self.recent_values(origins), step
-        )
+        baseline = self.design.differences.baseline_at(self.panel, origins, step)
         return baseline + self.center[series], self.scale[series]
 
     def frame(
         self, lags: Floats, origins: Ints, step: int, *, direct: bool
     ) -> pd.DataFrame:
         """Put the features of `step`'s own date beside each origin's rows of lags."""
-        design, panel = self.design, self.panel
-        columns: dict[Any, Any] = {}
-        if design.calendar:
-            ticks = panel.ticks(origins) + step
-            dates = calendar_features(
-                panel.calendar, ticks, design.calendar, design.season_length
-            )
-            columns |= {f"calendar_{name}": values for name, values in dates.items()}
-        if design.features:
-            targets = origins + np.minimum(step, panel.lookbacks(origins))
-            given = panel.features(targets)
-            for name in design.features:
-                if name in design.one_hot:
-                    values = np.asarray(given[name])
-                    columns |= {
-                        f"{name}={c}": values == c for c in design.one_hot[name][1:]
-                    }
-                else:
-                    columns[str(name)] = given[name]
-            known_at, ahead = (
-                (origins, step) if direct else (np.maximum(targets - 1, origins), 1)
-            )
-            for name in design.differenced_features:
-                change = np.asarray(given[name]) - self._baseline_of(
-                    name, known_at, ahead
-                )
-                columns[f"{name}_change"] = change
+        design, columns = self.design, self._user_features(origins, step, direct)
+        ticks, season = self.panel.ticks(origins) + step, design.season_length
+        dates = calendar_features(self.panel.calendar, ticks, design.calendar, season)
+        columns = {f"calendar_{name}": dates[name] for name in dates} | columns
         frame = pd.DataFrame(lags.T, columns=design.lag_features.names, copy=False)
         if clash := frame.columns.intersection(list(columns)).tolist():
             raise ValueError(
@@ -159,16 +128,27 @@ class Inputs:
             return frame
         return pd.concat([frame, pd.DataFrame(columns, copy=False)], axis=1)
 
-    def _baseline_of(self, name: Any, known_at: Ints, step: int) -> Floats:
-        """Return what the target's baseline already holds of a feature."""
-        values, differences = (
-            self.panel.changing[name].to_numpy(),
-            self.design.differences,
-        )
-        feature = self.panel.with_values(values)
-        return differences.baseline_at(
-            differences.recent_values(feature, values, known_at), step
-        )
+    def _user_features(self, origins: Ints, step: int, direct: bool) -> dict[str, Any]:
+        design, panel = self.design, self.panel
+        columns: dict[str, Any] = {}
+        if not design.features:
+            return columns
+        targets = origins + np.minimum(step, panel.lookbacks(origins))
+        given = panel.features(targets)
+        for name in design.features:
+            if name in design.one_hot:
+                levels = design.one_hot[name][1:]
+                flags = zip(levels, one_hot(given[name], levels).T, strict=True)
+                columns |= {f"{name}={level}": flag for level, flag in flags}
+            else:
+                columns[str(name)] = given[name]
+        # The target's baseline already holds part of each feature's effect.
+        known = (origins, step) if direct else (np.maximum(targets - 1, origins), 1)
+        for name in design.differenced_features:
+            feature = panel.with_values(panel.changing[name].to_numpy())
+            held = design.differences.baseline_at(feature, *known)
+            columns[f"{name}_change"] = np.asarray(given[name]) - held
+        return columns
 
     @contextmanager
     def explaining_holes(self, model: Any, X: pd.DataFrame) -> Iterator[None]:
@@ -192,7 +172,5 @@ class Inputs:
             f"The feature {name!r}": pd.isna(values)
             for name, values in panel.features(slots).items()
         }
-        what = next(
-            (what for what, where in missing.items() if where.any()), "The value"
-        )
+        what = max(missing, key=lambda what: missing[what].any())  # the first with any
         return f"{what} of {panel.describe(int(missing[what].argmax()))} is missing"

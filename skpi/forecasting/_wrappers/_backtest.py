@@ -2,24 +2,46 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from skpi._core._arguments import check_choice, check_count
-from skpi._core._typing import Floats, Ints
-from skpi.calibration._shapes import SHAPES, fit_shape
+from skpi._core._typing import Ints
+from skpi.calibration._shapes import SHAPES, fit_cone, fit_shape
 from skpi.distributions import Distribution
-from skpi.distributions._derived import LocationScale
-from skpi.forecasting._base import Forecaster
-from skpi.forecasting._context import Traits
-from skpi.forecasting._hindcasts import HeldOut
+from skpi.forecasting._model import Traits, required_horizon
 from skpi.forecasting._pooling import around_means, pool_errors, widen_thin_steps
-from skpi.forecasting._wrappers._base import (
-    Calibrator,
-    Wrapper,
-    cut_at,
-    predict_from_each_cut,
-)
+from skpi.forecasting._wrappers._base import Calibrator, CalibratorModel, wrapped_by
+from skpi.forecasting._wrappers._sliding import Sliding
 from skpi.panel._panel import Panel
+
+
+class BacktestModel(CalibratorModel):
+    @property
+    def traits(self) -> Traits:
+        is_empirical = self.forecaster.distribution == "empirical"
+        return replace(super().traits, removes_bias=is_empirical)
+
+    def learn(self) -> None:
+        check_choice(self.forecaster.distribution, "distribution", SHAPES)
+        self.longest_step = horizon = required_horizon(self)
+        inner, size = wrapped_by(self.forecaster), self.forecaster.max_train_size
+        if size is not None:
+            inner = Sliding(inner, size=check_count(size, "max_train_size", 2))
+        self.learn_inner(self.panel, inner)
+        self.learn_hindcasts(self.inner, self.panel, horizon)
+        self._calibrate()
+
+    def observe(self, previous: Panel) -> None:
+        super().observe(previous)
+        self._calibrate()
+
+    def distribution(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
+        means = self.mean(panel, origins, horizon)
+        return around_means(self.shape, means, self.scale, panel, origins)
+
+    def _calibrate(self) -> None:
+        horizon, season = required_horizon(self), self.context.season_length
+        errors, self.scale = pool_errors(self.hindcasts, self.panel, horizon, season)
+        fit = fit_cone if self.forecaster.smooth else fit_shape
+        self.shape = widen_thin_steps(fit(errors, self.forecaster.distribution), errors)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -72,96 +94,4 @@ class BacktestForecaster(Calibrator):
     smooth: bool = False
     max_train_size: int | None = None
 
-    @property
-    def _longest_step(self) -> int:
-        return self._required_horizon()
-
-    @property
-    def _removes_bias(self) -> bool:
-        return self.distribution == "empirical"
-
-    def _learn(self, panel: Panel) -> None:
-        check_choice(self.distribution, "distribution", SHAPES)
-        horizon, inner = self._required_horizon(), self._inner
-        if self.max_train_size is not None:
-            inner = _Sliding(
-                inner, size=check_count(self.max_train_size, "max_train_size", 2)
-            )
-        self._fit_inner(panel, inner)
-        self._backtest = self._hold_out(
-            self.forecaster_, panel, horizon, self.n_origins
-        )
-        self._calibrate()
-
-    def _observe(self, previous: Panel) -> None:
-        super()._observe(previous)
-        self._calibrate()
-
-    def _held_out(self) -> HeldOut:
-        return self._backtest
-
-    def _calibrate(self) -> None:
-        errors, self._scale = pool_errors(
-            self._backtest, self._panel, self._longest_step, self.season_length_
-        )
-        fit = _fit_cone if self.smooth else fit_shape
-        self._shape = widen_thin_steps(fit(errors, self.distribution), errors)
-
-    def _predict(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
-        means = self._mean(panel, origins, horizon)
-        return around_means(self._shape, means, self._scale, panel, origins)
-
-
-def _fit_cone(errors: list[Floats], family: str) -> Distribution:
-    """Fit a bias that is linear in the step, and a spread that is a power of it."""
-    steps = np.arange(1.0, len(errors) + 1)
-    bias: Floats = np.zeros(len(errors))
-    if family == "empirical":
-        bias = _straighten(steps, np.array([group.mean() for group in errors]))
-    centred = [group - shift for group, shift in zip(errors, bias, strict=True)]
-    spread = np.array([np.abs(group).mean() for group in centred])
-    if not spread.all():
-        return fit_shape(errors, family)
-    spread = np.exp(_straighten(np.log(steps), np.log(spread), lowest_slope=0))
-    pooled = np.concatenate(
-        [group / size for group, size in zip(centred, spread, strict=True)]
-    )
-    return LocationScale(fit_shape([pooled], family), bias, spread)
-
-
-def _straighten(x: Floats, y: Floats, lowest_slope: float = -np.inf) -> Floats:
-    """Return y's least-squares line at x."""
-    x = x - x.mean()
-    slope = max(x @ y / (x @ x), lowest_slope) if len(x) > 1 else 0.0
-    return y.mean() + slope * x
-
-
-@dataclass(eq=False, repr=False, kw_only=True)
-class _Sliding(Wrapper):
-    """A forecaster that only ever sees its last `size` steps."""
-
-    size: int = 2
-
-    @property
-    def _traits(self) -> Traits:
-        return replace(
-            self._inner._traits, most_origins=min(300, self._inner._traits.most_origins)
-        )
-
-    def _learn(self, panel: Panel) -> None:
-        self._fit_inner(cut_at(panel, panel.last, 1, self.size)[0])
-        self.forecaster_._panel = panel  # so that updates find the history they extend
-
-    def _innovation_space(self, panel: Panel) -> tuple[Forecaster, Panel]:
-        inner, values = self.forecaster_._innovation_space(panel)
-        return (self if inner is self.forecaster_ else inner), values
-
-    def _predict(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
-        def predict(part: Panel, at: Ints) -> Distribution:
-            return self.forecaster_._bounded(part, at, horizon)
-
-        return predict_from_each_cut(panel, origins, horizon, predict, self.size)
-
-    def _simulate(self, panel: Panel, origins: Ints, shocks: Floats) -> Floats:
-        part, at = cut_at(panel, origins, shocks.shape[1], self.size)
-        return self.forecaster_._simulate(part, at, shocks)
+    _model_type = BacktestModel

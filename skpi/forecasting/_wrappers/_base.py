@@ -8,13 +8,14 @@ import numpy as np
 from sklearn.base import clone
 
 from skpi._core._arguments import check_count
-from skpi._core._typing import Bools, Floats, Ints
+from skpi._core._typing import Floats, Ints
 from skpi.distributions import Distribution
-from skpi.distributions._derived import Stacked
-from skpi.forecasting._base import Forecaster
-from skpi.forecasting._classical._benchmarks import NaiveForecaster
-from skpi.forecasting._context import Traits
-from skpi.forecasting._hindcasts import HeldOut, hold_out
+from skpi.distributions._derived import stack_origins
+from skpi.forecasting._base import Forecaster, learn, shared_settings
+from skpi.forecasting._hindcasts import Hindcasts, fit_hindcasts
+from skpi.forecasting._model import Model, Traits
+from skpi.forecasting._naive import NaiveForecaster
+from skpi.panel._origins import cut_at
 from skpi.panel._panel import Panel
 
 
@@ -24,66 +25,15 @@ class Wrapper(Forecaster):
 
     forecaster: Any = None
 
-    @property
-    def _inner(self) -> Forecaster:
-        if self.forecaster is None:
-            return NaiveForecaster()
-        if not isinstance(self.forecaster, Forecaster):
-            raise TypeError(
-                "forecaster must be a skpi forecaster; got "
-                f"{type(self.forecaster).__name__}. Put a regressor in "
-                "ReductionForecaster, and a Pipeline around the wrapper."
-            )
-        return self.forecaster
-
-    @property
-    def _traits(self) -> Traits:
-        return self._inner._traits
-
-    @property
-    def _longest_step(self) -> int | None:
-        return self.forecaster_._longest_step
-
-    def _setting(self, name: str) -> Any:
-        own = getattr(self, name)
-        is_default = own is None or (
-            isinstance(own, str) and own == getattr(Forecaster, name)
-        )
-        return self._inner._setting(name) if is_default else own
-
-    def _fit_inner(
-        self, panel: Panel, template: Forecaster | None = None, **changes: Any
-    ) -> None:
-        inner = clone(self._inner if template is None else template)
-        self.forecaster_: Forecaster = inner._fit_panel(
-            panel, replace(self._context, **changes)
-        )
-        longest, horizon = self.forecaster_._longest_step, self._context.horizon
-        if longest is not None and horizon is not None and longest < horizon:
-            raise ValueError(
-                f"horizon={horizon} is beyond the inner forecaster's longest step, "
-                f"{longest}. Give both the same horizon, or set it on one only."
-            )
-
-    def _observe(self, previous: Panel) -> None:
-        self.forecaster_ = self.forecaster_._advanced(self._panel)
-
-    def _warm_up(self, panel: Panel) -> Ints | int:
-        return self.forecaster_._warm_up(panel)
-
-    def _knows(self, panel: Panel) -> Bools:
-        return super()._knows(panel) & self.forecaster_._knows(panel)
-
-    def _fallbacks(self) -> list[str]:
-        return self.forecaster_._fallbacks()
+    def _inherited_settings(self) -> dict[str, Any]:
+        return shared_settings(wrapped_by(self))
 
 
-@dataclass(eq=False, repr=False)
 class Transform(Wrapper):
     """A wrapper whose inner forecaster works on another scale, with its own bounds."""
 
-    def _setting(self, name: str) -> Any:
-        return self.bounds if name == "bounds" else super()._setting(name)
+    def _inherited_settings(self) -> dict[str, Any]:
+        return super()._inherited_settings() | {"bounds": None}
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -94,71 +44,100 @@ class Calibrator(Wrapper):
     n_refits: int | None = None
     n_jobs: int | None = None
 
-    @property
-    def _traits(self) -> Traits:
-        return replace(self._inner._traits, is_causal=False)
 
-    def _hold_out(
-        self, forecaster: Forecaster, panel: Panel, horizon: int, n_origins: int | None
-    ) -> HeldOut:
-        for name in ("n_origins", "n_refits"):
-            if getattr(self, name) is not None:
-                check_count(getattr(self, name), name)
-        return hold_out(
-            forecaster,
-            panel,
-            forecaster._context,
-            horizon,
-            n_origins=n_origins,
-            n_refits=self.n_refits,
-            n_jobs=self.n_jobs,
+def wrapped_by(wrapper: Wrapper) -> Forecaster:
+    if not isinstance(wrapper.forecaster, Forecaster | None):
+        raise TypeError(
+            "forecaster must be a skpi forecaster; got "
+            f"{type(wrapper.forecaster).__name__}. Put a regressor in "
+            "ReductionForecaster, and a Pipeline around the wrapper."
         )
+    return wrapper.forecaster or NaiveForecaster()
 
-    def _mean(self, panel: Panel, origins: Ints, horizon: int) -> Floats:
-        return self.forecaster_._bounded_mean(panel, origins, horizon)
 
-    def _simulate(self, panel: Panel, origins: Ints, shocks: Floats) -> Floats:
-        return self.forecaster_._simulate(panel, origins, shocks)
+class WrapperModel(Model):
+    inner: Model
 
-    def _innovation_space(self, panel: Panel) -> tuple[Forecaster, Panel]:
-        return self.forecaster_._innovation_space(panel)
+    @property
+    def traits(self) -> Traits:
+        return replace(self.inner.traits, removes_bias=False, n_joint_paths=None)
 
-    def _in_sample(self, panel: Panel) -> tuple[Floats, Floats]:
-        return self.forecaster_._in_sample(panel)
+    def learn_inner(self, panel: Panel, template: Any = None, **changes: Any) -> None:
+        """Fit the wrapped forecaster, or `template`, with `changes` to the context."""
+        template = clone(template or wrapped_by(self.forecaster))
+        self.inner = learn(template, panel, replace(self.context, **changes))
+        longest, horizon = self.inner.longest_step, self.context.horizon
+        if longest is not None and horizon is not None and longest < horizon:
+            raise ValueError(
+                f"horizon={horizon} is beyond the inner forecaster's longest step, "
+                f"{longest}. Give both the same horizon, or set it on one only."
+            )
+        self.longest_step, self.notes = self.longest_step or longest, self.inner.notes
+
+    def inner_values(self, panel: Panel) -> Panel:
+        """Return the panel as the inner model sees it."""
+        return panel
+
+    def observe(self, previous: Panel) -> None:
+        self.inner = self.inner.updated(self.inner_values(self.panel))
+
+    def warm_up(self, lengths: Ints) -> Ints | int:
+        return self.inner.warm_up(lengths)
+
+    def error_source(self, panel: Panel) -> tuple[Model, Panel]:
+        values = self.inner.panel if panel is self.panel else self.inner_values(panel)
+        return self.inner.error_source(values)
+
+    def shock_source(self, panel: Panel) -> tuple[Model, Panel]:
+        """Return the model and values on whose scale `simulate` takes its shocks."""
+        return shock_source(self.inner, self.inner_values(panel))
+
+
+def shock_source(model: Model, panel: Panel) -> tuple[Model, Panel]:
+    if isinstance(model, WrapperModel):
+        return model.shock_source(panel)
+    return model, panel
+
+
+class CalibratorModel(WrapperModel):
+    hindcasts: Hindcasts
+
+    @property
+    def traits(self) -> Traits:
+        return replace(super().traits, is_causal=False)
+
+    def learn_hindcasts(
+        self, model: Model, panel: Panel, horizon: int, **options: Any
+    ) -> None:
+        """Refit `model` as the user's parameters ask, unless `options` differ."""
+        given = {n: getattr(self.forecaster, n) for n in ("n_origins", "n_refits")}
+        counts = {n: check_count(v, n) for n, v in given.items() if v is not None}
+        options = counts | {"n_jobs": self.forecaster.n_jobs} | options
+        self.hindcasts = fit_hindcasts(model, panel, horizon, **options)
+
+    def mean(self, panel: Panel, origins: Ints, horizon: int) -> Floats:
+        return self.inner.predict_mean(panel, origins, horizon)
+
+    def simulate(self, panel: Panel, origins: Ints, shocks: Floats) -> Floats:
+        return self.inner.simulate(panel, origins, shocks)
+
+    def in_sample(self, panel: Panel) -> tuple[Floats, Floats]:
+        return self.inner.in_sample(panel)
+
+    def error_source(self, panel: Panel) -> tuple[Model, Panel]:
+        return self, panel
 
 
 def predict_from_each_cut(
     panel: Panel,
     origins: Ints,
     horizon: int,
-    predict: Callable[[Panel, Ints], Distribution],
+    predict: Callable[[Panel, Ints, int], Distribution],
     most_history: int | None = None,
 ) -> Distribution:
     """Call `predict` on panels with one origin a series and no values after it."""
-    groups = origins_by_lookback(panel, origins)
-    parts = [predict(*cut_at(panel, origins[g], horizon, most_history)) for g in groups]
-    if len(parts) == 1:
-        return parts[0]
-    place = np.argsort(np.concatenate(groups))
-    return Stacked(parts, (place[:, None] * horizon + np.arange(horizon)).ravel())
-
-
-def origins_by_lookback(panel: Panel, origins: Ints) -> list[Ints]:
-    """Split origins into groups that hold no series twice."""
     lookbacks = panel.lookbacks(origins)
-    return [np.flatnonzero(lookbacks == lookback) for lookback in np.unique(lookbacks)]
-
-
-def cut_at(
-    panel: Panel, origins: Ints, horizon: int, most_history: int | None = None
-) -> tuple[Panel, Ints]:
-    """Return one series an origin, with features but no values for the next steps."""
-    ages = panel.ages(origins)
-    ages = ages if most_history is None else np.minimum(ages, most_history - 1)
-    observed = np.flatnonzero(~np.isnan(panel.values))
-    first = observed[np.searchsorted(observed, origins - ages)]
-    part = panel.cut(first, panel.ahead(origins, horizon)[:, -1])
-    part = part.padded(horizon - np.minimum(panel.lookbacks(origins), horizon))
-    new_origins = part.offsets[:-1] + origins - first
-    is_future = np.arange(len(part.values)) > part.spread(new_origins)
-    return part.with_values(np.where(is_future, np.nan, part.values)), new_origins
+    groups = [np.flatnonzero(lookbacks == each) for each in np.unique(lookbacks)]
+    cuts = (cut_at(panel, origins[group], horizon, most_history) for group in groups)
+    parts = [predict(part, at, horizon) for part, at in cuts]
+    return parts[0] if len(parts) == 1 else stack_origins(parts, groups, horizon)

@@ -6,26 +6,120 @@ import numpy as np
 
 from skpi._core._arguments import check_choice, check_count
 from skpi._core._limits import check_n_paths
-from skpi._core._typing import Floats, Ints
+from skpi._core._typing import Bools, Floats, Ints
 from skpi._forecast._error_table import ErrorTable
-from skpi._forecast._forecast import DEFAULT_PATHS, Forecast
-from skpi._forecast._labels import Labels
+from skpi._forecast._joint import DEFAULT_PATHS
 from skpi._forecast._noise import Purpose, choices, make_keys, series_keys
-from skpi._forecast._paths import SimulatedPaths
 from skpi._forecast._simulated import Simulated
 from skpi.distributions import Distribution
-from skpi.forecasting._base import Forecaster
-from skpi.forecasting._context import Traits
-from skpi.forecasting._hindcasts import HeldOut, too_short
-from skpi.forecasting._notes import fallback_note
-from skpi.forecasting._requests import Request
-from skpi.forecasting._wrappers._base import Calibrator
+from skpi.forecasting._assembly import SimulatedPaths
+from skpi.forecasting._hindcasts import Hindcasts, too_short
+from skpi.forecasting._model import Model, Traits
+from skpi.forecasting._notes import name_series
+from skpi.forecasting._wrappers._base import Calibrator, CalibratorModel
 from skpi.panel._panel import Panel
 from skpi.panel._scales import BySeries, ErrorScale
 
-_FEWEST_OWN_RESIDUALS = 10
-_MOST_LENDERS = 50
-_MOST_RESIDUALS = 10_000_000
+_FEWEST_OWN_RESIDUALS = 10  # fewer have no tails
+_MOST_LENDERS = 50  # enough that borrowers seldom share one
+_MOST_RESIDUALS = 10_000_000  # 80 MB for the whole panel
+_RESIDUALS_ON_HUGE_PANELS = 50  # kept for each series, whatever they take
+_SERIES_TO_FIND_TIMES = 1_000
+
+
+class BootstrapModel(CalibratorModel):
+    @property
+    def traits(self) -> Traits:
+        traits = replace(super().traits, needs_every_step=True)
+        return replace(traits, n_joint_paths=self.forecaster.n_paths)
+
+    def learn(self) -> None:
+        own, panel = self.forecaster, self.panel
+        check_n_paths(own.n_paths)
+        check_count(own.block_size, "block_size")
+        check_choice(own.residuals, "residuals", ("held_out", "in_sample"))
+        self.learn_inner(panel)
+        model, values = self.shock_source(panel)
+        affordable = max(_MOST_RESIDUALS // len(panel), _RESIDUALS_ON_HUGE_PANELS)
+        most = min(model.traits.most_origins, affordable)
+        if own.residuals == "in_sample":
+            self.hindcasts = Hindcasts([own.n_origins or most], [model])
+        else:
+            if not model.traits.is_causal:  # half the history stays for training
+                most = min(most, max(int(np.median(panel.lengths)) // 2, 1))
+            self.learn_hindcasts(model, values, 1, n_origins=own.n_origins or most)
+        borrowers = panel.ids[self._collect_residuals()]
+        what = "have few residuals, so borrow scaled ones from longer series"
+        self.notes = [*self.notes, *name_series(borrowers, what)]
+
+    def observe(self, previous: Panel) -> None:
+        super().observe(previous)
+        self._collect_residuals()
+
+    def error_source(self, panel: Panel) -> tuple[Model, Panel]:
+        return self.inner.error_source(panel)
+
+    def mean(self, panel: Panel, origins: Ints, horizon: int) -> Floats:
+        if self.forecaster.center:
+            return super().mean(panel, origins, horizon)
+        bias = self._residuals_of(panel).mean(axis=1)[panel.series_of(origins)]
+        shocks = np.tile(bias[:, None, None], (1, horizon, 1))
+        return self.simulate(panel, origins, shocks)[..., 0]
+
+    def distribution(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
+        source = SimulatedPaths(self, panel, origins, horizon)
+        means = self.mean(panel, origins, horizon).ravel()
+        return Simulated(source, means, self.forecaster.n_paths, self.context.seed)
+
+    def draw(
+        self, panel: Panel, origins: Ints, horizon: int, n_paths: int, seed: int
+    ) -> Floats:
+        own, series = self.forecaster, panel.series_of(origins)
+        residuals = self._residuals_of(panel)[series]
+        n_times = residuals.shape[1]
+        block, within = np.divmod(np.arange(horizon), own.block_size)
+        owner = 0 if own.shared_draws else series_keys(panel.ids)[series, None]
+        keys = make_keys(seed, Purpose.RESAMPLING, owner, block)
+        # Blocks wrap around, so that every residual is equally likely.
+        times = (choices(keys, n_paths, n_times) + within[:, None]) % n_times
+        shocks = residuals[np.arange(len(origins))[:, None, None], times]
+        return self.clip(self.simulate(panel, origins, shocks))
+
+    def _collect_residuals(self) -> Bools:
+        """Return which series have so few that they borrow."""
+        panel, block_size = self.shock_source(self.panel)[1], self.forecaster.block_size
+        pool = panel.sample(_SERIES_TO_FIND_TIMES)
+        ticks = np.unique(pool.ticks(self.hindcasts.origins(pool)))
+        if len(ticks) < 2:
+            raise too_short(1, 0)
+        if block_size > len(ticks):
+            raise ValueError(
+                f"block_size={block_size} is more than the {len(ticks)} residuals "
+                "of each series. Use shorter blocks."
+            )
+        self.table = ErrorTable.fit(self.hindcasts, pool, 1, ticks)
+        self.scale = ErrorScale(panel, self.context.season_length)
+        (errors, counts), scales = self.table.of(panel), self.scale.of(panel)
+        self.fewest = min(_FEWEST_OWN_RESIDUALS, int(counts.max()))
+        lenders = np.flatnonzero((counts >= self.fewest) & (scales > 0))[:_MOST_LENDERS]
+        self.loans = errors[lenders, :, 0] / scales[lenders, None]
+        self.residuals = BySeries(panel, self._complete(panel, errors, counts))
+        return counts < self.fewest
+
+    def _complete(self, panel: Panel, errors: Floats, counts: Ints) -> Floats:
+        """Lend scaled residuals to series with too few, and centre them."""
+        residuals, short = errors[:, :, 0], counts < self.fewest
+        if len(self.loans):
+            lender = series_keys(panel.ids[short]) % np.uint64(len(self.loans))
+            residuals[short] = self.loans[lender] * self.scale.of(panel)[short, None]
+        return residuals - self.forecaster.center * residuals.mean(axis=1)[:, None]
+
+    def _residuals_of(self, panel: Panel) -> Floats:
+        def unseen(part: Panel) -> Floats:
+            values = self.shock_source(part.before(0))[1]
+            return self._complete(values, *self.table.of(values))
+
+        return self.residuals.of(panel, unseen)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -84,111 +178,4 @@ class BootstrapForecaster(Calibrator):
     shared_draws: bool = True
     center: bool = True
 
-    @property
-    def _traits(self) -> Traits:
-        return replace(super()._traits, needs_every_step=True)
-
-    @property
-    def _removes_bias(self) -> bool:
-        return True
-
-    def _learn(self, panel: Panel) -> None:
-        check_n_paths(self.n_paths)
-        check_count(self.block_size, "block_size")
-        check_choice(self.residuals, "residuals", ("held_out", "in_sample"))
-        self._fit_inner(panel)
-        model, values = self._innovation_space(panel)
-        most = min(model._traits.most_origins, max(_MOST_RESIDUALS // len(panel), 50))
-        if self.residuals == "in_sample":
-            self._backtest = HeldOut([self.n_origins or most], [model])
-        else:
-            if not model._traits.is_causal:  # half the history stays for training
-                most = min(most, max(int(np.median(panel.lengths)) // 2, 1))
-            self._backtest = self._hold_out(model, values, 1, self.n_origins or most)
-        self._collect_residuals()
-
-    def _observe(self, previous: Panel) -> None:
-        super()._observe(previous)
-        self._collect_residuals()
-
-    def _collect_residuals(self) -> None:
-        panel = self._innovation_space(self._panel)[1]
-        pool = panel.sample(1_000)
-        ticks = np.unique(pool.ticks(self._backtest.origins(pool)))
-        if len(ticks) < 2:
-            raise too_short(1, 0)
-        if self.block_size > len(ticks):
-            raise ValueError(
-                f"block_size={self.block_size} is more than the {len(ticks)} residuals "
-                "of each series. Use shorter blocks."
-            )
-        self._table = ErrorTable.from_pool(self._backtest, pool, 1, ticks)
-        self._scale = ErrorScale(panel, self.season_length_)
-        errors, counts = self._table.of(panel)
-        scales = self._scale.of(panel)
-        self._fewest = min(_FEWEST_OWN_RESIDUALS, int(counts.max()))
-        can_lend = (counts >= self._fewest) & (scales > 0)
-        lenders = np.flatnonzero(can_lend)[:_MOST_LENDERS]
-        self._loans = errors[lenders, :, 0] / scales[lenders, None]
-        self._borrows = counts < self._fewest
-        self._residuals = BySeries(panel, self._complete(panel, errors, counts))
-
-    def _complete(self, panel: Panel, errors: Floats, counts: Ints) -> Floats:
-        """Lend scaled residuals to series with too few, and centre them."""
-        residuals = errors[:, :, 0]
-        if len(self._loans):
-            lender = series_keys(panel.ids) % np.uint64(len(self._loans))
-            short = counts < self._fewest
-            residuals[short] = (
-                self._loans[lender[short]] * self._scale.of(panel)[short, None]
-            )
-        return residuals - self.center * residuals.mean(axis=1, keepdims=True)
-
-    def _residuals_of(self, panel: Panel) -> Floats:
-        def unseen(part: Panel) -> Floats:
-            values = self._innovation_space(part.before(0))[1]
-            return self._complete(values, *self._table.of(values))
-
-        return self._residuals.of(panel, unseen)
-
-    def _fallbacks(self) -> list[str]:
-        what = "have few residuals, so borrow scaled ones from longer series"
-        return super()._fallbacks() + fallback_note(self._panel, self._borrows, what)
-
-    def _error_space(self, panel: Panel) -> tuple[Forecaster, Panel]:
-        return self.forecaster_._error_space(panel)
-
-    def _mean(self, panel: Panel, origins: Ints, horizon: int) -> Floats:
-        if self.center:
-            return super()._mean(panel, origins, horizon)
-        bias = self._residuals_of(panel).mean(axis=1)[panel.series_of(origins)]
-        shocks = np.tile(bias[:, None, None], (1, horizon, 1))
-        return self._simulate(panel, origins, shocks)[..., 0]
-
-    def _predict(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
-        source = SimulatedPaths(self, panel, origins, horizon)
-        means = self._mean(panel, origins, horizon).ravel()
-        return Simulated(source, means, self.n_paths, self._seed)
-
-    def _assemble(self, labels: Labels, panel: Panel, request: Request) -> Forecast:
-        coupled = super()._assemble(labels, panel, request)
-        source = SimulatedPaths(
-            self, request.panel, request.origins, request.horizon, coupled._source
-        )
-        return Forecast(labels, coupled._distribution, source, self._seed, self.n_paths)
-
-    def _draw(
-        self, panel: Panel, origins: Ints, horizon: int, n_paths: int, seed: int
-    ) -> Floats:
-        series = panel.series_of(origins)
-        residuals = self._residuals_of(panel)[series]
-        n_times = residuals.shape[1]
-        block, within = np.divmod(np.arange(horizon), self.block_size)
-        owner = 0 if self.shared_draws else series_keys(panel.ids)[series, None]
-        starts = choices(
-            make_keys(seed, Purpose.RESAMPLING, owner, block), n_paths, n_times
-        )
-        # Blocks wrap around, so that every residual is equally likely.
-        times = (starts + within[:, None]) % n_times
-        shocks = residuals[np.arange(len(origins))[:, None, None], times]
-        return self._clip(self._simulate(panel, origins, shocks))
+    _model_type = BootstrapModel

@@ -1,6 +1,6 @@
 """Finite-sample calibration of any forecaster, step by step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,18 +10,90 @@ from skpi.calibration._online import DEFAULT_RATES
 from skpi.distributions import Distribution
 from skpi.distributions._derived import LocationScale
 from skpi.distributions._reading import at_scores
-from skpi.forecasting._base import Forecaster
-from skpi.forecasting._hindcasts import HeldOut
+from skpi.forecasting._hindcasts import Hindcasts
+from skpi.forecasting._model import Model, Traits, required_horizon
 from skpi.forecasting._pooling import as_divisor
-from skpi.forecasting._wrappers._base import Calibrator
+from skpi.forecasting._wrappers._base import Calibrator, CalibratorModel
 from skpi.forecasting._wrappers._score_log import Feedback, ScoreLog
 from skpi.panel._panel import Panel
 from skpi.panel._scales import ErrorScale
 
 _METHODS = ("split", "aci", "pid")
-_SCORES = ("absolute", "signed", "normalized", "quantile")
+_SCORES_OF_MEANS = ("absolute", "signed")
+_SCORES = (*_SCORES_OF_MEANS, "normalized", "quantile")
 # The inner forecaster's 5% and 95% points and median, as normal scores.
 _INNER_POINTS = np.array([[-1.645, 0.0, 1.645]])
+_LOWEST_SHARE_OF_SCALE = 0.01  # an inner interval with no width can still miss
+
+
+class ConformalModel(CalibratorModel):
+    @property
+    def traits(self) -> Traits:
+        is_signed = self.forecaster.conformity_score == "signed"
+        return replace(super().traits, removes_bias=is_signed)
+
+    def learn(self) -> None:
+        own, panel = self.forecaster, self.panel
+        _check_parameters(own)
+        self.longest_step = horizon = required_horizon(self)
+        means_only = own.conformity_score in _SCORES_OF_MEANS
+        self.learn_inner(panel, means_only=means_only and self.context.means_only)
+        self.learn_hindcasts(self.inner, panel, horizon, means_only=means_only)
+        self.scale = ErrorScale(panel, self.context.season_length)
+        pool = self.hindcasts.affordable(panel, horizon)
+        feedback = self._feedback(self.hindcasts, pool, self.hindcasts.origins(pool))
+        symmetric = not self.traits.removes_bias
+        self.log = ScoreLog.begin(feedback, symmetric=symmetric, most=own.max_scores)
+        if own.method != "split":
+            rate = own.learning_rate or DEFAULT_RATES[own.method]
+            self.log = self.log.tracked(own.method, rate)
+        self.shape = self.log.shape(own.half_life)
+
+    def observe(self, previous: Panel) -> None:
+        panel, horizon = self.panel, required_horizon(self)
+        n_new = panel.lengths - previous.lengths
+        # The model as it stood, since its forecasts are the ones that were issued.
+        issuer = Hindcasts([int(n_new.max()) + horizon - 1], [self.inner])
+        origins = issuer.origins(panel)
+        ages = panel.lookbacks(origins)[:, None] - np.arange(1, horizon + 1)
+        is_new = (ages >= 0) & (ages < n_new[panel.series_of(origins), None])
+        useful = is_new.any(axis=1)
+        feedback = self._feedback(issuer, panel, origins[useful]).only(is_new[useful])
+        elapsed = int(np.median(panel.ends) - np.median(previous.ends))
+        self.log = self.log.after(feedback, elapsed, len(panel))
+        self.shape = self.log.shape(self.forecaster.half_life)
+        super().observe(previous)
+
+    def distribution(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
+        parts = self._read(self.inner, panel, origins, horizon)
+        mean, centre, below, above = parts.reshape(-1, 4).T
+        steps = np.tile(np.arange(horizon), len(origins))
+        skewed = below if self.forecaster.conformity_score == "quantile" else None
+        return LocationScale(self.shape, centre, above, steps, skewed, mean)
+
+    def _read(self, model: Model, panel: Panel, origins: Ints, horizon: int) -> Floats:
+        """Return each row's mean, its centre, and its scales below and above that."""
+        scale = np.repeat(self.scale.at(panel, origins), horizon)
+        if self.forecaster.conformity_score in _SCORES_OF_MEANS:
+            mean = centre = model.predict_mean(panel, origins, horizon).ravel()
+            below = above = scale
+        else:
+            inner = model.predict(panel, origins, horizon)
+            low, centre, high = at_scores(inner, _INNER_POINTS).T
+            mean, below, above = inner.mean, centre - low, high - centre
+            if self.forecaster.conformity_score == "normalized":
+                centre, below, above = mean, (high - low) / 2, (high - low) / 2
+            below, above = np.maximum([below, above], _LOWEST_SHARE_OF_SCALE * scale)
+        return np.stack([mean, centre, below, above], axis=1).reshape(-1, horizon, 4)
+
+    def _feedback(self, models: Hindcasts, panel: Panel, origins: Ints) -> Feedback:
+        horizon = required_horizon(self)
+        parts = models.read(panel, origins, horizon, self._read).reshape(-1, horizon, 4)
+        _, centre, below, above = np.moveaxis(parts, 2, 0)
+        errors = panel.actuals(origins, horizon) - centre
+        errors /= as_divisor(np.where(errors < 0, below, above), self.scale.of(panel))
+        scores = errors if self.traits.removes_bias else np.abs(errors)
+        return Feedback(scores, panel.ticks(origins), panel.lookbacks(origins))
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -86,101 +158,17 @@ default="absolute"
     learning_rate: float | None = None
     max_scores: int = 100_000
 
-    @property
-    def _longest_step(self) -> int:
-        return self._required_horizon()
+    _model_type = ConformalModel
 
-    @property
-    def _removes_bias(self) -> bool:
-        return self.conformity_score == "signed"
 
-    def _learn(self, panel: Panel) -> None:
-        self._check_parameters()
-        horizon = self._required_horizon()
-        self._fit_inner(panel)
-        self._backtest = self._hold_out(
-            self.forecaster_, panel, horizon, self.n_origins
+def _check_parameters(own: ConformalForecaster) -> None:
+    check_choice(own.method, "method", _METHODS)
+    check_choice(own.conformity_score, "conformity_score", _SCORES)
+    check_count(own.max_scores, "max_scores")
+    if own.learning_rate is not None:
+        check_fraction(own.learning_rate, "learning_rate")
+    if own.half_life is not None and not (own.half_life > 0 and own.method == "split"):
+        raise ValueError(
+            "half_life must be a positive number of steps, with method='split'; "
+            f"got half_life={own.half_life!r} and method={own.method!r}."
         )
-        self._scale = ErrorScale(panel, self.season_length_)
-        pool = self._backtest.affordable(panel, horizon)
-        origins = self._backtest.origins(pool)
-        self._log = ScoreLog.begin(
-            self._feedback(self._backtest, pool, origins),
-            symmetric=not self._removes_bias,
-            most=self.max_scores,
-        )
-        if self.method != "split":
-            rate = self.learning_rate or DEFAULT_RATES[self.method]
-            self._log = self._log.tracked(self.method, rate)
-        self._shape = self._log.shape(self.half_life)
-
-    def _observe(self, previous: Panel) -> None:
-        panel, horizon = self._panel, self._longest_step
-        n_new = panel.lengths - previous.lengths
-        # The model as it stood, since its forecasts are the ones that were issued.
-        issuer = HeldOut([int(n_new.max()) + horizon - 1], [self.forecaster_])
-        origins = issuer.origins(panel)
-        n_new = n_new[panel.series_of(origins), None]
-        ages = panel.lookbacks(origins)[:, None] - np.arange(1, horizon + 1)
-        is_new = (ages >= 0) & (ages < n_new)
-        useful = is_new.any(axis=1)
-        feedback = self._feedback(issuer, panel, origins[useful]).only(is_new[useful])
-        elapsed = int(np.median(panel.ends) - np.median(previous.ends))
-        self._log = self._log.after(feedback, elapsed, len(panel))
-        self._shape = self._log.shape(self.half_life)
-        super()._observe(previous)
-
-    def _held_out(self) -> HeldOut:
-        return self._backtest
-
-    def _predict(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
-        parts = self._read(self.forecaster_, panel, origins, horizon)
-        mean, centre, below, above = parts.reshape(-1, 4).T
-        steps = np.tile(np.arange(horizon), len(origins))
-        skewed = below if self.conformity_score == "quantile" else None
-        return LocationScale(
-            self._shape, centre, above, steps, scale_below=skewed, mean=mean
-        )
-
-    def _read(
-        self, model: Forecaster, panel: Panel, origins: Ints, horizon: int
-    ) -> Floats:
-        """Return each row's mean, its centre, and its scales below and above that."""
-        scale = np.repeat(self._scale.at(panel, origins), horizon)
-        if self.conformity_score in ("absolute", "signed"):
-            mean = centre = model._bounded_mean(panel, origins, horizon).ravel()
-            below = above = scale
-        else:
-            inner = model._bounded(panel, origins, horizon)
-            low, centre, high = at_scores(inner, _INNER_POINTS).T
-            mean, below, above = inner.mean, centre - low, high - centre
-            if self.conformity_score == "normalized":
-                centre, below, above = mean, (high - low) / 2, (high - low) / 2
-            below, above = (
-                np.maximum(below, scale / 100),
-                np.maximum(above, scale / 100),
-            )
-        return np.stack([mean, centre, below, above], axis=1).reshape(-1, horizon, 4)
-
-    def _feedback(self, models: HeldOut, panel: Panel, origins: Ints) -> Feedback:
-        horizon = self._longest_step
-        parts = models.read(panel, origins, horizon, self._read).reshape(-1, horizon, 4)
-        errors = panel.actuals(origins, horizon) - parts[..., 1]
-        scales = np.where(errors < 0, parts[..., 2], parts[..., 3])
-        errors /= as_divisor(scales, among=self._scale.of(panel))
-        scores = errors if self._removes_bias else np.abs(errors)
-        return Feedback(scores, panel.ticks(origins), panel.lookbacks(origins))
-
-    def _check_parameters(self) -> None:
-        check_choice(self.method, "method", _METHODS)
-        check_choice(self.conformity_score, "conformity_score", _SCORES)
-        check_count(self.max_scores, "max_scores")
-        if self.learning_rate is not None:
-            check_fraction(self.learning_rate, "learning_rate")
-        if self.half_life is not None and not (
-            self.half_life > 0 and self.method == "split"
-        ):
-            raise ValueError(
-                "half_life must be a positive number of steps, with method='split'; "
-                f"got half_life={self.half_life!r} and method={self.method!r}."
-            )

@@ -50,18 +50,16 @@ class ScoreLog(Versioned):
     @classmethod
     def begin(cls, feedback: Feedback, *, symmetric: bool, most: int) -> Self:
         horizon = len(errors_by_step(feedback.scores))
-        empty = cls(
-            [np.empty(0)] * horizon, [np.empty(0, int)] * horizon, symmetric, most
-        )
+        no_ages = [np.empty(0, int)] * horizon
+        empty = cls([np.empty(0)] * horizon, no_ages, symmetric, most)
         return empty._with_scores(feedback.scores, feedback.lookbacks)
 
     def tracked(self, method: str, rate: float) -> Self:
         levels = _COVERAGES if self.symmetric else _LEVELS
         tracker = Tracker(method, levels, len(self.scores), rate)
         long_ago = int(np.iinfo(np.int64).min)
-        return replace(
-            self, tracker=tracker, issued={long_ago: tracker.thresholds(self.scores)}
-        )
+        issued = {long_ago: tracker.thresholds(self.scores)}
+        return replace(self, tracker=tracker, issued=issued)
 
     def after(self, feedback: Feedback, elapsed: int, n_series: int) -> Self:
         """Return the log with new scores. A tracker takes them one time at a time."""
@@ -72,18 +70,15 @@ class ScoreLog(Versioned):
         for tick in np.unique(arrivals[~np.isnan(feedback.scores)]).tolist():
             rows = (arrivals == tick).any(axis=1)
             scores = np.where(arrivals[rows] == tick, feedback.scores[rows], np.nan)
-            log = log._with_scores(scores, feedback.lookbacks[rows])._steered(
-                scores, tick, n_series
-            )
+            log = log._with_scores(scores, feedback.lookbacks[rows])
+            log = log._steered(scores, tick, n_series)
         return log
 
     def shape(self, half_life: float | None) -> Distribution:
         """Return the distribution of scaled errors, one row a step."""
-        weights = (
-            None
-            if half_life is None
-            else [0.5 ** (age / half_life) for age in self.ages]
-        )
+        weights = None
+        if half_life is not None:
+            weights = [0.5 ** (ages / half_life) for ages in self.ages]
         ranks = ConformalScores(
             self.scores,
             symmetric=self.symmetric,
@@ -113,9 +108,7 @@ class ScoreLog(Versioned):
         ticks = sorted(self.issued)
         origins = tick - np.arange(1, len(self.scores) + 1)
         standing = (np.searchsorted(ticks, origins, side="right") - 1).clip(0)
-        issued = np.array(
-            [self.issued[ticks[i]][step] for step, i in enumerate(standing)]
-        )
+        issued = np.array([self.issued[ticks[i]][h] for h, i in enumerate(standing)])
         counts = (~np.isnan(scores)).sum(axis=0)
         missed = (scores[:, :, None] > issued).sum(axis=0) / counts.clip(1)[:, None]
         tracker = self.tracker.after(missed, counts / n_series)

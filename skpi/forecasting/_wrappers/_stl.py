@@ -9,11 +9,92 @@ from skpi._core._extras import import_extra
 from skpi._core._typing import Floats, Ints
 from skpi.distributions import Distribution
 from skpi.distributions._derived import LocationScale
-from skpi.forecasting._base import Forecaster
-from skpi.forecasting._context import Traits
-from skpi.forecasting._notes import fallback_note
-from skpi.forecasting._wrappers._base import Transform, cut_at, predict_from_each_cut
+from skpi.forecasting._model import Model, Traits
+from skpi.forecasting._notes import name_series
+from skpi.forecasting._wrappers._base import (
+    Transform,
+    WrapperModel,
+    predict_from_each_cut,
+    shock_source,
+)
+from skpi.panel._origins import cut_at
 from skpi.panel._panel import Panel
+
+_MOST_ORIGINS = 100  # each costs a decomposition
+
+
+class STLModel(WrapperModel):
+    @property
+    def traits(self) -> Traits:
+        traits = super().traits
+        return replace(traits, most_origins=min(traits.most_origins, _MOST_ORIGINS))
+
+    def learn(self) -> None:
+        panel, seasonal = self.panel, self.forecaster.seasonal
+        if self.context.season_length < 2:
+            raise ValueError("STLForecaster needs a season_length of 2 or more.")
+        if check_count(seasonal, "seasonal", minimum=3) % 2 == 0:
+            raise ValueError(f"seasonal must be odd; got {seasonal}.")
+        self.learn_inner(self.inner_values(panel), bounds=None, season_length=1)
+        short = panel.ids[panel.lengths < 2 * self.context.season_length]
+        what = "are shorter than two seasons, so get no seasonal part"
+        self.notes = [*name_series(short, what), *self.notes]
+
+    def inner_values(self, panel: Panel) -> Panel:
+        return self._split(panel, panel.last, 1)[0]
+
+    def warm_up(self, lengths: Ints) -> Ints:
+        # With few seasons STL fits the noise too, and the errors say little of later.
+        own = np.maximum(2 * self.context.season_length, lengths // 3)
+        return np.maximum(own, self.inner.warm_up(lengths))
+
+    def shock_source(self, panel: Panel) -> tuple[Model, Panel]:
+        return self, panel
+
+    def distribution(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
+        return predict_from_each_cut(panel, origins, horizon, self._from_one_cut)
+
+    def simulate(self, panel: Panel, origins: Ints, shocks: Floats) -> Floats:
+        if shock_source(self.inner, self.inner.panel)[1] is not self.inner.panel:
+            raise ValueError(
+                "To bootstrap, put BoxCoxForecaster around STLForecaster, not inside."
+            )
+        part, at = cut_at(panel, origins, shocks.shape[1])
+        adjusted, ahead = self._split(part, at, shocks.shape[1])
+        return self.inner.simulate(adjusted, at, shocks) + ahead[:, :, None]
+
+    def in_sample(self, panel: Panel) -> tuple[Floats, Floats]:
+        seasonal = self._seasonal_part(panel, panel.last)
+        adjusted = panel.with_values(panel.values - seasonal)
+        fitted, innovations = self.inner.in_sample(adjusted)
+        return self.clip(fitted + seasonal), innovations
+
+    def _from_one_cut(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
+        adjusted, ahead = self._split(panel, origins, horizon)
+        inner = self.inner.predict(adjusted, origins, horizon)
+        return LocationScale(inner, ahead.ravel())
+
+    def _split(self, panel: Panel, origins: Ints, horizon: int) -> tuple[Panel, Floats]:
+        """Return the adjusted panel, and the seasonal part of the steps ahead."""
+        season = self.context.season_length
+        seasonal = self._seasonal_part(panel, origins)
+        last_season = panel.window(seasonal, origins, season, fill=0)
+        ahead = last_season[np.arange(horizon) % season].T
+        return panel.with_values(panel.values - seasonal), ahead
+
+    def _seasonal_part(self, panel: Panel, origins: Ints) -> Floats:
+        """Decompose each series up to its one origin."""
+        STL = import_extra("statsmodels.tsa.seasonal", "stats").STL
+        own, season = self.forecaster, self.context.season_length
+        # Degree 0, as in R: a local line would chase the last season's noise.
+        options = {"seasonal": own.seasonal, "seasonal_deg": 0, "robust": own.robust}
+        seasonal = np.zeros(len(panel.values))
+        for start, stop in zip(panel.offsets[:-1], origins + 1, strict=True):
+            if stop - start >= 2 * season:
+                known = start + np.flatnonzero(~np.isnan(panel.values[start:stop]))
+                values = np.interp(np.arange(start, stop), known, panel.values[known])
+                seasonal[start:stop] = STL(values, season, **options).fit().seasonal
+        return seasonal
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -50,93 +131,4 @@ class STLForecaster(Transform):
     seasonal: int = 11
     robust: bool = False
 
-    @property
-    def _traits(self) -> Traits:
-        inner = self._inner._traits  # every origin costs a decomposition
-        return replace(inner, most_origins=min(inner.most_origins, 100))
-
-    def _learn(self, panel: Panel) -> None:
-        if self.season_length_ < 2:
-            raise ValueError(
-                "STLForecaster needs seasons: set season_length to 2 or more."
-            )
-        if check_count(self.seasonal, "seasonal", minimum=3) % 2 == 0:
-            raise ValueError(f"seasonal must be odd; got {self.seasonal}.")
-        self._fit_inner(self._adjust(panel, panel.last), bounds=None, season_length=1)
-
-    def _observe(self, previous: Panel) -> None:
-        self.forecaster_ = self.forecaster_._advanced(
-            self._adjust(self._panel, self._panel.last)
-        )
-
-    def _fallbacks(self) -> list[str]:
-        short = self._panel.lengths < 2 * self.season_length_
-        what = "are shorter than two seasons, so get no seasonal part"
-        return fallback_note(self._panel, short, what) + super()._fallbacks()
-
-    def _warm_up(self, panel: Panel) -> Ints:
-        # With few seasons STL fits the noise too, and the errors say little of later.
-        return np.maximum(
-            super()._warm_up(panel),
-            np.maximum(2 * self.season_length_, panel.lengths // 3),
-        )
-
-    def _error_space(self, panel: Panel) -> tuple[Forecaster, Panel]:
-        return self.forecaster_._error_space(self._adjust(panel, panel.last))
-
-    def _predict(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
-        def predict(part: Panel, at: Ints) -> Distribution:
-            adjusted, ahead = self._split(part, at, horizon)
-            return LocationScale(
-                self.forecaster_._bounded(adjusted, at, horizon), ahead.ravel()
-            )
-
-        return predict_from_each_cut(panel, origins, horizon, predict)
-
-    def _simulate(self, panel: Panel, origins: Ints, shocks: Floats) -> Floats:
-        inner = self.forecaster_
-        if inner._innovation_space(inner._panel)[1] is not inner._panel:
-            raise ValueError(
-                "To bootstrap, put BoxCoxForecaster around STLForecaster, not inside."
-            )
-        part, at = cut_at(panel, origins, shocks.shape[1])
-        adjusted, ahead = self._split(part, at, shocks.shape[1])
-        return inner._simulate(adjusted, at, shocks) + ahead[:, :, None]
-
-    def _in_sample(self, panel: Panel) -> tuple[Floats, Floats]:
-        seasonal = self._seasonal_part(panel, panel.last)
-        fitted, innovations = self.forecaster_._in_sample(
-            panel.with_values(panel.values - seasonal)
-        )
-        return self._clip(fitted + seasonal), innovations
-
-    def _adjust(self, panel: Panel, origins: Ints) -> Panel:
-        return self._split(panel, origins, 1)[0]
-
-    def _split(self, panel: Panel, origins: Ints, horizon: int) -> tuple[Panel, Floats]:
-        """Return the adjusted panel, and the seasonal part of the steps ahead."""
-        seasonal = self._seasonal_part(panel, origins)
-        last_season = panel.window(seasonal, origins, self.season_length_, fill=0)
-        ahead = last_season[np.arange(horizon) % self.season_length_].T
-        return panel.with_values(panel.values - seasonal), ahead
-
-    def _seasonal_part(self, panel: Panel, origins: Ints) -> Floats:
-        """Decompose each series up to its one origin."""
-        STL = import_extra("statsmodels.tsa.seasonal", "stats").STL
-        seasonal = np.zeros(len(panel.values))
-        for start, stop in zip(panel.offsets[:-1], origins + 1, strict=True):
-            if stop - start >= 2 * self.season_length_:
-                known = np.flatnonzero(~np.isnan(panel.values[start:stop]))
-                values = np.interp(
-                    np.arange(stop - start), known, panel.values[start + known]
-                )
-                # Degree 0, as in R: a local line would chase the last season's noise.
-                model = STL(
-                    values,
-                    self.season_length_,
-                    self.seasonal,
-                    seasonal_deg=0,
-                    robust=self.robust,
-                )
-                seasonal[start:stop] = model.fit().seasonal
-        return seasonal
+    _model_type = STLModel

@@ -1,0 +1,48 @@
+"""Paths from each row's own distribution and a model's past errors."""
+
+from dataclasses import dataclass, replace
+
+from skpi._core._saving import cached
+from skpi._core._typing import Floats, Ints
+from skpi._forecast._copula import Copula, Dependence
+from skpi._forecast._paths import PathSource, whole_horizons
+from skpi.distributions import Distribution
+from skpi.distributions._reading import at_scores, subset
+from skpi.panel._panel import Panel
+
+_SALTS_PER_NESTING = 1_009  # a prime, so that nested joins do not meet on one salt
+
+
+@dataclass(frozen=True, eq=False)
+class CopulaPaths(PathSource):
+    """Each row's own distribution, at levels that move together as past errors did.
+
+    `panel` is the forecast series' history, on the scale of those errors. `copula` is
+    given if it was estimated already, and `ticks` if only those origins may count.
+    """
+
+    dependence: Dependence
+    panel: Panel
+    horizon: int
+    distribution: Distribution
+    copula: Copula | None = None
+    ticks: Ints | None = None
+    salt: int = 0
+
+    def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
+        series, places = whole_horizons(rows, self.horizon, n_paths)
+        part = self.panel.take(series)
+        scores = self._cached_copula.scores(part, n_paths, seed, self.salt)
+        z = scores[:, : self.horizon].reshape(-1, n_paths)[places]
+        return at_scores(subset(self.distribution, rows), z)
+
+    def history(self) -> Ints:
+        return self._cached_copula.table.ticks
+
+    def coupled(self, ticks: Ints, salt: int) -> PathSource:
+        return replace(self, ticks=ticks, salt=self.salt * _SALTS_PER_NESTING + salt)
+
+    @cached
+    def _cached_copula(self) -> Copula:
+        copula = self.copula or self.dependence.copula()
+        return copula if self.ticks is None else copula.at(self.ticks)

@@ -1,0 +1,172 @@
+"""The contract behind every forecaster: a model that predicts from any origin."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from skpi._core._arguments import check_bounds
+from skpi._core._saving import Versioned
+from skpi._core._typing import Bounds, Floats, Ints
+from skpi._forecast._error_table import PastErrors
+from skpi.distributions import Distribution
+from skpi.distributions._derived import clip
+from skpi.panel._origins import cut_at, recent_origins
+from skpi.panel._panel import Panel
+from skpi.panel._schema import Schema
+
+
+@dataclass(frozen=True)
+class Context(Versioned):
+    """The settings in force, which a wrapper hands down to the model inside it."""
+
+    schema: Schema
+    season_length: int
+    horizon: int | None
+    bounds: Bounds
+    seed: int
+    n_series: int
+    is_refit: bool = False  # a copy fitted on earlier data, never asked for paths
+    means_only: bool = False  # nor for its distribution
+
+
+@dataclass(frozen=True)
+class Traits:
+    """Facts about a model, which let the code around it do the right thing."""
+
+    is_causal: bool = False  # a past forecast owes nothing to later data: no refits
+    reads_latest_values: bool = True  # so one fit serves many origins
+    fits_each_series: bool = False  # so it cannot forecast an unseen one
+    uses_features: bool = True
+    uses_weights: bool = True
+    needs_every_step: bool = False  # a step needs the features of those before it
+    removes_bias: bool = False  # its distribution is shifted by its past errors
+    n_joint_paths: int | None = None  # it draws this many itself, with no copula
+    most_origins: int = 2_000  # past origins that are worth their cost by default
+    relative_cost: int = 1  # of one forecast, which thins the origins of large panels
+
+
+class Model(Versioned, ABC):
+    """What a forecaster has learned. Only `distribution` must be implemented.
+
+    A forecast from an origin may use the panel's values up to that origin, and its
+    features up to the step forecast. Attributes are never changed in place after
+    `learn`, and those that end in an underscore also appear on the forecaster.
+
+    Attributes
+    ----------
+    forecaster : Forecaster
+        An unfitted copy, for its parameters.
+    inner : Model, optional
+        The model that a wrapper is around.
+    hindcasts : PastErrors, optional
+        Errors that were not trained on. Without them, dependence is read in sample.
+    notes : list of str
+        Sentences for the one warning of a fit, such as which series are too short.
+    longest_step : int, optional
+        Later steps are refused.
+    """
+
+    inner: "Model | None" = None
+    hindcasts: PastErrors | None = None
+    notes: Sequence[str] = ()
+    longest_step: int | None = None
+
+    def __init__(self, forecaster: Any, panel: Panel, context: Context) -> None:
+        self.forecaster, self.panel, self.context = forecaster, panel, context
+        self.learn()
+
+    @property
+    def traits(self) -> Traits:
+        return Traits()
+
+    def learn(self) -> None:
+        """Fit to `self.panel`."""
+        return
+
+    @abstractmethod
+    def distribution(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
+        """Return `horizon` consecutive rows for each origin, before `bounds`."""
+
+    def mean(self, panel: Panel, origins: Ints, horizon: int) -> Floats:
+        """Return (n_origins, horizon) means. Override it if they come cheaper."""
+        return self.distribution(panel, origins, horizon).mean.reshape(-1, horizon)
+
+    def simulate(self, panel: Panel, origins: Ints, shocks: Floats) -> Floats:
+        """Feed (n_origins, horizon, n_paths) one-step errors back, and return paths."""
+        return feed_back(self, panel, origins, shocks)
+
+    def observe(self, previous: Panel) -> None:
+        """React to `self.panel` having grown from `previous`, with no refit."""
+        return
+
+    def warm_up(self, lengths: Ints) -> Ints | int:
+        """Return how many of each series' first slots are too early to be origins."""
+        return 0
+
+    def in_sample(self, panel: Panel) -> tuple[Floats, Floats]:
+        """Return one-step fitted values and innovations, by slot."""
+        origins = recent_origins(panel, len(panel.values), self.warm_up(panel.lengths))
+        fitted = np.full(len(panel.values), np.nan)
+        if len(origins):
+            fitted[origins + 1] = self.predict_mean(panel, origins, 1)[:, 0]
+        return fitted, panel.values - fitted
+
+    def error_source(self, panel: Panel) -> tuple["Model", Panel]:
+        """Return the model and values whose past errors tie the paths together."""
+        return self, panel
+
+    # What callers use. These are not overridden.
+
+    def predict(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
+        return clip(self.distribution(panel, origins, horizon), self.context.bounds)
+
+    def predict_mean(self, panel: Panel, origins: Ints, horizon: int) -> Floats:
+        return self.clip(self.mean(panel, origins, horizon))
+
+    def clip(self, values: Floats) -> Floats:
+        bounds = self.context.bounds
+        return values if bounds is None else np.clip(values, *check_bounds(bounds))
+
+    def updated(self, panel: Panel) -> Self:
+        """Return a copy that has taken a longer panel. Forecasts keep the original."""
+        model = copy(self)
+        model.panel = panel
+        model.observe(self.panel)
+        return model
+
+
+def required_horizon(model: Model) -> int:
+    """Return the horizon of a model that learns each step apart."""
+    if model.context.horizon is None:
+        raise ValueError(
+            f"{type(model.forecaster).__name__} learns each step apart, so it needs a "
+            "horizon, such as horizon=12."
+        )
+    return model.context.horizon
+
+
+def feed_back(
+    model: Model,
+    panel: Panel,
+    origins: Ints,
+    shocks: Floats,
+    most_history: int | None = None,
+    keeps_sign: bool = False,
+) -> Floats:
+    """Simulate with any model, on a copy of the history for each path.
+
+    With `keeps_sign`, a history with no negative value gets none.
+    """
+    n_origins, horizon, n_paths = shocks.shape
+    copies, now = cut_at(panel, origins.repeat(n_paths), horizon, most_history)
+    lowest = np.fmin.reduceat(copies.values, copies.offsets[:-1])
+    floors = np.where(keeps_sign & (lowest >= 0), 0, -np.inf)
+    for step in range(horizon):
+        values = model.mean(copies, now + step, 1)[:, 0] + shocks[:, step].ravel()
+        copies.values[now + step + 1] = model.clip(np.maximum(values, floors))
+    paths = copies.actuals(now, horizon).reshape(n_origins, n_paths, horizon)
+    return paths.transpose(0, 2, 1)

@@ -1,0 +1,129 @@
+"""Choosing the table that a regressor sees, and fitting one for each step."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from lightgbm import LGBMRegressor
+
+from skpi._containers import innermost
+from skpi._core._arguments import check_choice, check_count
+from skpi._core._limits import check_steps
+from skpi._core._parallel import run_tasks
+from skpi._core._typing import Ints
+from skpi._features._calendar import choose_calendar_features
+from skpi._features._lags import Differences, LagFeatures, choose_differences
+from skpi._inner import fit_model, seeded_clone
+from skpi.forecasting._hindcasts import too_short
+from skpi.forecasting._reduction._design import Design, Inputs
+from skpi.panel._panel import Panel, ranges
+from skpi.regression._base import TableEstimator
+
+_FEWEST_LAGS = 8  # by default, where there is no season to go by
+_LONGEST_SEASON_TWICE = 12  # two of a longer one would be too many columns
+
+
+def has_distribution(estimator: Any) -> bool:
+    return hasattr(innermost(estimator), "predict_distribution")
+
+
+def choose_design(own: Any, panel: Panel, season: int) -> Design:
+    """Settle what the forecaster `own` leaves to the data."""
+    differences = _choose_differences(own.differences, panel, season)
+    numeric = panel.changing.select_dtypes(float).columns
+    # LightGBM only bins its input, so half the memory serves it as well.
+    is_lightgbm = isinstance(own.estimator, LGBMRegressor | None)
+    design = Design(
+        differences,
+        _choose_lags(own.lags, own.rolling, panel, season),
+        choose_calendar_features(panel, season) if own.calendar else [],
+        season,
+        features=sorted([*panel.changing.columns, *panel.static.columns], key=str),
+        differenced_features=sorted(numeric, key=str) if differences.lags else [],
+        dtype="float32" if is_lightgbm and own.scale else "float64",
+    )
+    if own.scale:
+        design.fit_scaling(panel)
+    return design
+
+
+def fit_steps(own: Any, inputs: Inputs, n_steps: int, seed: int) -> list[Any]:
+    """Return a fitted regressor for each of the first `n_steps` steps."""
+    origins = _training_origins(own, inputs, n_steps)
+    steps = range(1, n_steps + 1)
+    tasks = [(_regressor(own.estimator, seed), inputs, origins, step) for step in steps]
+    return run_tasks(
+        _fit_step, tasks, n_jobs=own.n_jobs, label="Fitting", progress=own.progress
+    )
+
+
+def _choose_differences(given: Any, panel: Panel, season: int) -> Differences:
+    if isinstance(given, str):
+        check_choice(given, "differences", ("auto",))
+        return choose_differences(panel, season)
+    return Differences(_counts(given if np.any(given) else (), "differences"))
+
+
+def _choose_lags(lags: Any, rolling: Any, panel: Panel, season: int) -> LagFeatures:
+    if lags is None:
+        is_long = season > _LONGEST_SEASON_TWICE
+        wanted = season if is_long else max(2 * season, _FEWEST_LAGS)
+        lags = max(min(wanted, int(panel.lengths.max()) // 3), 1)
+    if isinstance(lags, Integral):
+        lags = range(1, check_steps(lags, "lags") + 1)
+    lags, rolling = _counts(lags, "lags"), _counts(rolling, "rolling")
+    if not lags + rolling:
+        raise ValueError("lags is empty; give at least one lag or rolling window.")
+    return LagFeatures(tuple(sorted(set(lags))), rolling)
+
+
+def _training_origins(own: Any, inputs: Inputs, n_steps: int) -> Ints:
+    """Skip origins with incomplete lags, except in short series."""
+    panel, design = inputs.panel, inputs.design
+    if panel.lengths.max() <= max(n_steps, design.differences.depth):
+        raise too_short(n_steps, int(panel.lengths.max()) - 1)
+    skipped = np.minimum(design.reach - 1, (panel.lengths - n_steps).clip(0) // 2)
+    if own.max_rows is not None:
+        per_series = max(check_count(own.max_rows, "max_rows") // len(panel), 1)
+        skipped = np.maximum(skipped, panel.lengths - per_series - n_steps)
+    origins = ranges(panel.offsets[:-1] + skipped, panel.lengths - skipped - 1)
+    origins = origins[~np.isnan(panel.values[origins])]
+    if has_distribution(own.estimator):  # in time order, for its calibration split
+        origins = origins[np.argsort(-panel.lookbacks(origins), kind="stable")]
+    return origins
+
+
+def _regressor(estimator: Any, seed: int) -> Any:
+    """Clone the estimator, and make any calibration inside it split by time."""
+    model = seeded_clone(estimator, seed)
+    for part in (model, *model.get_params().values()):
+        if isinstance(part, TableEstimator) and hasattr(part, "shuffle"):
+            part.set_params(shuffle=False)
+            cv = getattr(part, "cv", None)
+            if getattr(cv, "shuffle", False) or "Shuffle" in type(cv).__name__:
+                raise ValueError(
+                    f"cv={cv!r} would calibrate on shuffled times. Leave cv a number; "
+                    "to evaluate, use skpi.RollingOriginSplit."
+                )
+    return model
+
+
+def _fit_step(model: Any, inputs: Inputs, origins: Ints, step: int) -> Any:
+    panel = inputs.panel
+    origins = origins[panel.lookbacks(origins) >= step]
+    origins = origins[~np.isnan(panel.values[origins + step])]
+    varying = inputs.scale[panel.series_of(origins)] > 0
+    origins = origins[varying] if varying.any() else origins  # constants teach nothing
+    if len(origins) < 2:
+        raise too_short(step, step - 1)
+    shift, scale = inputs.direct_offsets(origins, step)
+    target = (panel.values[origins + step] - shift) / np.where(scale > 0, scale, 1)
+    del shift, scale
+    X = inputs.frame(inputs.lag_matrix(origins), origins, step, direct=True)
+    weights = None if panel.weights is None else panel.weights[origins + step]
+    with inputs.explaining_holes(model, X):
+        return fit_model(model, X, target, weights)
+
+
+def _counts(values: Any, name: str) -> tuple[int, ...]:
+    return tuple(check_steps(value, name) for value in np.ravel(values).tolist())

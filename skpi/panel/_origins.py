@@ -1,0 +1,33 @@
+"""Past origins of a panel, and the panel as it stood at each."""
+
+import numpy as np
+
+from skpi._core._typing import Ints
+from skpi.panel._panel import Panel, ranges
+
+
+def recent_origins(
+    panel: Panel, window: int, warm_up: Ints | int, n_following: int = 1
+) -> Ints:
+    """Return observed positions up to `window` steps before each series' end.
+
+    Each has at least `warm_up` slots before it, and `n_following` after it.
+    """
+    first = np.maximum(panel.last - window, panel.offsets[:-1] + warm_up)
+    origins = ranges(first, np.maximum(panel.last - n_following - first + 1, 0))
+    return origins[~np.isnan(panel.values[origins])]
+
+
+def cut_at(
+    panel: Panel, origins: Ints, horizon: int, most_history: int | None = None
+) -> tuple[Panel, Ints]:
+    """Return one series an origin, with features but no values for the next steps."""
+    ages = panel.ages(origins)
+    ages = ages if most_history is None else np.minimum(ages, most_history - 1)
+    observed = np.flatnonzero(~np.isnan(panel.values))
+    first = observed[np.searchsorted(observed, origins - ages)]
+    part = panel.cut(first, panel.ahead(origins, horizon)[:, -1])
+    part = part.padded(horizon - np.minimum(panel.lookbacks(origins), horizon))
+    new_origins = part.offsets[:-1] + origins - first
+    is_future = np.arange(len(part.values)) > part.spread(new_origins)
+    return part.with_values(np.where(is_future, np.nan, part.values)), new_origins
