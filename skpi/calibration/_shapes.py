@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import betaln, ndtri, stdtrit
+from scipy.special import betaln
 
 from skpi._core._typing import Floats
+from skpi.calibration._quantiles import with_normal_tails
 from skpi.distributions import Distribution, Laplace, Normal, QuantileGrid, StudentT
 from skpi.distributions._derived import LocationScale
 
@@ -13,12 +14,13 @@ SHAPES = ("empirical", "normal", "t", "laplace")
 
 _LOWER = np.array([0.001, 0.005, 0.01, 0.025, *np.arange(1, 10) / 20])
 LEVELS = np.concatenate([_LOWER, [0.5], 1 - _LOWER[::-1]])
+_ERRORS_TO_FIT_STUDENT = 20_000  # plenty for two parameters
 
 
 def fit_shape(errors: Sequence[Floats], family: str = "empirical") -> Distribution:
     """Return one row for each group of errors. Parametric rows are centred on 0."""
     if family == "empirical":
-        return QuantileGrid(LEVELS, [empirical_quantiles(group) for group in errors])
+        return QuantileGrid(LEVELS, [with_normal_tails(g, LEVELS) for g in errors])
     if family == "laplace":
         return Laplace(0.0, [np.abs(group).mean() for group in errors])
     rms = np.array([np.sqrt(np.mean(group**2)) for group in errors])
@@ -51,29 +53,9 @@ def _straighten(x: Floats, y: Floats, lowest_slope: float = -np.inf) -> Floats:
     return y.mean() + slope * x
 
 
-def empirical_quantiles(errors: Floats, levels: Floats = LEVELS) -> Floats:
-    """Return quantiles that a further error falls below with probability `levels`.
-
-    The k-th of n errors stands at level k / (n + 1). Levels that n errors cannot
-    reach get the wider of a normal tail from the extreme error and Student's
-    predictive quantile.
-    """
-    n = len(errors)
-    quantiles = np.quantile(errors, levels, method="weibull")
-    spread = errors.std(ddof=1) if n > 1 else abs(errors[0])
-    beyond = np.abs(ndtri(levels)) - ndtri(n / (n + 1))
-    side = np.sign(levels - 0.5)
-    normal = quantiles + side * spread * beyond
-    student = errors.mean() + spread * np.sqrt(1 + 1 / n) * stdtrit(
-        max(n - 1, 2), levels
-    )
-    tail = side * np.maximum(side * normal, side * student)
-    return np.where(beyond > 0, tail, quantiles)
-
-
 def _fit_student(errors: Floats) -> tuple[float, float]:
     """Return the most likely degrees of freedom, from a grid, and their scale."""
-    squares = errors[:: 1 + len(errors) // 20_000] ** 2
+    squares = errors[:: 1 + len(errors) // _ERRORS_TO_FIT_STUDENT] ** 2
     df = np.geomspace(2.1, 100, 30)[:, None]
     variance = np.ones_like(df)
     for _ in range(25):  # expectation-maximisation

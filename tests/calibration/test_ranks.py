@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from skpi.calibration._quantiles import with_normal_tails
 from skpi.calibration._ranks import ConformalScores, conformal_rank
-from skpi.calibration._shapes import empirical_quantiles, fit_shape
+from skpi.calibration._shapes import fit_shape
 
 
 def ranked(scores, **options):
@@ -45,7 +46,7 @@ def test_weights_count_the_new_row_as_one():
 def test_few_errors_still_cover_far_levels():
     errors = np.random.default_rng(0).normal(size=(3000, 9))
     bounds = np.array(
-        [empirical_quantiles(row[1:], np.array([0.025, 0.975])) for row in errors]
+        [with_normal_tails(row[1:], np.array([0.025, 0.975])) for row in errors]
     )
     assert (
         0.935

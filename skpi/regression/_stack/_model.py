@@ -5,6 +5,7 @@ import numpy as np
 from skpi._core._pinball import pinball_loss
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
+from skpi.calibration._quantiles import with_exponential_tails
 from skpi.regression._stack._boosters import FoldBoosters
 from skpi.regression._stack._forests import ShapeForest
 from skpi.regression._stack._mean import MOST_ROWS, MeanBlend
@@ -12,7 +13,10 @@ from skpi.regression._stack._mean import MOST_ROWS, MeanBlend
 _TAIL = np.array([0.001, 0.0025, 0.005, 0.01, 0.025])
 LEVELS = np.concatenate([_TAIL, np.arange(1, 20) / 20, 1 - _TAIL[::-1]])
 
-_ROWS_PER_BLOCK = 8192
+_ROWS_PER_BLOCK = 8192  # bounds the memory of a prediction
+_LEAST_SHARE_OF_ERROR = 0.02  # the gamma loss needs positive sizes
+_LEAST_WIDTH = 0.1  # of a scale, so that a row with no width can be corrected
+# The sizes of errors are very noisy, so their model is small and randomised.
 _SCALE_BOOSTER = {
     "objective": "gamma",
     "num_iterations": 200,
@@ -40,11 +44,11 @@ class Stack(Versioned):
         self.scale = FoldBoosters(_SCALE_BOOSTER | {"seed": seed})
         clues = self.mean.fit_predict(X, y, weights, sizes, floor, seed)
         errors, weights = y[:MOST_ROWS] - clues[:, 0], weights[:MOST_ROWS]
-        positive_sizes = np.abs(errors) + 0.02 * np.abs(errors).mean() + 1e-9
+        positive_sizes = abs(errors) + _LEAST_SHARE_OF_ERROR * abs(errors).mean() + 1e-9
         scales = self.scale.fit_predict(clues, positive_sizes, weights)
         standard = errors / scales
         local = self.shape.fit_predict(clues, standard, weights, seed + 1)
-        self.pooled = _ranked(standard, weights, LEVELS)
+        self.pooled = with_exponential_tails(standard, weights, LEVELS)
 
         def loss(share: float) -> float:
             misses = standard[:, None] - self._mix(local, share)[0]
@@ -64,12 +68,8 @@ class Stack(Versioned):
 
     def predict(self, X: Floats) -> Floats:
         """Return the mean, followed by one column a level."""
-        return np.vstack(
-            [
-                self._predict(block)
-                for block in np.array_split(X, 1 + len(X) // _ROWS_PER_BLOCK)
-            ]
-        )
+        blocks = np.array_split(X, 1 + len(X) // _ROWS_PER_BLOCK)
+        return np.vstack([self._predict(block) for block in blocks])
 
     def _predict(self, X: Floats) -> Floats:
         mean, scales, local = self._stages(X)
@@ -86,24 +86,10 @@ class Stack(Versioned):
         scores = ((standard[:, None] - grid) / width).T
         by_level = zip(scores, LEVELS[:, None], strict=True)
         self.correction = np.concatenate(
-            [_ranked(s, weights, level) for s, level in by_level]
+            [with_exponential_tails(s, weights, level) for s, level in by_level]
         )
 
     def _mix(self, local: Floats, share: float) -> tuple[Floats, Floats]:
         """Return standardised quantiles, and their 90% width to correct them by."""
         grid = share * local + (1 - share) * self.pooled
-        return grid, grid[:, LEVELS == 0.95] - grid[:, LEVELS == 0.05] + 0.1
-
-
-def _ranked(values: Floats, weights: Floats, levels: Floats) -> Floats:
-    """Return weighted quantiles at rank `level * (n + 1)`, with exponential tails."""
-    order = np.argsort(values)
-    values, weights = values[order], weights[order]
-    n = weights.sum() ** 2 / (weights @ weights)
-    places = (n * (np.cumsum(weights) - weights / 2) / weights.sum() + 0.5) / (n + 1)
-    k = int(np.sqrt(len(values)))
-    low_excess = values[k] - values[:k].mean()
-    high_excess = values[-k:].mean() - values[-k - 1]
-    below = low_excess * np.log(places[0] / levels).clip(0)
-    above = high_excess * np.log((1 - places[-1]) / (1 - levels)).clip(0)
-    return np.interp(levels, places, values) - below + above
+        return grid, grid[:, LEVELS == 0.95] - grid[:, LEVELS == 0.05] + _LEAST_WIDTH
