@@ -1,10 +1,18 @@
-"""The classical forecasts that the networks mix, in each window's own units."""
+"""The classical forecasts that the networks mix, in each window's own units.
+
+Their decay rates differ on purpose, so that each looks back its own distance.
+"""
+
+from functools import partial
 
 import numpy as np
 
 from skpi._core._typing import Floats, Ints
 from skpi._features._averages import average, median_of, slope
 from skpi._features._window import Window
+
+# Growth is not extended without limit: in logs over the horizon, and for each cycle.
+_MOST_GROWTH, _GROWTH_PER_CYCLE = 1.5, (0.5, 2)
 
 
 class Candidates:
@@ -25,20 +33,15 @@ class Candidates:
         self.ahead = steps.astype(np.float32)
         self.multiplier = window.at_season(window.multiplier, steps)
         self.additive = window.at_season(window.additive, steps)
-        self.seasons_ago = [
-            window.cycles_ago(window.x, steps, window.season, k) for k in range(1, 8)
-        ]
-        self.weeks_ago = [
-            window.cycles_ago(window.x, steps, window.week, k) for k in range(1, 4)
-        ]
+        ago = partial(window.cycles_ago, window.x, steps)
+        self.seasons_ago = [ago(window.season, k) for k in range(1, 8)]
+        self.weeks_ago = [ago(window.week, k) for k in range(1, 4)]
         self.drift, self.slope = average(window.changes, 1, 0), slope(window.recent)
         smoothed = window.smoothers.forecast(steps)
         theta = window.smoothers.simple_level() + self.slope * self.ahead / 2
         self.baseline = self.reseasoned((smoothed + theta) / 2)
-        forecasts = [
-            *map(self.reseasoned, [smoothed, *self._of_the_level()]),
-            *self._of_the_cycles(),
-        ]
+        forecasts = [self.reseasoned(f) for f in (smoothed, *self._of_the_level())]
+        forecasts += self._of_the_cycles()
         offsets = np.stack(forecasts, axis=-1) - self.baseline[..., None]
         self.offsets = np.where(offsets == offsets, offsets, 0).astype(np.float32)
 
@@ -50,13 +53,10 @@ class Candidates:
         window, ahead = self.window, self.ahead
         recent, bank, level = window.recent, window.smoothers, window.smoothers.level
         time = np.arange(1 - recent.shape[1], 1, dtype=np.float32)
-        weekly, height = (
-            window.at_season(window.weekly, self.steps),
-            level - window.zero,
-        )
-        growth = np.where(
-            window.is_positive, slope(recent, 0.7) / np.maximum(height, 1e-3), np.nan
-        )
+        weekly = window.at_season(window.weekly, self.steps)
+        height = level - window.zero
+        rate = slope(recent, 0.7) / np.maximum(height, 1e-3)
+        growth = np.where(window.is_positive, rate, np.nan) * ahead
         return [
             bank.simple_level(),
             recent[:, -1:],
@@ -67,28 +67,21 @@ class Candidates:
             bank.levels[:, 10:11] + bank.trends[:, 10:11] * ahead,
             average(window.recent_without_week, window.slow) + weekly,
             average(window.recent_without_week, 0.8 * window.fast) + weekly,
-            level + height * np.expm1((growth * ahead).clip(-1.5, 1.5)),
+            level + height * np.expm1(growth.clip(-_MOST_GROWTH, _MOST_GROWTH)),
         ]
 
     def _of_the_cycles(self) -> list[Floats]:
         """Return forecasts built on the same season of earlier cycles."""
         window, seasons, weeks = self.window, self.seasons_ago, self.weeks_ago
-        x, zero, season, changes = (
-            window.x,
-            window.zero,
-            window.season,
-            window.seasonal_changes,
-        )
+        x, zero = window.x, window.zero
+        season, changes = window.season, window.seasonal_changes
         n_cycles = ((self.steps - 1) // season + 1).astype(np.float32)
         cycle_means = average(x.reshape(len(x), -1, season))
         shape = median_of([seasons[k] - cycle_means[:, -k - 1] for k in range(3)])
-        now, before = (
-            average(part, window.fast) - zero
-            for part in (x[:, -season - 1 :], x[:, -2 * season - 1 : -season])
-        )
-        growth = (now / np.maximum(before, 1e-3)).clip(0.5, 2) ** np.minimum(
-            n_cycles, 2
-        )
+        now = average(x[:, -season - 1 :], window.fast) - zero
+        before = average(x[:, -2 * season - 1 : -season], window.fast) - zero
+        growth = (now / np.maximum(before, 1e-3)).clip(*_GROWTH_PER_CYCLE)
+        grown = zero + (seasons[0] - zero) * growth ** np.minimum(n_cycles, 2)
         return [
             seasons[0],
             weeks[0],
@@ -100,7 +93,5 @@ class Candidates:
             seasons[0] + changes[:, -1:],
             seasons[0] + (seasons[0] - seasons[1]) * n_cycles,
             window.smoothers.level + shape,
-            np.where(
-                window.is_nonnegative, zero + (seasons[0] - zero) * growth, np.nan
-            ),
+            np.where(window.is_nonnegative, grown, np.nan),
         ]

@@ -1,6 +1,7 @@
 """Scale-free descriptions of a window and of each step after it.
 
-Signed distances go through asinh and sizes through a log, so that all lie near 0.
+Signed distances go through asinh and sizes through a log, so that all lie near 0. The
+small factors only bring each to a similar range, and the decays set how far it looks.
 """
 
 from itertools import pairwise
@@ -11,28 +12,21 @@ from skpi._core._typing import Floats
 from skpi._features._averages import average, mean_change, slope
 from skpi._features._candidates import Candidates
 
-LARGEST_FEATURE = 6
+LARGEST_FEATURE = 6  # clipped here, so that an odd window stays near what was trained
 
 
 def describe(candidates: Candidates) -> Floats:
     """Return one row of features for each window and step."""
     by_window, by_step = (_tidy(part(candidates)) for part in (_of_windows, _of_steps))
-    by_window = np.broadcast_to(
-        by_window[:, None], (*by_step.shape[:2], by_window.shape[1])
-    )
-    return np.concatenate([by_window, by_step], axis=-1).reshape(
-        candidates.steps.size, -1
-    )
+    by_window = by_window.repeat(candidates.steps.shape[1], axis=0)
+    return np.hstack([by_window, by_step.reshape(len(by_window), -1)])
 
 
 def _of_windows(candidates: Candidates) -> Floats:
     window = candidates.window
     recent, bank, slow, fast = window.recent, window.smoothers, window.slow, window.fast
-    seasonal, weekly, flattened = (
-        window.seasonal_changes,
-        window.weekly_changes,
-        window.recent_without_week,
-    )
+    seasonal, weekly = window.seasonal_changes, window.weekly_changes
+    flattened = window.recent_without_week
     surprises = window.changes - candidates.drift
     variance = average(surprises**2, 1, 0) + 1e-6
     heights = recent - bank.level
@@ -89,9 +83,8 @@ def _of_windows(candidates: Candidates) -> Floats:
         2 * average(repeats, 0.9),
         _height(bank.level - window.zero),
     ]
-    return np.hstack(
-        [np.arcsinh(np.hstack(distances)), _log(np.hstack(sizes)), *others]
-    )
+    signed, positive = np.hstack(distances), np.hstack(sizes)
+    return np.hstack([np.arcsinh(signed), _log(positive), *others])
 
 
 def _of_steps(candidates: Candidates) -> Floats:
@@ -124,11 +117,8 @@ def _of_steps(candidates: Candidates) -> Floats:
         np.isnan(seasons[1]),
         _height(baseline - window.zero),
     ]
-    signed = np.concatenate([candidates.offsets, np.stack(distances, axis=-1)], axis=-1)
-    return np.concatenate(
-        [np.arcsinh(signed), _log(np.stack(sizes, axis=-1)), np.stack(others, axis=-1)],
-        axis=-1,
-    )
+    signed = np.dstack([candidates.offsets, *distances])
+    return np.dstack([np.arcsinh(signed), _log(np.dstack(sizes)), *others])
 
 
 def _log(sizes: Floats) -> Floats:
@@ -140,8 +130,6 @@ def _height(above_zero: Floats) -> Floats:
 
 
 def _tidy(features: Floats) -> Floats:
-    features = features.astype(np.float32, copy=False).clip(
-        -LARGEST_FEATURE, LARGEST_FEATURE
-    )
+    features = features.astype(np.float32).clip(-LARGEST_FEATURE, LARGEST_FEATURE)
     features[np.isnan(features)] = 0
     return features

@@ -9,7 +9,8 @@ from skpi._core._typing import Floats
 
 # An effect counts only beyond this many standard errors, and is shrunk near it.
 _SIGNIFICANCE = 3.0
-_FEWEST_ROWS_PER_FEATURE = 5
+_FEWEST_ROWS_PER_FEATURE = 5  # fewer would fit the noise
+_RIDGE = 1e-3  # of each feature's own variance, for features that move together
 
 
 def linear_effects(values: Floats, features: Floats, season: int) -> Floats:
@@ -25,9 +26,8 @@ def linear_effects(values: Floats, features: Floats, season: int) -> Floats:
     products = both.transpose(0, 2, 1) @ both
     gram, cross, total = products[:, 1:, 1:], products[:, 1:, :1], products[:, :1, 0]
     diagonal = np.einsum("ijj->ij", gram)
-    inverse = np.linalg.inv(
-        gram + (1e-3 * diagonal + 1e-6)[:, None] * np.eye(gram.shape[1])
-    )
+    penalty = (_RIDGE * diagonal + 1e-6)[:, None] * np.eye(gram.shape[1])
+    inverse = np.linalg.inv(gram + penalty)
     slopes = (inverse @ cross)[..., 0]
     n_rows, n_varying = known.sum(axis=1), (diagonal > 0).sum(axis=1, keepdims=True)
     unexplained = total - (slopes * cross[..., 0]).sum(axis=1, keepdims=True)

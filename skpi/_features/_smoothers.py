@@ -13,7 +13,8 @@ _DAMPED = [
 ]  # fmt: skip
 # Each smoother's gain for the level and for the trend, and the trend's damping.
 _ALPHA, _BETA, _PHI = np.array(_SIMPLE + _DAMPED, dtype=np.float32).T[..., None]
-_FORGETTING = 0.98
+_FORGETTING = 0.98  # a smoother is judged on about its last 50 errors
+_TEMPERING = 0.7  # of the likelihood, so that no one smoother takes all the weight
 
 
 class Smoothers:
@@ -36,9 +37,8 @@ class Smoothers:
         trend = (_PHI > 0) * slope(early).T / 2
         loss, count = np.zeros_like(level), np.zeros(len(x), dtype=np.float32)
         by_time = (np.where(known, x, 0), known & (rank > 1), rank > 1)
-        for value, seen, started in zip(
-            *(v.T.astype(np.float32, "C") for v in by_time), strict=True
-        ):
+        rows = (part.T.astype(np.float32, "C") for part in by_time)
+        for value, seen, started in zip(*rows, strict=True):
             trend *= 1 + (_PHI - 1) * started
             level += trend * started
             error = (value - level) * seen
@@ -47,10 +47,8 @@ class Smoothers:
             loss, count = _FORGETTING * loss + np.abs(error), _FORGETTING * count + seen
         self.levels, self.trends = level.T.copy(), trend.T.copy()
         self.errors = (loss / np.maximum(count, 1) + 1e-4).T.copy()
-        # A tempered likelihood, with a penalty for having a trend.
-        self.weights = softmax(
-            -0.7 * count[:, None] * np.log(self.errors) - (_PHI.T > 0), axis=1
-        )
+        fit = -_TEMPERING * count[:, None] * np.log(self.errors)
+        self.weights = softmax(fit - (_PHI.T > 0), axis=1)  # a trend costs a parameter
         self.level, self.trend, self.error, self.gain, self.trend_share = (
             (self.weights * part).sum(axis=1, keepdims=True)
             for part in (self.levels, self.trends, self.errors, _ALPHA.T, _PHI.T > 0)
@@ -58,12 +56,9 @@ class Smoothers:
 
     def forecast(self, steps: Ints) -> Floats:
         """Return the weighted forecast of all smoothers, at (n_windows, k) steps."""
-        damping = (_PHI ** np.arange(1, steps.max() + 1, dtype=np.float32)).cumsum(
-            axis=1
-        )
-        return self.level + np.einsum(
-            "ij,ikj->ik", self.weights * self.trends, damping.T[steps - 1]
-        )
+        ahead = np.arange(1, steps.max() + 1, dtype=np.float32)
+        damping = (_PHI**ahead).cumsum(axis=1).T[steps - 1]
+        return self.level + np.einsum("ij,ikj->ik", self.weights * self.trends, damping)
 
     def simple_level(self) -> Floats:
         """Return the weighted level of the smoothers that have no trend."""

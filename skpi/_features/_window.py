@@ -14,7 +14,12 @@ from skpi._features._smoothers import Smoothers
 # A season may be a day, so a cycle this many times as long is looked for too.
 DAYS_IN_WEEK = 7
 # Fewer equal values may be chance, so they borrow a scale from their level.
-_FEWEST_CONSTANT = 8
+_FEWEST_CONSTANT, _SHARE_OF_LEVEL = 8, 0.1
+_STEP_SHARE = 0.1  # of the scale, which keeps it positive under an exact season
+_LEAST_UNSTEADY = 0.2  # even a perfectly steady trend may end
+_MULTIPLICATIVE_EDGE = 1.02  # a near tie goes to the form that follows the level
+_LOWEST_RATIO = -0.95  # a season's multiplier divides, so it must stay above 0
+_FARTHEST_ZERO = 1e4  # in scales; beyond it, ratios lose their float32 precision
 
 
 def window_width(horizon: int, season: int) -> int:
@@ -51,9 +56,8 @@ class Window:
         self._remove_week()
         span = min(max(64, 8 * season), 192)
         self.recent = self.adjusted[:, -span:]
-        self.recent_without_week = (
-            self.recent - self.weekly[:, np.arange(-span, 0) % self.week]
-        )
+        week_part = self.weekly[:, np.arange(-span, 0) % self.week]
+        self.recent_without_week = self.recent - week_part
         self.is_zero = (values[:, -span:] == 0) + 0 * self.recent
         self.changes = np.diff(self.recent)
         self.seasonal_changes = self.x[:, season:] - self.x[:, :-season]
@@ -76,22 +80,20 @@ class Window:
 
     def _standardise(self, values: Floats) -> None:
         size = average(np.abs(values), 1, 0)
-        step, seasonal = (
-            mean_change(values, lag, self.slow) for lag in (1, self.season)
-        )
-        step = np.where(
-            step > 0, step, average(np.abs(values - self.last), self.slow, 0)
-        )
-        scale = 0.9 * np.where(seasonal > 0, seasonal, step) + 0.1 * step
+        step = mean_change(values, 1, self.slow)
+        seasonal = mean_change(values, self.season, self.slow)
+        from_last = average(np.abs(values - self.last), self.slow, 0)
+        step = np.where(step > 0, step, from_last)
+        scale = (1 - _STEP_SHARE) * np.where(seasonal > 0, seasonal, step)
+        scale += _STEP_SHARE * step
         # A steady trend is not uncertainty, so it is discounted.
         changes = values[:, self.season :] - values[:, : -self.season]
         unsteady = average(np.abs(changes - average(changes, self.slow)), self.slow)
         unsteady_share = unsteady / np.where(seasonal > 0, seasonal, np.nan)
-        scale *= np.nan_to_num(unsteady_share, nan=1).clip(0.2, 1) ** 0.5
+        scale *= np.nan_to_num(unsteady_share, nan=1).clip(_LEAST_UNSTEADY, 1) ** 0.5
         self.is_flat = scale <= 1e-12 * size
-        self.scale = np.where(
-            self.is_flat, 0.1 * size * (self.count < _FEWEST_CONSTANT), scale
-        )
+        borrowed = _SHARE_OF_LEVEL * size * (self.count < _FEWEST_CONSTANT)
+        self.scale = np.where(self.is_flat, borrowed, scale)
         unit = np.where(self.scale > 0, self.scale, 1)
         self.x, self.zero, self.step_size = (
             (part / unit).astype(np.float32)
@@ -102,21 +104,19 @@ class Window:
         """Take out an additive or a multiplicative season, whichever fits better."""
         trend = trend_cycle(self.x, self.season)
         detrended, height = self.x - trend, trend - self.zero
-        additive, self.seasonal_spread, self.season_kept = seasonal_indices(
-            detrended, self.season
-        )
-        touches_zero = ((values <= 0) | ((values == values) & (height <= 0))).any(
-            axis=1, keepdims=True
-        )
-        self.is_positive = ~touches_zero & (self.zero > -1e4)
-        relative = detrended / np.where(
-            self.is_positive, np.maximum(height, 1e-6), np.inf
-        )
-        ratio = np.maximum(seasonal_indices(relative, self.season)[0], -0.95)
+        indices = seasonal_indices(detrended, self.season)
+        additive, self.seasonal_spread, self.season_kept = indices
+        reaches_zero = (values <= 0) | (~np.isnan(values) & (height <= 0))
+        is_near_zero = self.zero > -_FARTHEST_ZERO
+        self.is_positive = ~reaches_zero.any(axis=1, keepdims=True) & is_near_zero
+        divisor = np.where(self.is_positive, np.maximum(height, 1e-6), np.inf)
+        ratio = seasonal_indices(detrended / divisor, self.season)[0]
+        ratio = np.maximum(ratio, _LOWEST_RATIO)
         phase = np.arange(values.shape[1]) % self.season
         ratio_misfit = average(np.abs(detrended - ratio[:, phase] * height))
         sum_misfit = average(np.abs(detrended - additive[:, phase]))
-        self.is_multiplicative = self.is_positive & (ratio_misfit < 1.02 * sum_misfit)
+        fits_better = ratio_misfit < _MULTIPLICATIVE_EDGE * sum_misfit
+        self.is_multiplicative = self.is_positive & fits_better
         disagreement = ratio * height[:, -1:] - additive
         self.season_disagreement = disagreement * self.is_positive
         self.multiplier = 1 + ratio * self.is_multiplicative

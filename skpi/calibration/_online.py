@@ -11,9 +11,10 @@ from skpi._core._typing import Floats
 from skpi.calibration._ranks import conformal_rank
 
 DEFAULT_RATES = {"aci": 0.02, "pid": 0.05}
-_RECENT_SCORES = 100
-_INTEGRAL_SATURATION = 5.0
-_LARGEST_ANGLE = 1.5
+_RECENT_SCORES = 100  # that set the unit of a correction
+_INTEGRAL_SATURATION = 5.0  # the paper's C_sat: higher lets more misses build up
+_LARGEST_ANGLE = 1.5  # just short of π/2, where the tangent is infinite
+_RANGES_PER_OVERSHOOT = 10  # a level of 1.1 lies one range past the highest score
 
 
 class Tracker(Versioned):
@@ -53,7 +54,8 @@ class Tracker(Versioned):
         # The published method gives infinite bounds past the extreme scores. These
         # keep widening, but stay finite.
         overshoot = levels - np.clip(levels, 0, 1)
-        return _ranked(scores, levels) + 10 * overshoot * _recent_range(scores)
+        beyond = _RANGES_PER_OVERSHOOT * overshoot * _recent_range(scores)
+        return _ranked(scores, levels) + beyond
 
     def _pid(self, step: int, scores: Floats) -> Floats:
         rounds = self.n_rounds[step] + step + 2
@@ -66,9 +68,8 @@ class Tracker(Versioned):
 def _ranked(scores: Floats, levels: Floats) -> Floats:
     """Return conformal quantiles, rounded away from the median."""
     n = len(scores)
-    ranks = np.where(
-        levels < 0.5, n + 1 - conformal_rank(n, 1 - levels), conformal_rank(n, levels)
-    )
+    outward = conformal_rank(n, np.maximum(levels, 1 - levels))
+    ranks = np.where(levels < 0.5, n + 1 - outward, outward)
     return np.sort(scores)[np.clip(ranks, 1, n) - 1]
 
 

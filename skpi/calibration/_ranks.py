@@ -101,10 +101,8 @@ class ConformalScores(Distribution):
     def _check_levels(self, levels: Floats) -> None:
         outermost = float(np.maximum(levels, 1 - levels).max())
         level = float(self._score_level(np.array(outermost)))
-        weighted = self.cumulative is not None
-        totals = (
-            self.offsets if self.cumulative is None else self.cumulative[self.offsets]
-        )
+        weighted, totals = self.cumulative is not None, self.offsets
+        totals = totals if self.cumulative is None else self.cumulative[totals]
         counts = np.diff(totals)[self.group]
         if len(self) and (counts.min() + 1) * (level - _SLACK) > counts.min():
             raise ValueError(

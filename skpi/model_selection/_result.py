@@ -69,10 +69,8 @@ class BacktestResult(Versioned):
         rows = self._rows
         if keys[-1] not in rows:
             rows = rows.assign(**{keys[-1]: str(self._schema.target_col)})
-        table = pd.concat(
-            [self._score(rows, keys, level) for level in self._coverage],
-            ignore_index=True,
-        )
+        scores = [self._score(rows, keys, level) for level in self._coverage]
+        table = pd.concat(scores, ignore_index=True)
         model_order = pd.factorize(table["model"])[0]
         return table.iloc[np.argsort(model_order, kind="stable")].reset_index(drop=True)
 
@@ -90,11 +88,8 @@ class BacktestResult(Versioned):
 
     def plot_coverage(self, *, ax: Any = None) -> CoverageDisplay:
         """Draw each model's observed against nominal coverage."""
-        for name, rows in (
-            self.summary()
-            .sort_values("nominal", kind="stable")
-            .groupby("model", sort=False)
-        ):
+        table = self.summary().sort_values("nominal", kind="stable")
+        for name, rows in table.groupby("model", sort=False):
             display = CoverageDisplay(
                 rows["nominal"], rows["coverage"], rows["coverage_se"], name=name
             )
@@ -131,41 +126,29 @@ class BacktestResult(Versioned):
         scores.insert(2, "coverage_se", error)
         scores.insert(3, "verdict", verdict)
         scores = scores.assign(rmse=np.sqrt(scores["rmse"]), n=np.bincount(group))
-        table = pd.concat(
-            [rows[keys].drop_duplicates().reset_index(drop=True), scores], axis=1
-        )
+        labels = rows[keys].drop_duplicates().reset_index(drop=True)
+        table = pd.concat([labels, scores], axis=1)
         table.insert(table.columns.get_loc("crps"), "skill", self._skill(table, keys))
         return table
 
     def _skill(self, table: pd.DataFrame, keys: list[Any]) -> pd.Series:
         theirs = table["winkler"].where(table["model"] == self._benchmark)
-        theirs = (
-            theirs.groupby(table[keys[1]]).transform("max")
-            if keys[1:]
-            else theirs.max()
-        )
+        by = table[keys[1]] if keys[1:] else np.zeros(len(table))
+        theirs = theirs.groupby(by).transform("max")
         return 1 - table["winkler"] / np.where(theirs > 0, theirs, np.nan)
 
     def _standard_error(self, covered: Floats, group: Any, level: float) -> Floats:
         """Return the larger of the binomial error and Newey and West's over origins."""
         counts, fold = np.bincount(group), self._rows["fold"].to_numpy()
-        deviations = np.zeros((len(counts), fold.max() + 1))
-        np.add.at(
-            deviations,
-            (group, fold),
-            covered - (np.bincount(group, covered) / counts)[group],
-        )
-        n_folds = deviations.shape[1]
+        n_folds, observed = fold.max() + 1, np.bincount(group, covered) / counts
+        deviations = np.zeros((len(counts), n_folds))
+        np.add.at(deviations, (group, fold), covered - observed[group])
         times = self._rows[[self._schema.time_col, "fold"]].drop_duplicates()
-        overlap = min(
-            times[self._schema.time_col].value_counts().max(), n_folds // 3 + 1
-        )
+        folds_at_a_time = times[self._schema.time_col].value_counts().max()
+        overlap = min(folds_at_a_time, n_folds // 3 + 1)
         variance = (deviations**2).sum(axis=1)
         for lag in range(1, overlap):
-            variance += (
-                2
-                * (1 - lag / overlap)
-                * (deviations[:, lag:] * deviations[:, :-lag]).sum(axis=1)
-            )
+            covariance = (deviations[:, lag:] * deviations[:, :-lag]).sum(axis=1)
+            variance += 2 * (1 - lag / overlap) * covariance
         clustered = variance * n_folds / max(n_folds - 1, 1) / counts**2
         return np.sqrt(np.maximum(clustered, level * (1 - level) / counts))

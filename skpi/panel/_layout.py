@@ -14,6 +14,7 @@ from skpi.panel._frequency import ROWS, ROWS_REMEDY, find_calendar, ticks_on
 from skpi.panel._panel import Panel, gather
 from skpi.panel._rows import Rows, read_feature
 
+# A longer stretch with no row at all is more likely a mistyped date than a pause.
 _LONGEST_GAP_ALWAYS_ALLOWED = 100
 _LONGEST_GAP_PER_TIME = 3
 

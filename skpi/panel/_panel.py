@@ -173,9 +173,7 @@ class Panel(Versioned):
     def padded(self, n_steps: Ints) -> Self:
         """Repeat each series' last slot that many times."""
         lengths = self.lengths + n_steps
-        slots = np.minimum(
-            ranges(self.offsets[:-1], lengths), np.repeat(self.last, lengths)
-        )
+        slots = ranges(self.offsets[:-1], lengths).clip(max=self.last.repeat(lengths))
         return self._at_slots(slots, lengths)
 
     def _at_slots(self, slots: Ints, lengths: Ints) -> Self:
@@ -218,9 +216,8 @@ class Panel(Versioned):
 
 def ranges(starts: Ints, lengths: Ints) -> Ints:
     """Concatenate `arange(start, start + length)` for each pair."""
-    return np.arange(lengths.sum()) + np.repeat(
-        starts - np.cumsum(lengths) + lengths, lengths
-    )
+    n_before = np.cumsum(lengths) - lengths
+    return np.arange(lengths.sum()) + np.repeat(starts - n_before, lengths)
 
 
 def evenly_spaced(n_items: int, most: int) -> Ints:

@@ -11,10 +11,12 @@ from skpi._core._saving import Versioned
 from skpi._core._typing import Bools, Floats, Ints
 from skpi.panel._panel import Panel
 
-VALUES_TO_STAND_ALONE = 9
-_RECENT_SLOTS = 200
-_WEIGHT_OF_POOL = 2
-_SIGNIFICANCE = 4
+VALUES_TO_STAND_ALONE = 9  # fewer give too noisy a scale
+_RECENT_SLOTS = 200  # older errors say little of today's size
+_WEIGHT_OF_POOL = 2  # in a short series' own changes
+_SIGNIFICANCE = 4  # standard errors; more than usual, since blocks are dependent
+_SERIES_FOR_ELASTICITY = 2_000  # plenty for one slope
+_LEVEL_RATIOS = 0.01, 100  # farther from its usual level, a series is another one
 
 
 class BySeries(Versioned):
@@ -55,10 +57,9 @@ class ErrorScale(Versioned):
         informative = (n_changes >= min(n_changes.max(), enough)) & (own > 0)
         ratios = own[informative] / level[informative]
         self.usual_ratio = float(np.median(ratios)) if len(ratios) else 0.0
-        self.fitted = BySeries(
-            panel, self._estimate(panel), (n_changes >= enough) & (own > 0)
-        )
-        self.elasticity = self._fit_elasticity(panel.sample(2_000))
+        settled = (n_changes >= enough) & (own > 0)
+        self.fitted = BySeries(panel, self._estimate(panel), settled)
+        self.elasticity = self._fit_elasticity(panel.sample(_SERIES_FOR_ELASTICITY))
         self.factors = pd.Series([], dtype=float)
 
     def times(self, factors: pd.Series) -> Self:
@@ -73,24 +74,22 @@ class ErrorScale(Versioned):
 
     def at(self, panel: Panel, origins: Ints) -> Floats:
         """Return the scale at each origin."""
-        scales, usual = (
-            part[panel.series_of(origins)] for part in self._scales_and_levels(panel)
-        )
+        scales, usual = self._scales_and_levels(panel)[:, panel.series_of(origins)]
         if not self.elasticity:
             return scales
         level = np.nanmean(panel.window(panel.values, origins, self._block), axis=0)
-        return (
-            scales
-            * np.nan_to_num(level / usual, nan=1).clip(0.01, 100) ** self.elasticity
-        )
+        ratio = np.nan_to_num(level / usual, nan=1).clip(*_LEVEL_RATIOS)
+        return scales * ratio**self.elasticity
 
     @property
     def _block(self) -> int:
+        """The steps that a level is averaged over: a season, within reason."""
         return min(max(self.season_length, 4), 60)
 
-    def _scales_and_levels(self, panel: Panel) -> tuple[Floats, Floats]:
+    def _scales_and_levels(self, panel: Panel) -> Floats:
         scales, levels = self.fitted.of(panel, self._estimate).T
-        return scales * self.factors.reindex(panel.ids, fill_value=1).to_numpy(), levels
+        factors = self.factors.reindex(panel.ids, fill_value=1).to_numpy()
+        return np.array([scales * factors, levels])
 
     def _estimate(self, panel: Panel) -> Floats:
         """Return each series' scale, and its level if it stays above zero."""
@@ -105,9 +104,8 @@ class ErrorScale(Versioned):
         panel = panel.before(0) if np.isnan(panel.values[panel.last]).any() else panel
         panel = panel.recent(max(_RECENT_SLOTS, 4 * season))
         values, starts = panel.values, panel.offsets[:-1]
-        changes = np.abs(
-            values - panel.shifted(np.append(values, np.nan)[panel.latest_known()], 1)
-        )
+        holes_filled = np.append(values, np.nan)[panel.latest_known()]
+        changes = np.abs(values - panel.shifted(holes_filled, 1))
         naive = np.nan_to_num(panel.mean_by_series(changes))
         seasonal = panel.mean_by_series(np.abs(values - panel.shifted(values, season)))
         better = (panel.lengths >= 2 * season) & (seasonal > 0) & (seasonal < naive)
@@ -124,12 +122,10 @@ class ErrorScale(Versioned):
         values = panel.window(panel.values, ends, 2 * self._block)
         size = np.abs(np.diff(values[self._block - 1 :], axis=0)).mean(axis=0)
         usable = (values.min(axis=0) > 0) & (size > 0)
-        logs = pd.DataFrame(
-            np.log([values[: self._block, usable].mean(axis=0), size[usable]]).T
-        )
-        level, size = (
-            (logs - logs.groupby(series[usable]).transform("mean")).to_numpy().T
-        )
+        level = values[: self._block, usable].mean(axis=0)
+        logs = pd.DataFrame(np.log([level, size[usable]]).T)
+        logs -= logs.groupby(series[usable]).transform("mean")
+        level, size = logs.to_numpy().T
         if len(level) < 10 or not level.any():
             return 0.0
         slope = level @ size / (level @ level)

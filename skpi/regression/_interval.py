@@ -15,7 +15,8 @@ from skpi.distributions._derived import Clipped
 from skpi.regression._base import TableEstimator
 from skpi.regression._stack._model import LEVELS, Stack
 
-_FEWEST_ROWS = 15
+_FEWEST_ROWS = 15  # three for each fold
+_TIES_AT_A_LIMIT = 5, 0.05  # this many rows, and this share of them
 _HELD_OUT_SHARE = 0.25
 
 
@@ -74,37 +75,25 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
         seen: Ints = np.flatnonzero(weights)
         held_out = seen[:0]
         self._n_rows = len(seen)
-        self._center = table.y[seen[0]] + np.average(
-            table.y - table.y[seen[0]], weights=weights
-        )
-        self._spread = np.sqrt(
-            np.average((table.y - self._center) ** 2, weights=weights)
-        )
+        first = table.y[seen[0]]  # taken out, so that a constant's mean is exact
+        self._center = first + np.average(table.y - first, weights=weights)
+        variance = np.average((table.y - self._center) ** 2, weights=weights)
+        self._spread = np.sqrt(variance)
         self._limits = _limits(table.y[seen])
         self._codes, self._stack = CategoryCodes(table.X), None
         if len(seen) < _FEWEST_ROWS or self._spread == 0:
             return self
         if (groups is not None or not self.shuffle) and len(seen) >= 2 * _FEWEST_ROWS:
-            ((seen, held_out),) = table.splits(
-                _HELD_OUT_SHARE, shuffle=self.shuffle, seed=self._seed
-            )
+            share, seed = _HELD_OUT_SHARE, self._seed
+            ((seen, held_out),) = table.splits(share, shuffle=self.shuffle, seed=seed)
         seen = np.random.default_rng(self._seed).permutation(seen)
         codes, target = self._codes(table.X), self._standardise(table.y)
         weights = _rounded(weights / weights[seen].mean()).clip(1e-30)
-        floor = (
-            float(self._standardise(np.zeros(1))[0])
-            if table.y[seen].min() >= 0
-            else None
-        )
+        zero = float(self._standardise(np.zeros(1))[0])
+        floor = zero if table.y[seen].min() >= 0 else None
         with single_threaded_blas():
-            stack = Stack(
-                codes[seen],
-                target[seen],
-                weights[seen],
-                self._codes.sizes,
-                floor,
-                self._seed,
-            )
+            rows = codes[seen], target[seen], weights[seen]
+            stack = Stack(*rows, self._codes.sizes, floor, self._seed)
             if len(held_out) > 1:
                 stack.recalibrate(codes[held_out], target[held_out], weights[held_out])
         self._stack = stack
@@ -118,9 +107,8 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
             return StudentT(np.full(len(codes), self._center), scale, df)
         with single_threaded_blas():
             outputs = self._center + self._spread * self._stack.predict(codes)
-        return Clipped(
-            QuantileGrid(LEVELS, outputs[:, 1:], mean=outputs[:, 0]), *self._limits
-        )
+        grid = QuantileGrid(LEVELS, outputs[:, 1:], mean=outputs[:, 0])
+        return Clipped(grid, *self._limits)
 
     def _standardise(self, y: Floats) -> Floats:
         return _rounded((y - self._center) / self._spread)
@@ -133,6 +121,6 @@ def _rounded(values: Floats) -> Floats:
 
 def _limits(y: Floats) -> tuple[float, float]:
     """Many ties at an extreme, such as zero sales, mark a limit of the target."""
-    enough = max(5, 0.05 * len(y))
+    enough = max(_TIES_AT_A_LIMIT[0], _TIES_AT_A_LIMIT[1] * len(y))
     low = y.min() if np.sum(y == y.min()) >= enough else -np.inf
     return low, y.max() if np.sum(y == y.max()) >= enough else np.inf

@@ -19,11 +19,17 @@ from skpi.forecasting._default._network import (
     KNOTS,
     LEVELS,
     MEDIAN,
-    spread_of,
+    error_unit,
 )
 
 _MOVE_SHARES = np.array(list(product((0, 0.2, 0.4, 0.6), (0, 0.1, 0.2, 0.3))))
 _WALK_SHARES = np.linspace(0, 1, 6)
+_LARGEST_ERROR = 6  # spreads, so that one outlier does not choose the shares
+_MOST_EVIDENCE = 200  # past this, near ties between shares would turn into jumps
+_MOST_NARROWING = 0.1  # too narrow costs more than too wide, which may double
+_IN_SAMPLE_PENALTY = 1.5  # the learner has seen the cases, which flatters it
+# The independent errors at which each correction counts half.
+_HALF_TRUST_MOVES, _HALF_TRUST_TAIL, _HALF_TRUST_WALK = 20, 10, 10
 
 
 @dataclass(frozen=True)
@@ -62,46 +68,36 @@ class Calibration(Versioned):
         """Fit to cases unseen by `early`, worth `evidence` independent errors."""
         quantiles, moves = early.predict(cases)
         errors = targets - quantiles[:, MEDIAN]
-        remaining = (errors[:, None] - moves @ _MOVE_SHARES.T) / (
-            spread_of(quantiles) + 0.05
-        )
-        losses = np.log(np.minimum(np.abs(remaining), 6).mean(axis=0) + 1e-9)
-        shares = (
-            softmax(-min(evidence, 200) * losses)
-            @ _MOVE_SHARES
-            * evidence
-            / (evidence + 20)
-        )
+        remaining = (errors[:, None] - moves @ _MOVE_SHARES.T) / error_unit(quantiles)
+        losses = np.log(np.abs(remaining).clip(max=_LARGEST_ERROR).mean(axis=0) + 1e-9)
+        shares = softmax(-min(evidence, _MOST_EVIDENCE) * losses) @ _MOVE_SHARES
+        shares *= evidence / (evidence + _HALF_TRUST_MOVES)
         # The final learner has absorbed part of any change in volatility, so errors are
         # set against the mean of both learners' widths.
         both = quantiles + final.quantiles(cases)
         shape = QuantileGrid(LEVELS, (both - both[:, [MEDIAN]]) / 2)
-        seen = np.quantile(
-            ndtri(shape.cdf(errors - moves @ shares).clip(1e-12, 1 - 1e-12)), LEVELS
-        )
-        excess = (np.abs(seen - seen[::-1]) / 2 - np.abs(KNOTS)).clip(
-            -np.abs(KNOTS) / 10, np.abs(KNOTS)
-        )
+        places = shape.cdf(errors - moves @ shares).clip(1e-12, 1 - 1e-12)
+        seen, nominal = np.quantile(ndtri(places), LEVELS), np.abs(KNOTS)
+        excess = np.abs(seen - seen[::-1]) / 2 - nominal  # the same on both sides
+        excess = excess.clip(-_MOST_NARROWING * nominal, nominal)
         in_tail = evidence * np.minimum(LEVELS, 1 - LEVELS)
-        scores = np.sort(KNOTS + np.sign(KNOTS) * excess * in_tail / (in_tail + 10))
+        trust = in_tail / (in_tail + _HALF_TRUST_TAIL)
+        scores = np.sort(KNOTS + np.sign(KNOTS) * excess * trust)
         return replace(self, move_shares=shares, scores=scores)
 
     def with_walk(
         self, learner: Learner, cases: Cases, targets: Floats, evidence: float
     ) -> Self:
         quantiles, walk = self.apply(learner, cases), _walk_quantiles(cases)
-        losses = []
-        for share in _WALK_SHARES:
-            errors = (targets[:, None] - quantiles - share * (walk - quantiles)) / (
-                spread_of(quantiles) + 0.05
-            )
-            losses.append(
-                np.log(np.mean(pinball_loss(errors, LEVELS) * EMPHASIS) + 1e-9)
-            )
-        # The learner has seen these cases, which flatters it where they are few.
-        flattery = 1.5 * (1 - _WALK_SHARES) / np.sqrt(evidence)
-        share = softmax(-evidence * (np.array(losses) + flattery)) @ _WALK_SHARES
-        return replace(self, walk_share=float(share * evidence / (evidence + 10)))
+        losses = _IN_SAMPLE_PENALTY * (1 - _WALK_SHARES) / np.sqrt(evidence)
+        for index, share in enumerate(_WALK_SHARES):
+            blend = quantiles + share * (walk - quantiles)
+            errors = (targets[:, None] - blend) / error_unit(quantiles)
+            loss = np.mean(pinball_loss(errors, LEVELS) * EMPHASIS)
+            losses[index] += np.log(loss + 1e-9)
+        trust = evidence / (evidence + _HALF_TRUST_WALK)
+        best = softmax(-evidence * losses) @ _WALK_SHARES
+        return replace(self, walk_share=float(trust * best))
 
 
 def _walk_quantiles(cases: Cases) -> Floats:

@@ -16,6 +16,7 @@ from skpi.forecasting._default._network import (
     LEVELS,
     MEDIAN,
     QuantileNetwork,
+    error_unit,
     spread_of,
 )
 
@@ -23,10 +24,13 @@ from skpi.forecasting._default._network import (
 _PRIOR_WEIGHT = 4_000
 _N_NETWORKS = 2  # four gain little, and take nearly twice as long
 _ROWS_IN_CACHE = 512
-_TREE_ROWS = range(5_000, 100_000)
+_TREE_ROWS = range(5_000, 100_000)  # fewer teach trees nothing, and more are slow
+_LONGEST_MOVE = 1.3  # spreads: a move stays inside the networks' 80% interval
+# Coarse and quick, with a loss that aims at the median.
 _TREES = {
     "objective": "huber",
     "alpha": 0.5,
+    "num_iterations": 150,
     "learning_rate": 0.12,
     "num_leaves": 48,
     "min_data_in_leaf": 100,
@@ -43,10 +47,7 @@ class Learner(Versioned):
     """`categorical` lists the columns of the cases' codes that are categories."""
 
     def __init__(
-        self,
-        cases: Cases,
-        categorical: list[int],
-        rng: np.random.Generator,
+        self, cases: Cases, categorical: list[int], rng: np.random.Generator
     ) -> None:
         self.networks = [QuantileNetwork(cases, rng) for _ in range(_N_NETWORKS)]
         self.categorical = [cases.features.shape[1] + column for column in categorical]
@@ -64,25 +65,23 @@ class Learner(Versioned):
         learner, n_simulated = deepcopy(self), len(targets) - len(weights)
         chances = np.append(weights, np.full(n_simulated, _PRIOR_WEIGHT / n_simulated))
         chances /= chances.sum()
-        Parallel(min(thread_budget(), len(self.networks)), backend="threading")(
-            delayed(network.train)(cases, targets, chances, n_updates, own_rng)
-            for network, own_rng in zip(
-                learner.networks, rng.spawn(len(self.networks)), strict=True
-            )
+        pairs = zip(learner.networks, rng.spawn(_N_NETWORKS), strict=True)
+        Parallel(min(thread_budget(), _N_NETWORKS), backend="threading")(
+            delayed(network.train)(cases, targets, chances, n_updates, own)
+            for network, own in pairs
         )
         rows = np.sort(rng.permutation(np.flatnonzero(weights))[: _TREE_ROWS.stop])
         if len(rows) >= _TREE_ROWS.start:
             real = cases.take(rows)
-            weights = weights[rows] / (spread_of(learner.quantiles(real))[:, 0] + 0.05)
+            weights = weights[rows] / error_unit(learner.quantiles(real))[:, 0]
             data = lightgbm.Dataset(
                 _tree_input(real),
                 targets[rows],
                 weight=weights / weights.mean(),
                 categorical_feature=self.categorical,
             )
-            learner.trees = lightgbm.train(
-                _TREES | {"num_threads": thread_budget()}, data, 150
-            )
+            params = _TREES | {"num_threads": thread_budget()}
+            learner.trees = lightgbm.train(params, data)
         return learner
 
     def sketch(self) -> Self:
@@ -96,29 +95,22 @@ class Learner(Versioned):
         for start in range(0, len(cases), _ROWS_IN_CACHE):
             rows = slice(start, start + _ROWS_IN_CACHE)
             # In double precision, so that a row's result hardly depends on its batch.
-            features, candidates = (
-                cases.features[rows].astype(float),
-                cases.candidates[rows].astype(float),
-            )
-            total[rows] = sum(
-                network.predict(features, candidates) for network in self.networks
-            )
+            features = cases.features[rows].astype(float)
+            candidates = cases.candidates[rows].astype(float)
+            for network in self.networks:
+                total[rows] += network.predict(features, candidates)
         return total / len(self.networks)
 
     def predict(self, cases: Cases) -> tuple[Floats, Floats]:
         """Return quantiles, and capped moves to the trees and to the baseline."""
         quantiles = self.quantiles(cases)
-        median = quantiles[:, MEDIAN]
-        second = (
-            median
-            if self.trees is None
-            else _trees.predict(self.trees, _tree_input(cases))
-        )
-        cap = 1.3 * spread_of(quantiles)
+        median = second = quantiles[:, MEDIAN]
+        if self.trees is not None:
+            second = _trees.predict(self.trees, _tree_input(cases))
+        cap = _LONGEST_MOVE * spread_of(quantiles)
         return quantiles, np.column_stack([second - median, -median]).clip(-cap, cap)
 
 
 def _tree_input(cases: Cases) -> Floats:
-    return (
-        np.hstack([cases.features, cases.codes]) if cases.codes.size else cases.features
-    )
+    has_codes = cases.codes.size > 0
+    return np.hstack([cases.features, cases.codes]) if has_codes else cases.features

@@ -9,14 +9,16 @@ from skpi._features._averages import average
 from skpi._features._window import DAYS_IN_WEEK, window_width
 from skpi.forecasting._default._cases import Cases, random_steps, window_blocks
 
-_STEPS_PER_SERIES = 4
+_STEPS_PER_SERIES = 4  # more from one window would be too alike
+_MOST_SERIES, _MOST_VALUES = 12_000, 3_000_000  # a few seconds' work
 
 
 @lru_cache(maxsize=2)
 def simulated_cases(horizon: int, season: int, effort: float) -> tuple[Cases, Floats]:
     """Return simulated cases and their targets, which are the same for all data."""
     rng, width = np.random.default_rng(0), window_width(horizon, season)
-    n_series = max(int(min(12_000, 3_000_000 // width) * min(effort, 1)), 50)
+    affordable = min(_MOST_SERIES, _MOST_VALUES // width)
+    n_series = max(int(affordable * min(effort, 1)), 50)
     values = _Simulator(n_series, width, horizon, season, rng).series()
     steps = random_steps(n_series, _STEPS_PER_SERIES, horizon, rng)
     blocks = window_blocks(values[:, :width], steps, width)
@@ -27,7 +29,11 @@ def simulated_cases(horizon: int, season: int, effort: float) -> tuple[Cases, Fl
 
 
 class _Simulator:
-    """Walks, noise, trends, seasons and counts, each series with its own parameters."""
+    """Walks, noise, trends, seasons and counts, each series with its own parameters.
+
+    The numbers below are the prior itself: `_coin` is the share of series that have
+    a trait, and `_uniform` or `_size` the range of its strength.
+    """
 
     def __init__(
         self,
@@ -39,41 +45,29 @@ class _Simulator:
     ) -> None:
         self.n_series, self.width, self.season, self.rng = n_series, width, season, rng
         self.horizon, self.time = horizon, np.arange(width + horizon)
+        self.shape = n_series, len(self.time)
 
     def series(self) -> Floats:
         values = self._level() + self._cycle(self.season, chance=0.7, largest=12)
         weekly_chance = 0.3 if self.season >= 24 else 0.05
         values += self._cycle(DAYS_IN_WEEK * self.season, weekly_chance, largest=3)
         values -= average(values[:, self.width - 8 : self.width])
-        values /= values[:, -max(64, 10 * self.season) - self.horizon :].std(
-            axis=1, keepdims=True
-        )
+        recent = values[:, -max(64, 10 * self.season) - self.horizon :]
+        values /= recent.std(axis=1, keepdims=True)
         return np.where(self._unobserved(), np.nan, self._measured(values))
 
     def _level(self) -> Floats:
         """Return a walk, noise, or both, with drift, bends and changing volatility."""
-        clustering = (
-            self._coin(0.4)
-            * self._uniform(0, 0.15)
-            * self._noise(self._uniform(0.85, 0.98))
-        )
-        volatility = np.exp(
-            clustering + self._coin(0.4) * self._uniform(0, 0.7) * self._noise()
-        )
+        clustering = self._coin(0.4) * self._uniform(0, 0.15)
+        clustering = clustering * self._noise(self._uniform(0.85, 0.98))
+        heavy_tails = self._coin(0.4) * self._uniform(0, 0.7) * self._noise()
+        volatility = np.exp(clustering + heavy_tails)
         kind, pace = self._uniform(0, 1), max(self.season / 4, 1)
         wander = np.select([kind < 0.4, kind < 0.65], [1, 0], self._size(0.03, 2))
-        drift = (
-            self._coin(0.4)
-            * self._size(0.02, 7.5)
-            * self.rng.normal(size=kind.shape)
-            / pace**0.5
-        )
-        bends = (
-            self._coin(0.25)
-            * self._size(0.01, 0.5)
-            / pace
-            * self._noise(self._uniform(0.7, 0.98))
-        )
+        drift = self._coin(0.4) * self._size(0.02, 7.5)
+        drift = drift * self.rng.normal(size=kind.shape) / pace**0.5
+        bends = self._coin(0.25) * self._size(0.01, 0.5) / pace
+        bends = bends * self._noise(self._uniform(0.7, 0.98))
         noise = self._noise(self._coin(0.5) * self._uniform(-0.2, 0.95), volatility)
         changes = wander * self._noise(None, volatility) + drift + bends
         return changes.cumsum(axis=1) + (kind >= 0.4) * noise
@@ -84,18 +78,10 @@ class _Simulator:
         spectrum *= (harmonics > 0) / np.maximum(harmonics, 1) ** self._uniform(0, 2)
         shape = np.fft.irfft(spectrum, period)
         shape /= shape.std(axis=1, keepdims=True) + 1e-9
-        swelling = (
-            self._coin(0.5)
-            * self._uniform(0, 0.1)
-            / period**0.5
-            * self._noise().cumsum(axis=1)
-        )
-        return (
-            self._coin(chance)
-            * self._size(0.3, largest)
-            * (1 + swelling)
-            * shape[:, self.time % period]
-        )
+        swell_rate = self._coin(0.5) * self._uniform(0, 0.1) / period**0.5
+        swelling = 1 + swell_rate * self._noise().cumsum(axis=1)
+        height = self._coin(chance) * self._size(0.3, largest)
+        return height * swelling * shape[:, self.time % period]
 
     def _measured(self, values: Floats) -> Floats:
         """Return values around 0, far above 0, on a log scale, or as counts."""
@@ -106,30 +92,24 @@ class _Simulator:
         counts = form[:, 0] > 0.85
         dispersion = self._size(0.5, 50)[counts]
         mixing = self.rng.gamma(dispersion, 1 / dispersion, values[counts].shape)
-        values[counts] = self.rng.poisson(
-            (rates * self._size(0.05, 20))[counts] * mixing
-        )
+        means = (rates * self._size(0.05, 20))[counts] * mixing
+        values[counts] = self.rng.poisson(means)
         return values
 
     def _unobserved(self) -> Bools:
         """Make some series short, and put holes in a few."""
         longest = 1.3 * np.where(self._coin(0.6) & (self.season < 7), 64, self.width)
-        lengths = np.where(
-            self._coin(0.25), self._size(1, self.width), self._uniform(4, longest)
-        )
-        holes = self._coin(0.1) & (
-            self.rng.random((self.n_series, len(self.time))) < self._uniform(0, 0.3)
-        )
-        return (self.time < self.width - lengths.astype(int)) | (
-            holes & (self.time < self.width - 1)
-        )
+        is_young, young = self._coin(0.25), self._size(1, self.width)
+        lengths = np.where(is_young, young, self._uniform(4, longest)).astype(int)
+        has_holes, luck = self._coin(0.1), self.rng.random(self.shape)
+        holes = has_holes & (luck < self._uniform(0, 0.3))
+        before_start = self.time < self.width - lengths
+        return before_start | (holes & (self.time < self.width - 1))
 
     def _noise(
         self, persistence: Floats | None = None, volatility: Floats | float = 1.0
     ) -> Floats:
-        draws = self.rng.standard_normal(
-            (self.n_series, len(self.time)), dtype=np.float32
-        )
+        draws = self.rng.standard_normal(self.shape, dtype=np.float32)
         noise = (volatility * draws).T.copy()
         if persistence is not None:
             noise[0] /= np.sqrt(1 - persistence[:, 0] ** 2)

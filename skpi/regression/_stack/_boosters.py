@@ -12,7 +12,7 @@ from skpi._core._threads import thread_budget
 from skpi._core._typing import Floats
 
 N_FOLDS = 5
-_PATIENCE = 20
+_PATIENCE = 20  # rounds with no gain before stopping
 _SHARED = {
     "learning_rate": 0.1,
     "verbose": -1,
@@ -32,11 +32,10 @@ class FoldBoosters(Versioned):
     def fit_predict(self, X: Floats, y: Floats, weights: Floats) -> Floats:
         rows = np.arange(len(y))
         folds = [(rows[rows % N_FOLDS != k], rows[k::N_FOLDS]) for k in range(N_FOLDS)]
+        categorical = self.categorical
         result: Any = lightgbm.cv(
             _SHARED | self.params | {"num_threads": thread_budget()},
-            lightgbm.Dataset(
-                X, y, weight=weights, categorical_feature=self.categorical
-            ),
+            lightgbm.Dataset(X, y, weight=weights, categorical_feature=categorical),
             folds=folds,
             callbacks=[lightgbm.early_stopping(_PATIENCE, verbose=False)],
             return_cvbooster=True,
@@ -50,7 +49,5 @@ class FoldBoosters(Versioned):
     def predict(self, X: Floats) -> Floats:
         return np.mean([_trees.predict(each, X) for each in self.boosters], axis=0)
 
-    def gains(self) -> Floats:
-        return np.sum(
-            [each.feature_importance("gain") for each in self.boosters], axis=0
-        )
+    def gains(self) -> Any:
+        return sum(each.feature_importance("gain") for each in self.boosters)

@@ -7,7 +7,7 @@ from skpi._core._typing import Floats
 from skpi._features._encoding import Standardiser
 from skpi.regression._stack._boosters import N_FOLDS
 
-_ROWS_OF_PRIOR = 5
+_ROWS_OF_PRIOR = 5  # a category with this many rows gets half of its own mean
 
 
 class DenseColumns(Versioned):
@@ -23,13 +23,10 @@ class DenseColumns(Versioned):
             sums, counts = np.zeros((2, N_FOLDS, size + 1))  # code -1 is the last
             np.add.at(sums, (fold, code), weights * y)
             np.add.at(counts, (fold, code), weights)
-            self.means[column] = sums.sum(axis=0) / (
-                counts.sum(axis=0) + _ROWS_OF_PRIOR
-            )
+            total, count = sums.sum(axis=0), counts.sum(axis=0)
+            self.means[column] = total / (count + _ROWS_OF_PRIOR)
             # A row's own fold is left out, or its target would leak into its feature.
-            others = (sums.sum(axis=0) - sums) / (
-                counts.sum(axis=0) - counts + _ROWS_OF_PRIOR
-            )
+            others = (total - sums) / (count - counts + _ROWS_OF_PRIOR)
             X[:, column] = others[fold, code]
         self.standardise = Standardiser(X)
         return self.standardise(X)

@@ -10,9 +10,13 @@ from skpi._core._saving import Versioned
 from skpi._core._threads import thread_budget
 from skpi._core._typing import Bools, Floats, Ints
 
-_TREES_PER_ROUND = 3
+_TREES_PER_ROUND = 3  # so each sees two thirds of the rows, as under bagging
 _ROWS_TO_REPAY_THREADS = 2_000
-_N_BINS = 64
+_N_BINS = 64  # about two for each level
+# Rounds, and the share of columns tried at a split. A shape is noisier than a mean,
+# so its trees are more random.
+_VOTING_ROUNDS, _VOTING_COLUMNS = 20, 0.7
+_SHAPE_ROUNDS, _SHAPE_COLUMNS = 16, 0.33
 
 
 class _Tree(Versioned):
@@ -56,9 +60,9 @@ class VotingForest(Versioned):
     """Fully grown trees. Gives every tree's prediction, whose scatter is a clue."""
 
     def fit_predict(self, X: Floats, y: Floats, weights: Floats, seed: int) -> Floats:
-        n_rounds = 20
-        grown = _grow(X, y, weights, n_rounds, seed, max_features=0.7)
-        self.trees, votes = [tree for tree, _ in grown], np.empty((len(y), n_rounds))
+        grown = _grow(X, y, weights, _VOTING_ROUNDS, seed, max_features=_VOTING_COLUMNS)
+        self.trees = [tree for tree, _ in grown]
+        votes = np.empty((len(y), _VOTING_ROUNDS))
         for index, (tree, seen) in enumerate(grown):
             votes[~seen, index // _TREES_PER_ROUND] = tree.value[tree.leaves(X[~seen])]
         return votes
@@ -82,9 +86,8 @@ class ShapeForest(Versioned):
         sides = errors[:, None] > np.quantile(errors, [0.1, 0.5, 0.9])
         leaf_size = int(np.sqrt(len(errors)) / 3 + 10)
         self.trees, mass = [], np.zeros((len(errors), _N_BINS))
-        for tree, seen in _grow(
-            X, sides, weights, 16, seed, min_samples_leaf=leaf_size, max_features=0.33
-        ):
+        params = {"min_samples_leaf": leaf_size, "max_features": _SHAPE_COLUMNS}
+        for tree, seen in _grow(X, sides, weights, _SHAPE_ROUNDS, seed, **params):
             leaves = tree.leaves(X)
             counts = np.zeros((len(tree.right), _N_BINS))
             np.add.at(counts, (leaves, bins), weights * seen)
@@ -101,6 +104,4 @@ class ShapeForest(Versioned):
 
     def _quantiles(self, mass: Floats) -> Floats:
         cdf = np.pad(np.cumsum(mass, axis=1, dtype=float), ((0, 0), (1, 0)))
-        return np.array(
-            [np.interp(self.levels * row[-1], row, self.edges) for row in cdf]
-        )
+        return np.array([np.interp(self.levels * c[-1], c, self.edges) for c in cdf])

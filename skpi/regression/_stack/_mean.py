@@ -20,6 +20,7 @@ MOST_ROWS = 50_000
 # Columns picked on fewer rows would leak the target into held-out predictions.
 _ROWS_TO_PICK_COLUMNS = 1_500
 _N_NEIGHBOURS = 10
+_LEAST_SHARE = 0.02  # a learner left out of the blend still shows doubt
 
 
 class BoostedMean(Versioned):
@@ -36,7 +37,7 @@ class BoostedMean(Versioned):
     ) -> Floats:
         target = y if self.floor is None else np.sqrt((y - self.floor).clip(0))
         self.level, self.unit = np.average(target, weights=weights), target.std() or 1.0
-        params = {
+        params = {  # trees grow with the table
             "num_iterations": 300,
             "num_leaves": int(np.clip(np.sqrt(len(y)) / 2.5, 4, 127)),
             "min_data_in_leaf": int(np.clip(len(y) / 50, 3, 10)),
@@ -47,9 +48,8 @@ class BoostedMean(Versioned):
         self.boosters = FoldBoosters(params, categorical)
         standard = (target - self.level) / self.unit
         held_out = self.boosters.fit_predict(X, standard, weights)
-        self.variance = self.unit**2 * np.average(
-            (standard - held_out) ** 2, weights=weights
-        )
+        squares = (standard - held_out) ** 2
+        self.variance = self.unit**2 * np.average(squares, weights=weights)
         return self._to_mean(held_out)
 
     def predict(self, X: Floats) -> Floats:
@@ -83,9 +83,8 @@ class MeanBlend(Versioned):
         boosted = self.boosted.fit_predict(X, y, weights, list(sizes), seed)
         X, y, weights, boosted = (part[:MOST_ROWS] for part in (X, y, weights, boosted))
         ranked = np.argsort(-self.boosted.boosters.gains(), kind="stable")
-        self.leading = (
-            ranked[:MOST_COLUMNS] if len(y) >= _ROWS_TO_PICK_COLUMNS else ranked
-        )
+        n_kept = MOST_COLUMNS if len(y) >= _ROWS_TO_PICK_COLUMNS else None
+        self.leading = ranked[:n_kept]
         self.columns, self.linear = DenseColumns(), LeaveOneOutRidge()
         dense = self.columns.fit_transform(X, y, weights, sizes)
         leading = self._tamed(dense)
@@ -107,12 +106,9 @@ class MeanBlend(Versioned):
         leading = self._tamed(dense)
         points, votes = leading * self.relevance, self.forest.predict(leading)
         local, scatter = self._nearby(points)
-        others = (
-            self.boosted.predict(X),
-            self.linear.predict(dense),
-            self.smooth.predict(points),
-        )
-        members = np.column_stack([*others, votes.mean(axis=1), local])
+        boosted, linear = self.boosted.predict(X), self.linear.predict(dense)
+        smooth = self.smooth.predict(points)
+        members = np.column_stack([boosted, linear, smooth, votes.mean(axis=1), local])
         return self._describe(members, scatter, votes, leading)
 
     def _tamed(self, dense: Floats) -> Floats:
@@ -123,20 +119,16 @@ class MeanBlend(Versioned):
         """Return the neighbours' mean and scatter. None means each training row's."""
         distance, rows = self.neighbours.kneighbors(points)
         near, closeness = self.y[rows], self.row_weights[rows] / (distance + 1e-3) ** 2
-        scatter = (
-            distance[:, :3].mean(axis=1),
-            near.std(axis=1),
-            near[:, :3].std(axis=1),
-        )
+        remoteness = distance[:, :3].mean(axis=1)
+        scatter = remoteness, near.std(axis=1), near[:, :3].std(axis=1)
         return np.average(near, axis=1, weights=closeness), np.column_stack(scatter)
 
     def _describe(
         self, members: Floats, scatter: Floats, votes: Floats, leading: Floats
     ) -> Floats:
         mean = members @ self.shares[:, None]
-        disagreement = np.sqrt((members - mean) ** 2 @ (self.shares + 0.02))
+        disagreement = np.sqrt((members - mean) ** 2 @ (self.shares + _LEAST_SHARE))
         spreads = np.column_stack([disagreement, scatter, votes.std(axis=1)])
         vote_range = np.quantile(votes, [0.1, 0.5, 0.9], axis=1, method="weibull").T
-        return np.hstack(
-            [mean, members - mean, vote_range - mean, np.log(spreads + 0.01), leading]
-        )
+        logs = np.log(spreads + 0.01)
+        return np.hstack([mean, members - mean, vote_range - mean, logs, leading])

@@ -6,10 +6,10 @@ from scipy import linalg, optimize
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
 
-MOST_COLUMNS = 20
+MOST_COLUMNS = 20  # in more dimensions, all distances look alike
 _PENALTIES = np.logspace(-4, 4, 17)
-_N_CENTRES = 600
-_ROWS_PER_BLOCK = 200
+_N_CENTRES = 600  # the cost grows with its square
+_ROWS_PER_BLOCK = 200  # a likelihood's cost grows with its cube
 
 
 class LeaveOneOutRidge(Versioned):
@@ -43,9 +43,7 @@ class KernelRidge(Versioned):
         gram = _matern(self.centres, self.centres)[0] + 1e-6 * np.eye(len(self.centres))
         whitening = linalg.inv(linalg.cholesky(gram))
         blocks = np.array_split(points, 1 + len(points) // 8192)
-        basis = np.vstack(
-            [_matern(block, self.centres)[0] @ whitening for block in blocks]
-        )
+        basis = np.vstack([_matern(b, self.centres)[0] @ whitening for b in blocks])
         self.ridge = LeaveOneOutRidge()
         held_out = self.ridge.fit_predict(basis, y, weights)
         self.ridge.slopes = whitening @ self.ridge.slopes  # now reads kernel values
@@ -72,10 +70,8 @@ def column_relevance(X: Floats, y: Floats) -> Floats:
         value = pull @ (logs - prior) / 2 + sum(value for value, _ in parts)
         return value, pull + sum(gradient for _, gradient in parts)
 
-    bounds = [(-7, 4)] * len(prior)
-    fit = optimize.minimize(
-        loss, prior, jac=True, bounds=bounds, options={"maxfun": 12}
-    )
+    bounds, rough = [(-7, 4)] * len(prior), {"maxfun": 12}
+    fit = optimize.minimize(loss, prior, jac=True, bounds=bounds, options=rough)
     return np.exp(fit.x[:-2])
 
 
@@ -90,13 +86,11 @@ def _negative_log_likelihood(
     dual = precision @ y
     by_entry = precision - np.outer(dual, dual)
     by_pair = signal * by_entry * 5 / 3 * (1 + distance) * np.exp(-distance)
-    by_column = (points * (by_pair @ points)).sum(axis=0) - by_pair.sum(
-        axis=1
-    ) @ points**2
+    cross_terms = (points * (by_pair @ points)).sum(axis=0)
+    by_column = cross_terms - by_pair.sum(axis=1) @ points**2
     by_variance = signal * (by_entry * kernel).sum() / 2, noise * by_entry.trace() / 2
-    return y @ dual / 2 + np.log(factor[0].diagonal()).sum(), np.append(
-        by_column, by_variance
-    )
+    loss = y @ dual / 2 + np.log(factor[0].diagonal()).sum()
+    return loss, np.append(by_column, by_variance)
 
 
 def _matern(A: Floats, B: Floats) -> tuple[Floats, Floats]:
