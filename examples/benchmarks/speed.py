@@ -69,11 +69,7 @@ def point_forecast(n_series: int, options: Options) -> list[Row]:
     repeats = 5 if n_series <= 1_000 else 1
     ours = best_time(lambda: model.fit(frame).forecast(28).mean, repeats)
     theirs = best_time(lambda: peer.fit(frame).predict(28), repeats)
-    intervals = timed(lambda: model.forecast(1).interval())[1]
-    return [
-        compare(f"fit and point forecast, {n_series:,} series", ours, theirs),
-        {"case": "  calibration, when intervals are first asked", "skpi": intervals},
-    ]
+    return [compare(f"fit and point forecast, {n_series:,} series", ours, theirs)]
 
 
 def split_conformal(options: Options) -> list[Row]:

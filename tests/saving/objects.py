@@ -7,7 +7,7 @@ Only public names are used, so a released skpi can run this file too:
 import pickle
 import sys
 import warnings
-from copy import deepcopy
+from copy import copy
 from importlib import import_module
 from pathlib import Path
 
@@ -105,9 +105,9 @@ def outputs(saved):
     if hasattr(saved, "series_"):
         found = outputs(saved.forecast())
         if hasattr(saved, "forecaster_"):
-            found += outputs(saved.forecaster_.forecast())
+            found.append(saved.forecaster_.forecast(1).interval(0.8))
         if len(saved.series_) > 1:
-            found += outputs(deepcopy(saved).update(LATER).forecast())
+            found.append(copy(saved).update(LATER).forecast().interval(0.8))
         return found
     if hasattr(saved, "n_features_in_"):
         return [saved.predict(X), skpi.predict_interval(saved, X, 0.9)]

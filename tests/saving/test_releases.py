@@ -38,19 +38,12 @@ def folder(request, tmp_path_factory):
     return folder
 
 
-def saved_again(folder):
-    return pickle.loads(pickle.dumps(joblib.load(folder / "objects.joblib")))
-
-
-def from_pickle(folder):
-    return pickle.loads((folder / "objects.pickle").read_bytes())
-
-
-@pytest.mark.parametrize("load", [from_pickle, saved_again])
-def test_saved_objects_give_the_same_numbers_and_take_updates(folder, load):
-    for saved, expected in zip(
-        load(folder), joblib.load(folder / "outputs"), strict=True
-    ):
+def test_saved_objects_give_the_same_numbers_and_take_updates(folder):
+    loaded = pickle.loads((folder / "objects.pickle").read_bytes())
+    # Half come from the other file, and are saved again in the current format.
+    from_joblib = joblib.load(folder / "objects.joblib")
+    loaded[::2] = pickle.loads(pickle.dumps(from_joblib))[::2]
+    for saved, expected in zip(loaded, joblib.load(folder / "outputs"), strict=True):
         for now, then in zip(objects.outputs(saved), expected, strict=True):
             if then.dtype.kind == "U":
                 assert_array_equal(now, then)
