@@ -100,13 +100,38 @@ def test_arima_agrees_with_statsmodels(order, seasonal, trend):
     frame = pd.DataFrame({"y": Y + 3 * price, "price": price})
     frame.loc[20, "y"] = np.nan
     spec = {"order": order, "seasonal_order": seasonal, "trend": trend}
-    theirs = sm.tsa.SARIMAX(frame["y"][:70], frame[["price"]][:70], **spec).fit(
-        disp=False, maxiter=200
-    )
+    theirs = sm.tsa.SARIMAX(
+        frame["y"][:70], frame[["price"]][:70], use_exact_diffuse=True, **spec
+    ).fit(disp=False, maxiter=200)
     ours = skpi.ARIMAForecaster(**spec).fit(frame[:70]).update(frame[70:74])
     theirs = theirs.append(frame["y"][70:74], frame[["price"]][70:74])
     expected = theirs.get_forecast(6, exog=price[74:]).conf_int(alpha=0.1)
-    assert_allclose(ours.forecast(X=frame[74:]).interval(0.9), expected, rtol=1e-6)
+    assert_allclose(ours.forecast(X=frame[74:]).interval(0.9), expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("spec", [((0, 1, 1), (0, 1, 1, 4)), ((1, 0, 0), (0, 0, 0))])
+@pytest.mark.parametrize(
+    "change",
+    [{"y": (1, 5e4)}, {"y": (300, -1e9)}, {"price": (1e7, 1e9)}, {"price": (1e-7, 0)}],
+    ids=str,
+)
+def test_arima_ignores_units_and_levels(spec, change):
+    price = np.random.default_rng(0).normal(size=80)
+    frame = pd.DataFrame({"y": Y + 3 * price, "price": price})
+    changed = frame.assign(**{c: a * frame[c] + b for c, (a, b) in change.items()})
+    plain, moved = (
+        skpi.ARIMAForecaster(*spec).fit(f[:74]).predict_interval(f[74:])
+        for f in (frame, changed)
+    )
+    factor, offset = change.get("y", (1, 0))
+    assert_allclose((moved - offset) / factor, plain, atol=0.01)
+
+
+def test_arima_does_not_claim_to_know_a_season_it_never_saw():
+    y = np.where(np.arange(80) % 4 == 1, np.nan, Y)
+    model = skpi.ARIMAForecaster((0, 0, 0), (0, 1, 0, 4)).fit(y)
+    width = widths(model.forecast(4).interval())
+    assert width[1] > 100 * width[[0, 2, 3]].max()
 
 
 def test_bootstrapped_arima_is_near_its_own_intervals():

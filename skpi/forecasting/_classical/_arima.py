@@ -1,7 +1,7 @@
 """Seasonal ARIMA with features, on statsmodels."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any
 
@@ -9,15 +9,13 @@ import numpy as np
 
 from skpi._core._arguments import check_count
 from skpi._core._extras import import_extra
-from skpi._core._saving import Versioned
-from skpi._core._typing import Bools, Floats, Ints
-from skpi.distributions import Distribution, Normal
+from skpi._core._typing import Ints
 from skpi.forecasting._classical._per_series import (
     OneSeries,
     PerSeriesForecaster,
     PerSeriesModel,
 )
-from skpi.forecasting._closed_form import add_impulses
+from skpi.forecasting._classical._sarimax import fit_arima
 from skpi.forecasting._model import Traits
 from skpi.forecasting._notes import name_series
 
@@ -40,7 +38,7 @@ class ARIMAModel(PerSeriesModel):
         if trend == "auto":
             trend = "n" if order[1] or seasonal[1] else "c"
         spec = {"order": order, "seasonal_order": seasonal, "trend": trend}
-        return partial(_fit, spec)
+        return partial(fit_arima, spec)
 
     def fewest_values(self) -> int:
         (p, d, q), (P, D, Q, period) = self._orders()
@@ -72,7 +70,8 @@ class ARIMAForecaster(PerSeriesForecaster):
 
     Intervals are the model's own: they assume that it is right, with normal errors and
     known parameters. Holes are carried, and `update` filters new values with the same
-    parameters. Needs the `stats` extra.
+    parameters. Results do not depend on the unit of the target or of a feature, nor,
+    with a difference or a constant, on their level. Needs the `stats` extra.
 
     Parameters
     ----------
@@ -103,74 +102,3 @@ class ARIMAForecaster(PerSeriesForecaster):
     trend: str | None = "auto"
 
     _model_type = ARIMAModel
-
-
-@dataclass(frozen=True)
-class ARIMAFit(Versioned):
-    """One series' parameters, which are plain numbers and so outlive statsmodels."""
-
-    spec: dict[str, Any]
-    varying: Bools
-    unit: float
-    parameters: Floats | None = None
-    converged: bool = True
-
-    def sarimax(self, series: OneSeries) -> Any:
-        module = import_extra("statsmodels.tsa.statespace.sarimax", "stats")
-        features = series.features[:, self.varying] if self.varying.any() else None
-        return module.SARIMAX(series.values / self.unit, features, **self.spec)
-
-    def distribution(self, series: OneSeries, at: Ints, horizon: int) -> Distribution:
-        filtered = self.sarimax(series).filter(self.parameters, return_ssm=True)
-        variance = self.unit**2 * _variances(filtered, at, horizon).clip(0)
-        mean = self.unit * _means(filtered, at, horizon)
-        return Normal(mean.ravel(), np.sqrt(variance).ravel())
-
-    def mean(self, series: OneSeries, at: Ints, horizon: int) -> Floats:
-        filtered = self.sarimax(series).filter(self.parameters, return_ssm=True)
-        return self.unit * _means(filtered, at, horizon)
-
-    def simulate(self, series: OneSeries, at: Ints, shocks: Floats) -> Floats:
-        horizon = shocks.shape[1]
-        impulse = self.sarimax(series).impulse_responses(self.parameters, horizon)
-        return add_impulses(self.mean(series, at, horizon), np.ravel(impulse), shocks)
-
-
-def _fit(spec: dict[str, Any], series: OneSeries) -> ARIMAFit | None:
-    known = ~np.isnan(series.values)
-    # SARIMAX starts from a fixed variance of 1e6, so extreme scales are brought near 1.
-    spread = float(series.values[known].std())
-    unit = 1.0 if 1e-2 < spread < 1e3 else spread
-    fit = ARIMAFit(spec, np.ptp(series.features[known], axis=0) > 0, unit)
-    try:
-        result = fit.sarimax(series).fit(disp=False, cov_type="none", maxiter=200)
-    except np.linalg.LinAlgError:
-        return None
-    converged = result.mle_retvals["converged"]
-    return replace(fit, parameters=result.params, converged=converged)
-
-
-def _means(filtered: Any, origins: Ints, horizon: int) -> Floats:
-    """Run the state equation on from every origin together."""
-    design, transition = filtered.design[0, :, 0], filtered.transition[:, :, 0]
-    state, means = filtered.predicted_state[:, origins + 1], []
-    for times in origins + np.arange(1, horizon + 1)[:, None]:
-        effects = filtered.obs_intercept[0].take(times, mode="clip")
-        means.append(design @ state + effects)
-        trend = filtered.state_intercept.take(times, axis=1, mode="clip")
-        state = transition @ state + trend
-    return np.column_stack(means)
-
-
-def _variances(filtered: Any, origins: Ints, horizon: int) -> Floats:
-    """Add the doubt about the state at each origin to the noise that comes after."""
-    loading, transition = filtered.design[0, :, 0], filtered.transition[:, :, 0]
-    selection = filtered.selection[:, :, 0]
-    noise = selection @ filtered.state_cov[:, :, 0] @ selection.T
-    covariance = filtered.predicted_state_cov[:, :, origins + 1]
-    variances, accumulated = [], 0.0
-    for _ in range(horizon):
-        variances.append(loading @ np.tensordot(loading, covariance, 1) + accumulated)
-        accumulated += loading @ noise @ loading
-        loading = loading @ transition
-    return np.column_stack(variances)
