@@ -197,6 +197,8 @@ def learn(forecaster: Forecaster, panel: Panel, context: Context) -> Model:
         for name in ("horizon", "season_length")
         if settings[name] is not None
     }
+    if "season_length" in own:
+        own["season_is_given"] = True
     if settings["bounds"] is not None:
         own["bounds"] = settings["bounds"]
     if forecaster.random_state is not None:

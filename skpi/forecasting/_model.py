@@ -29,6 +29,7 @@ class Context(Versioned):
     bounds: Bounds
     seed: int
     n_series: int
+    season_is_given: bool = False  # by the user, and not inferred from the dates
     is_refit: bool = False  # a copy fitted on earlier data, never asked for paths
     means_only: bool = False  # nor for its distribution
 

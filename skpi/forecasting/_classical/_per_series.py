@@ -1,6 +1,5 @@
 """What forecasters with one model for each series share."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skpi._core._parallel import run_tasks
+from skpi._core._silence import silenced
 from skpi._core._typing import Floats, Ints
 from skpi._features._encoding import one_hot
 from skpi.distributions import Distribution
@@ -21,6 +21,8 @@ from skpi.forecasting._notes import name_series
 from skpi.panel._calendars import Calendar
 from skpi.panel._panel import Panel
 
+_LOGGERS = ("prophet", "prophet.models", "cmdstanpy")
+
 
 class OneSeries(NamedTuple):
     """A series from its start, with NaN values and known features in the future."""
@@ -30,6 +32,7 @@ class OneSeries(NamedTuple):
     first_tick: int
     calendar: Calendar
     context: Context
+    limits: dict[str, Floats]
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -42,8 +45,11 @@ class PerSeriesModel(Model):
     """Fits each series through joblib. Short and constant ones are forecast naively.
 
     A series' fit has `distribution`, `mean` and `simulate` as a `Model` does, with a
-    `OneSeries` in place of the panel.
+    `OneSeries` in place of the panel. Features named in `limit_names` are no
+    regressors, and come as its `limits`.
     """
+
+    limit_names: tuple[str, ...] = ()
 
     @abstractmethod
     def fewest_values(self) -> int: ...
@@ -57,6 +63,7 @@ class PerSeriesModel(Model):
         self.feature_levels = {
             name: list(c.cat.categories[1:]) if c.dtype == "category" else None
             for name, c in panel.changing.items()
+            if name not in self.limit_names
         }
         self.naive = NaiveModel(NaiveForecaster(), panel, self.context)
         tasks = [
@@ -66,10 +73,9 @@ class PerSeriesModel(Model):
         self.fits = run_tasks(
             _quietly, tasks, n_jobs=own.n_jobs, label="Fitting", progress=own.progress
         )
-        self.notes = name_series(
-            panel.ids[[fit is None for fit in self.fits]],
-            "are constant, or too short for the model, so get a naive forecast",
-        )
+        naive = panel.ids[[fit is None for fit in self.fits]]
+        what = "are constant, or too short for the model, so get a naive forecast"
+        self.notes = [*self.notes, *name_series(naive, what)]
 
     def distribution(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
         each = list(self._by_series(panel, origins, horizon))
@@ -107,19 +113,21 @@ class PerSeriesModel(Model):
         columns: list[Any] = [np.empty((len(slots), 0))]
         # Only a hole may lack its features, since no forecast is read there.
         needed = ~np.isnan(values) | (slots > slots[~np.isnan(values)][-1])
-        for name, levels in self.feature_levels.items():
+        for name in (*self.feature_levels, *self.limit_names):
             if len(missing := slots[pd.isna(given[name]) & needed]):
                 raise ValueError(
                     f"The feature {name!r} is missing for {panel.describe(missing[0])}"
                     f", and {type(self.forecaster).__name__} needs it. Fill it in."
                 )
+        for name, levels in self.feature_levels.items():
             if levels is None:
                 columns.append(np.nan_to_num(np.asarray(given[name]))[:, None])
             else:
                 columns.append(one_hot(given[name], levels))
         features = np.pad(np.hstack(columns), ((0, n_extra), (0, 0)), mode="edge")
         values, start = np.append(values, [np.nan] * n_extra), panel.starts[index]
-        return OneSeries(values, features, start, panel.calendar, self.context)
+        limits = {name: np.asarray(given[name], float) for name in self.limit_names}
+        return OneSeries(values, features, start, panel.calendar, self.context, limits)
 
 
 def _fit_if_worthwhile(fit: Callable[..., Any], fewest: int, series: OneSeries) -> Any:
@@ -128,7 +136,6 @@ def _fit_if_worthwhile(fit: Callable[..., Any], fewest: int, series: OneSeries) 
 
 
 def _quietly(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Hold back an optimiser's warnings, which would repeat and name no series."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    """Hold back an optimiser's messages, which would repeat and name no series."""
+    with silenced(*_LOGGERS):
         return function(*arguments)

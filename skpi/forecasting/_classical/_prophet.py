@@ -1,36 +1,29 @@
 """Prophet, one model a series."""
 
-import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from copy import copy
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from threading import RLock
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skpi._core._extras import import_extra
+from skpi._core._frames import to_pandas
 from skpi._core._limits import check_n_paths
-from skpi._core._saving import Versioned, cached
-from skpi._core._typing import Floats, Ints
-from skpi.distributions import Distribution, Samples
+from skpi._core._silence import silenced
 from skpi.forecasting._classical._per_series import (
     OneSeries,
     PerSeriesForecaster,
     PerSeriesModel,
 )
+from skpi.forecasting._classical._prophet_fit import fit_prophet
 from skpi.forecasting._model import Traits
-from skpi.panel._calendars import DAY, as_timestamps
+from skpi.panel._calendars import DAY, WEEK, YEAR, as_timestamps
+from skpi.panel._dates import read_times
 
-# Prophet's own plots call a smaller change of slope, in its units, no changepoint.
-_SMALLEST_REAL_CHANGE = 0.01
-# Prophet's draws depend on the number of rows, so it is always asked for a multiple.
-_ROWS_PER_REQUEST = 32
 _MOST_FOURIER_TERMS = 10  # as many as Prophet gives a year
-_GLOBAL_STATE_LOCK = RLock()
+_OWN_CYCLES = {"daily": DAY, "weekly": WEEK, "yearly": YEAR}
 
 
 class ProphetModel(PerSeriesModel):
@@ -46,21 +39,88 @@ class ProphetModel(PerSeriesModel):
         return max(n_seasonal + 4, 8)  # which leaves some for the trend and the noise
 
     def fitter(self) -> Callable[[OneSeries], Any]:
-        with _contained(self.context.seed):
+        with silenced("prophet.plot"):  # which asks for plotly as it loads
             import_extra("prophet", "prophet")
-        own, calendar = self.forecaster, self.panel.calendar
-        params = {
+        own = self.forecaster
+        switches, added = self._seasonalities()
+        params = switches | {
             "changepoint_prior_scale": own.changepoint_prior_scale,
             "seasonality_prior_scale": own.seasonality_prior_scale,
             "seasonality_mode": own.seasonality_mode,
             "holidays": own.holidays,
             "uncertainty_samples": check_n_paths(own.n_paths),
         }
+        params |= own.prophet_params or {}
+        # Prophet saves its arguments as JSON, which has no place for NumPy's numbers.
+        params |= {k: v.item() for k, v in params.items() if isinstance(v, np.generic)}
+        if params["holidays"] is not None:
+            params["holidays"] = self._holidays(params["holidays"])
+        if params.get("growth") == "logistic":
+            self.limit_names = self._limit_names()
+        return partial(fit_prophet, params, added)
+
+    def _seasonalities(self) -> tuple[dict[str, Any], list[tuple[float, int]]]:
+        """Return switches for Prophet's own seasonalities, and any that it lacks."""
+        calendar, season = self.panel.calendar, self.context.season_length
+        step = calendar.duration
+        switches: dict[str, Any] = {}
+        if step is None:
+            switches = dict.fromkeys(_OWN_CYCLES, False)
+        elif step > 20 * DAY:  # more terms would fit between the steps
+            switches["yearly"] = calendar.season_length // 2
+        length = season * (step or DAY)
+        matches = [
+            name
+            for name, cycle in _OWN_CYCLES.items()
+            if season == calendar.season_length and abs(length / cycle - 1) < 0.05
+        ]
+        added = []
+        # Left to itself, Prophet wants a step more than two whole seasons.
+        is_seen_twice = np.median(self.panel.lengths) >= 2 * season
+        if season > 1 and (self.context.season_is_given or is_seen_twice):
+            if matches:
+                switches.setdefault(matches[0], True)
+            else:
+                added.append((length / DAY, min(season // 2, _MOST_FOURIER_TERMS)))
+        return {f"{name}_seasonality": on for name, on in switches.items()}, added
+
+    def _holidays(self, given: Any) -> pd.DataFrame | None:
+        """Return the holidays as Prophet can take and save them."""
+        frame, calendar = to_pandas(given), self.panel.calendar
+        if frame is None or not {"holiday", "ds"} <= set(frame.columns):
+            raise ValueError("holidays must be a frame with columns holiday and ds.")
         if calendar.duration is None:
-            params |= {f"{c}_seasonality": False for c in ("yearly", "weekly", "daily")}
-        elif calendar.duration > 20 * DAY:  # more terms would fit between the steps
-            params["yearly_seasonality"] = calendar.season_length // 2
-        return partial(_fit, params | (own.prophet_params or {}))
+            self.notes = [
+                "holidays are ignored, since these steps have no dates. Give a date "
+                'column, and no freq="rows": days without a row are then holes.'
+            ]
+            return None
+        times, places = read_times(frame["ds"], "ds")
+        days = as_timestamps(times).normalize()[places]
+        if calendar.duration > 1.5 * DAY and not self._meets_a_step(frame, days):
+            self.notes = [
+                "holidays have no effect, since none falls on the date of a step. Move "
+                "each to its step's date, or widen lower_window and upper_window."
+            ]
+        # Prophet's JSON would turn a name such as "1111" into a number.
+        return frame.assign(ds=days, holiday="day " + frame["holiday"].astype(str))
+
+    def _meets_a_step(self, holidays: pd.DataFrame, days: pd.Index) -> bool:
+        panel = self.panel
+        ticks = np.arange(panel.starts.min(), panel.ends.max() + 1)
+        steps = as_timestamps(panel.calendar.to_times(ticks)).normalize()
+        reach = holidays.reindex(columns=["lower_window", "upper_window"]).fillna(0)
+        first, last = (days + pd.to_timedelta(n, "D") for n in reach.to_numpy(float).T)
+        return any(steps.searchsorted(last, "right") > steps.searchsorted(first))
+
+    def _limit_names(self) -> tuple[str, ...]:
+        features = {*self.panel.changing, *self.panel.static}
+        if "cap" not in features:
+            raise ValueError(
+                'growth="logistic" needs a column named cap, with the highest level '
+                "that each series can reach. Add it to the data."
+            )
+        return tuple(name for name in ("cap", "floor") if name in features)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -82,9 +142,10 @@ class ProphetForecaster(PerSeriesForecaster):
     seasonality_prior_scale : float, default=10.0
     seasonality_mode : {"additive", "multiplicative"}, default="additive"
     holidays : frame, optional
-        These four go to Prophet.
+        These four go to Prophet. Holidays need steps with dates.
     prophet_params : dict, optional
-        Any other arguments of `prophet.Prophet`.
+        Any other arguments of `prophet.Prophet`. Under logistic growth, the columns
+        `cap` and `floor` are its limits.
     n_paths : int, default=1000
         Prophet's draws behind each interval.
     n_jobs : int, optional
@@ -92,8 +153,8 @@ class ProphetForecaster(PerSeriesForecaster):
     progress : bool, optional
         Whether to show a bar. By default only on long, interactive runs.
     **shared
-        The parameters of every `Forecaster`. Steps without dates get one seasonality,
-        of `season_length` steps.
+        The parameters of every `Forecaster`. A `season_length` that is given, or that
+        the history has been through twice, gets a seasonality.
     """
 
     changepoint_prior_scale: float = 0.05
@@ -104,88 +165,3 @@ class ProphetForecaster(PerSeriesForecaster):
     n_paths: int = 1_000
 
     _model_type = ProphetModel
-
-
-@dataclass(frozen=True)
-class ProphetFit(Versioned):
-    """One series' model as JSON, which is how Prophet asks to be saved."""
-
-    json: str
-    n_steps: int
-
-    @cached
-    def _cached_prophet(self) -> Any:
-        with _contained(0):
-            serialize = import_extra("prophet.serialize", "prophet")
-            return serialize.model_from_json(self.json)
-
-    def mean(self, series: OneSeries, at: Ints, horizon: int) -> Floats:
-        slots = np.arange(at.min() + 1, at.max() + horizon + 1)
-        without_draws = copy(self._cached_prophet)
-        without_draws.uncertainty_samples = 0
-        with _contained(series.context.seed):
-            curve = without_draws.predict(_frame(series, slots))["yhat"].to_numpy()
-        return curve[(at - at.min())[:, None] + np.arange(horizon)]
-
-    def distribution(self, series: OneSeries, at: Ints, horizon: int) -> Distribution:
-        # Prophet counts the trend's uncertainty from the first future row it is given.
-        first = min(at.min() + 1, self.n_steps)
-        n_rows = at.max() + max(horizon, series.context.horizon or 0) + 1 - first
-        n_rows += -n_rows % _ROWS_PER_REQUEST
-        prophet, frame = self._cached_prophet, _frame(series, first + np.arange(n_rows))
-        with _contained(series.context.seed):
-            draws = prophet.predictive_samples(frame)["yhat"]
-        rows = (at[:, None] + np.arange(1, horizon + 1) - first).ravel()
-        return Samples(draws[rows].T, self.mean(series, at, horizon).ravel())
-
-    def simulate(self, series: OneSeries, at: Ints, shocks: Floats) -> Floats:
-        changes = np.abs(np.ravel(self._cached_prophet.params["delta"]))
-        smallest = changes[changes >= _SMALLEST_REAL_CHANGE].min(initial=np.inf)
-        threshold = smallest * self._cached_prophet.y_scale / (self.n_steps - 1)
-        paths = self.mean(series, at, shocks.shape[1])[:, :, None] + shocks
-        level = slope = np.zeros_like(shocks[:, 0])
-        for step, shock in enumerate(shocks.swapaxes(0, 1)):
-            paths[:, step] += level + slope
-            slope = slope + np.where(np.abs(shock) >= threshold, shock, 0)
-            level = level + slope
-        return paths
-
-
-def _fit(params: dict[str, Any], series: OneSeries) -> ProphetFit:
-    frame = _frame(series, np.arange(len(series.values)))
-    calendar, season = series.calendar, series.context.season_length
-    with _contained(series.context.seed):
-        model = import_extra("prophet", "prophet").Prophet(**params)
-        if season > 1 and season != calendar.season_length:
-            days = season * (calendar.duration or DAY) / DAY
-            model.add_seasonality("season", days, min(season // 2, _MOST_FOURIER_TERMS))
-        for name in frame.columns.drop("ds"):
-            model.add_regressor(name)
-        model.fit(frame.assign(y=series.values), seed=series.context.seed)
-        json = import_extra("prophet.serialize", "prophet").model_to_json(model)
-    return ProphetFit(json, len(series.values))
-
-
-def _frame(series: OneSeries, slots: Ints) -> pd.DataFrame:
-    if series.calendar.duration is None:
-        dates = pd.to_datetime(slots, unit="D")
-    else:
-        dates = as_timestamps(series.calendar.to_times(series.first_tick + slots))
-        # The hour that a clock change repeats must not reorder the rows.
-        dates = pd.DatetimeIndex(np.maximum.accumulate(dates.as_unit("ns").to_numpy()))
-    features = pd.DataFrame(series.features.take(slots, axis=0, mode="clip"))
-    return features.add_prefix("feature_").assign(ds=dates)
-
-
-@contextmanager
-def _contained(seed: int) -> Iterator[None]:
-    """Seed and silence Prophet, which uses the global generator and loggers."""
-    with _GLOBAL_STATE_LOCK:
-        state, disabled = np.random.get_state(), logging.root.manager.disable  # noqa: NPY002
-        np.random.seed(seed)  # noqa: NPY002
-        logging.disable(logging.ERROR)
-        try:
-            yield
-        finally:
-            logging.disable(disabled)
-            np.random.set_state(state)  # noqa: NPY002
