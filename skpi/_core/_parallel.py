@@ -1,12 +1,14 @@
 """Running many tasks, on joblib's current backend, with a progress bar."""
 
+import os
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-from joblib import effective_n_jobs
-from sklearn.utils.parallel import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
+from sklearn import config_context, get_config
 
 from skpi._core._threads import in_dask_task
 
@@ -34,8 +36,25 @@ def run_tasks(
             parallel = Parallel(n_jobs=n_jobs, return_as="generator")
         except ValueError:  # this backend cannot stream its results
             parallel = Parallel(n_jobs=n_jobs)
-        results = parallel(delayed(function)(*task) for task in tasks)
+        caller = os.getpid(), get_config(), list(warnings.filters)
+        results = parallel(delayed(_run_as)(*caller, function, task) for task in tasks)
     return list(with_progress(results, len(tasks), label, progress))
+
+
+def _run_as(
+    process: int, config: Any, filters: Any, function: Callable[..., T], task: Any
+) -> T:
+    """Run a task under its caller's settings.
+
+    scikit-learn's own `delayed` swaps warning filters even in a thread, where they are
+    the caller's already, and where the swaps of two tasks can cross.
+    """
+    with config_context(**config):
+        if os.getpid() == process:
+            return function(*task)
+        with warnings.catch_warnings():
+            warnings.filters = filters
+            return function(*task)
 
 
 def with_progress(

@@ -40,6 +40,11 @@ _SIGNATURES = [
 def _compile(function: Callable[..., None]) -> Any:
     try:
         return numba.njit(_SIGNATURES, nogil=True, cache=True)(function)
+    except Exception:  # a damaged cache fails in any way that unpickling can
+        pass
+    try:
+        numba.njit(nogil=True, cache=True)(function).recompile()  # empties the cache
+        return numba.njit(_SIGNATURES, nogil=True, cache=True)(function)
     except (RuntimeError, OSError):
         # Neither the installation nor the user's cache folder can be written.
         return numba.njit(_SIGNATURES, nogil=True)(function)

@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 import lightgbm
 import numpy as np
 
+from skpi._core._extras import import_late
 from skpi._core._threads import thread_budget
 from skpi._trees._forest import Forest, parse_forest
 from skpi._trees._matrix import as_matrix
@@ -107,8 +108,7 @@ def _forest_if_repaid(
 
 
 def _run_kernel(forest: Forest, X: np.ndarray, n_threads: int) -> np.ndarray:
-    from skpi._trees._kernel import predict_rows
-
+    predict_rows = import_late("skpi._trees._kernel").predict_rows
     out = np.zeros(len(X))
     work = len(X) * (len(forest.tree_start) - 1)
     n_threads = min(n_threads, work // _WORK_TO_REPAY_A_THREAD)

@@ -13,6 +13,7 @@ from skpi._core._arguments import check_count, check_fraction
 from skpi._core._extras import import_extra
 from skpi._core._parallel import with_progress
 from skpi._core._pinball import pinball_loss
+from skpi._core._silence import no_new_filters
 from skpi._core._typing import Bounds, Floats, Seed
 from skpi._features._encoding import NumericEncoder
 from skpi.distributions import Distribution, QuantileGrid
@@ -104,7 +105,8 @@ class NeuralQuantileRegressor(TableEstimator, DistributionEstimator):
         hidden = [check_count(n, "hidden_layer_sizes") for n in self.hidden_layer_sizes]
         best = _first_layers([X.shape[1], *hidden, len(levels)], rng)
         layers = [torch.tensor(layer, requires_grad=True) for layer in best]
-        optimizer = torch.optim.Adam(layers, lr=self.learning_rate)
+        with no_new_filters():  # the first optimiser loads SymPy
+            optimizer = torch.optim.Adam(layers, lr=self.learning_rate)
 
         def loss(rows: Any) -> Any:
             errors = y[rows, None] - _forward(layers, X[rows])
