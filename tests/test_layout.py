@@ -29,6 +29,7 @@ LAYERS = [
     "_inner",
     "distributions",
     "_trees",
+    "_columns",
     "_core",
 ]
 ROOMS = {"_classical", "_wrappers", "_reduction", "_default"}

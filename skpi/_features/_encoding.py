@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skpi._core._columns import dates_as_numbers
+from skpi._columns._numbers import dates_as_numbers
 from skpi._core._frames import to_pandas
 from skpi._core._saving import Versioned
 from skpi._core._typing import Bools, Floats

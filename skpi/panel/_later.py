@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from skpi._columns._numbers import read_numbers
 from skpi._core._arguments import name_some
-from skpi._core._columns import read_numbers
 from skpi._core._typing import Ints
 from skpi.panel._calendars import show
 from skpi.panel._frequency import like, ticks_on

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from skpi._columns._numbers import check_feature, read_numbers
+from skpi._columns._times import read_times
 from skpi._core._arguments import check_sample_weight
-from skpi._core._columns import check_feature, read_numbers
 from skpi._core._typing import Floats, Ints
-from skpi.panel._dates import read_times
 from skpi.panel._schema import (
     DEFAULT_COLUMNS,
     Schema,

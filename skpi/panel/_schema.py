@@ -9,10 +9,10 @@ import pandas as pd
 from narwhals.dependencies import is_into_series
 from scipy import sparse
 
+from skpi._columns._times import holds_dates
 from skpi._core._arguments import name_some
 from skpi._core._frames import date_columns, from_pandas, library_of, to_pandas
 from skpi._core._saving import Versioned
-from skpi.panel._dates import holds_dates
 
 DEFAULT_COLUMNS = {"id_col": "unique_id", "time_col": "ds", "target_col": "y"}
 

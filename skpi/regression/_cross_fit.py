@@ -9,7 +9,7 @@ from sklearn.frozen import FrozenEstimator
 from skpi._core._frames import take_rows
 from skpi._core._parallel import run_tasks
 from skpi._core._typing import Floats
-from skpi._inner import seeded_clone
+from skpi._inner._fitting import seeded_clone
 from skpi.regression._table import Split, Table
 
 Reader = Callable[[Any, Any], Floats]

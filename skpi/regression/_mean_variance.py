@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from skpi._base import DistributionEstimator
 from skpi._core._arguments import check_choice
 from skpi._core._typing import Bounds, Floats, Seed
-from skpi._inner import DefaultBooster, predict_model, seeded_clone
+from skpi._inner._fitting import DefaultBooster, predict_model, seeded_clone
 from skpi.calibration._shapes import SHAPES, fit_shape
 from skpi.distributions import Distribution, Normal
 from skpi.distributions._derived import LocationScale

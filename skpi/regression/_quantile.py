@@ -11,7 +11,7 @@ from skpi._base import DistributionEstimator
 from skpi._core._arguments import check_fractions
 from skpi._core._parallel import run_tasks
 from skpi._core._typing import Bounds, Floats, Seed
-from skpi._inner import DefaultBooster, final_step, predict_model, seeded_clone
+from skpi._inner._fitting import DefaultBooster, final_step, predict_model, seeded_clone
 from skpi.distributions import Distribution, QuantileGrid
 from skpi.regression._base import TableEstimator
 

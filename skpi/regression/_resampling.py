@@ -19,7 +19,7 @@ from skpi._core._arguments import (
 from skpi._core._frames import take_rows
 from skpi._core._saving import Versioned
 from skpi._core._typing import Bounds, Floats, Seed
-from skpi._inner import fit_model, predict_model, seeded_clone
+from skpi._inner._fitting import fit_model, predict_model, seeded_clone
 from skpi.regression._base import TableEstimator
 from skpi.regression._table import Split, Table
 

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
-from skpi._inner import predict_model
+from skpi._inner._fitting import predict_model
 from skpi.calibration._ranks import ConformalScores
 from skpi.compose import predict_distribution
 from skpi.distributions import Distribution, QuantileGrid

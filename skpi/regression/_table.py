@@ -17,11 +17,11 @@ from sklearn.model_selection import (
 )
 from sklearn.utils import check_array, check_consistent_length, column_or_1d
 
+from skpi._columns._numbers import check_feature, read_numbers
 from skpi._core._arguments import check_count, check_fraction, check_sample_weight
-from skpi._core._columns import check_feature, read_numbers
 from skpi._core._frames import take_rows, to_pandas
 from skpi._core._typing import Floats, Ints
-from skpi._inner import fit_model
+from skpi._inner._fitting import fit_model
 
 Split = tuple[Ints, Ints]
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skpi._columns._times import read_times
 from skpi._core._extras import import_extra
 from skpi._core._frames import to_pandas
 from skpi._core._limits import check_n_paths
@@ -20,7 +21,6 @@ from skpi.forecasting._classical._per_series import (
 from skpi.forecasting._classical._prophet_fit import fit_prophet
 from skpi.forecasting._model import Traits
 from skpi.panel._calendars import DAY, WEEK, YEAR, as_timestamps
-from skpi.panel._dates import read_times
 
 _MOST_FOURIER_TERMS = 10  # as many as Prophet gives a year
 _OWN_CYCLES = {"daily": DAY, "weekly": WEEK, "yearly": YEAR}

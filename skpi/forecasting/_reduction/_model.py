@@ -12,7 +12,7 @@ from skpi._core._limits import check_n_paths
 from skpi._core._typing import Floats, Ints
 from skpi._forecast._noise import Purpose, make_keys, normals, series_keys
 from skpi._forecast._simulated import Simulated
-from skpi._inner import predict_model
+from skpi._inner._fitting import predict_model
 from skpi.calibration._shapes import fit_shape
 from skpi.compose import predict_distribution
 from skpi.distributions import Distribution

@@ -13,7 +13,7 @@ from skpi._core._parallel import run_tasks
 from skpi._core._typing import Ints
 from skpi._features._calendar import choose_calendar_features
 from skpi._features._lags import Differences, LagFeatures, choose_differences
-from skpi._inner import fit_model, seeded_clone
+from skpi._inner._fitting import fit_model, seeded_clone
 from skpi.forecasting._hindcasts import too_short
 from skpi.forecasting._reduction._design import Design, Inputs
 from skpi.panel._panel import Panel, ranges

@@ -15,7 +15,7 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 from skpi import _trees
-from skpi._core._columns import dates_as_numbers
+from skpi._columns._numbers import dates_as_numbers
 from skpi._core._frames import to_pandas
 from skpi._core._saving import Versioned
 from skpi._core._threads import thread_budget
