@@ -13,6 +13,8 @@ from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
 from skpi.distributions import Distribution
 from skpi.distributions._derived import Transformed
+from skpi.distributions._inverse import InverseTransform
+from skpi.distributions._reading import at_scores
 
 __all__ = [
     "Pipeline",
@@ -50,9 +52,10 @@ def predict_interval(model: Any, X: Any, coverage: ArrayLike = 0.9) -> Floats:
     >>> skpi.predict_interval(model, X[:3], coverage=0.9).shape
     (3, 2)
     """
-    inner, X, inverses = unwrap(model, X)
+    inner, X, transformers = unwrap(model, X)
     bounds = _method(inner, "predict_interval")(X, coverage=coverage)
-    for inverse in inverses:
+    for transformer in transformers:
+        inverse = InverseTransform(transformer, bounds.mean(axis=1).ravel())
         bounds = np.sort(inverse(bounds), axis=1)
     return bounds
 
@@ -68,10 +71,12 @@ def predict_distribution(model: Any, X: Any) -> Distribution:
     Under a `TransformedTargetRegressor` its `mean` is the mean on the original
     scale, which differs from the container's own back-transformed `predict`.
     """
-    inner, X, inverses = unwrap(model, X)
+    inner, X, transformers = unwrap(model, X)
     distribution = _method(inner, "predict_distribution")(X)
-    for inverse in inverses:
-        decreasing = inverse.decreases_over(distribution)
+    for transformer in transformers:
+        medians = at_scores(distribution, np.zeros((1, 1)))[:, 0]
+        inverse = InverseTransform(transformer, medians)
+        decreasing = inverse.is_decreasing
         distribution = Transformed(distribution, inverse, decreasing=decreasing)
     return distribution
 

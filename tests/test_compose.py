@@ -8,10 +8,15 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.preprocessing import (
+    FunctionTransformer,
+    PowerTransformer,
+    QuantileTransformer,
+    StandardScaler,
+)
 
 import skpi
-from tests.simulations import sales, split_last, table
+from tests.simulations import covered, sales, split_last, table, widths
 
 X, y, _ = table(300, noise=0.3)
 MODEL = skpi.MeanVarianceRegressor(Ridge(), Ridge(), random_state=0)
@@ -80,3 +85,50 @@ def test_errors_name_the_remedy():
         skpi.predict_interval(GridSearchCV(MODEL, {}), X)
     with pytest.raises(ValueError, match="refit"):
         skpi.predict_interval(GridSearchCV(MODEL, {}, cv=2, refit=False).fit(X, y), X)
+
+
+def function(forward, inverse):
+    return FunctionTransformer(forward, inverse, check_inverse=False)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("transformer", "floor"),
+    [
+        (function(np.sqrt, np.square), 0),
+        (function(lambda y: -np.sqrt(y), np.square), 0),
+        (function(np.square, np.sqrt), 0),
+        (function(np.reciprocal, np.reciprocal), 0.3),
+        (make_pipeline(function(np.sqrt, np.square), StandardScaler()), 0.01),
+        (PowerTransformer(), 0),
+        (PowerTransformer("box-cox"), 0.3),
+        (QuantileTransformer(n_quantiles=50, output_distribution="normal"), 0),
+    ],
+)
+@pytest.mark.parametrize("kind", ["ConformalRegressor", "ResamplingConformalRegressor"])
+def test_a_transform_with_a_partial_inverse_keeps_coverage(transformer, floor, kind):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(3000, 1))
+    y = np.maximum(0, 0.5 + X[:, 0] + rng.normal(size=3000)) ** 2 + floor
+    inner = getattr(skpi, kind)(Ridge(), random_state=0)
+    model = TransformedTargetRegressor(
+        inner, transformer=transformer, check_inverse=False
+    )
+    model.fit(X[:1500], y[:1500])
+    is_new = (np.arange(3000) >= 1500) & (y < y[:1500].max())  # where all can invert
+    X, y = X[is_new], y[is_new]
+    bounds = skpi.predict_interval(model, X)
+    on_its_scale = model.transformer_.transform(y[:, None])[:, 0]
+    inside = covered(on_its_scale, model.regressor_.predict_interval(X))
+    assert np.isfinite(bounds).all() and (widths(bounds) >= 0).all()
+    assert (
+        covered(y, bounds + np.array([-1e-9, 1e-9]))[inside].all()
+        and inside.mean() > 0.86
+    )
+    assert floor or covered(y, bounds)[inside & (y == 0)].mean() > 0.99
+    alone = skpi.predict_interval(model, X[:1])
+    assert_allclose(alone.clip(max=1e9), bounds[:1].clip(max=1e9), atol=1e-9)
+    if kind == "ConformalRegressor":
+        distribution = skpi.predict_distribution(model, X)
+        quantiles = distribution.quantiles([0.01, 0.05, 0.5, 0.95, 0.99])
+        assert (np.diff(quantiles) >= 0).all() and np.isfinite(distribution.mean).all()

@@ -1,0 +1,109 @@
+"""Estimators inside estimators: cloning them, and getting weights and groups in."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from sklearn import get_config
+from sklearn.base import clone
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils.validation import has_fit_parameter
+
+
+def final_step(model: Any) -> Any:
+    """Return the last step of nested pipelines, or `model` itself."""
+    return final_step(model[-1]) if isinstance(model, Pipeline) else model
+
+
+def with_final_step(model: Any, last: Any) -> Any:
+    """Put `last` in the place of `final_step(model)`."""
+    if not isinstance(model, Pipeline):
+        return last
+    name, old = model.steps[-1]
+    model.steps[-1] = name, with_final_step(old, last)
+    return model
+
+
+def is_search(model: Any) -> bool:
+    # The searches' common base class is private, so they are known by their shape.
+    return all(hasattr(model, name) for name in ("estimator", "refit", "scoring"))
+
+
+def parts_of(model: Any) -> Iterator[Any]:
+    """Yield `model` and every estimator in it that will be fitted."""
+    yield model
+    if hasattr(model, "get_params") and not isinstance(model, FrozenEstimator):
+        values = model.get_params(deep=True).values()
+        yield from (v for v in values if hasattr(v, "fit") and not isinstance(v, type))
+
+
+def clone_model(model: Any) -> Any:
+    """Like scikit-learn's `clone`, which refuses CatBoost for copying its lists."""
+    if type(model) in (list, tuple):
+        return type(model)(map(clone_model, model))
+    try:
+        return clone(model, safe=False)
+    except RuntimeError:
+        return rebuilt(model)
+
+
+def rebuilt(model: Any) -> Any:
+    params = model.get_params(deep=False)
+    return type(model)(**{name: clone_model(value) for name, value in params.items()})
+
+
+def routes(model: Any, name: str) -> bool:
+    """Whether scikit-learn's metadata routing is on, and would deliver `name`."""
+    is_on = get_config()["enable_metadata_routing"]
+    return is_on and bool(get_routing_for_object(model).consumes("fit", [name]))
+
+
+def weight_argument(model: Any) -> str:
+    """Name the argument of `fit` that takes weights to a pipeline's last step."""
+    if isinstance(model, Pipeline):
+        name, last = model.steps[-1]
+        return f"{name}__{weight_argument(last)}"
+    if not (_forwards_anything(model) or has_fit_parameter(model, "sample_weight")):
+        raise ValueError(
+            f"sample_weight was given, but {type(model).__name__} takes no weights. "
+            "Leave sample_weight out, or use an estimator that takes it."
+        )
+    return "sample_weight"
+
+
+def wants_groups(model: Any) -> bool:
+    """Whether `model` itself splits rows by group."""
+    cv = getattr(model, "cv", None)
+    if hasattr(cv, "split") and get_routing_for_object(cv).consumes(
+        "split", ["groups"]
+    ):
+        return True
+    return has_fit_parameter(model, "groups")
+
+
+def group_arguments(model: Any) -> list[str]:
+    """Name the arguments of `fit` that take groups to every part that wants them."""
+    if isinstance(model, Pipeline):
+        steps = [(name, step) for name, step in model.steps if hasattr(step, "fit")]
+        return [f"{name}__{a}" for name, step in steps for a in group_arguments(step)]
+    if isinstance(model, TransformedTargetRegressor) and model.regressor is not None:
+        return group_arguments(model.regressor)
+    if has_fit_parameter(model, "groups"):
+        return ["groups"]
+    arguments = ["groups"] if wants_groups(model) and _forwards_anything(model) else []
+    # A search keeps groups for its own splitter.
+    if unreached := [p for p in parts_of(model) if wants_groups(p)][len(arguments) :]:
+        warnings.warn(
+            f"groups cannot reach {type(unreached[0]).__name__} inside "
+            f"{type(model).__name__}, so related rows may fall on both sides of its "
+            "splits. Enable scikit-learn's metadata routing and request them there.",
+            stacklevel=2,
+        )
+    return arguments
+
+
+def _forwards_anything(model: Any) -> bool:
+    return any(has_fit_parameter(model, n) for n in ("params", "fit_params", "kwargs"))

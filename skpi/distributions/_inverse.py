@@ -1,0 +1,78 @@
+"""Undoing a user's target transform, where its inverse is only partly usable."""
+
+from typing import Any
+
+import numpy as np
+
+from skpi._core._saving import Versioned, cached
+from skpi._core._silence import silenced
+from skpi._core._typing import Floats
+
+_GRID = np.arange(67) / 64  # from the anchor to a little past the farthest value
+_REFINEMENTS = 8  # each narrows an edge 32 times, so to 1e-12 in all
+
+
+class InverseTransform(Versioned):
+    """A transformer's inverse, monotone and defined for every value.
+
+    A bound can lie where no target maps to: below 0 for a square root, or past a
+    power transform's pole. There the inverse turns back, or is NaN. Such values go to
+    the edge of the stretch around `anchor` on which it does neither.
+    """
+
+    def __init__(self, transformer: Any, typical: Floats) -> None:
+        """`typical` are transformed values, such as medians, some of them valid."""
+        self.transformer = transformer
+        targets = self._inverse(np.sort(typical))
+        targets = targets[np.isfinite(targets)]
+        # There and back again lands on the right branch of the inverse.
+        target = targets[len(targets) // 2] if len(targets) else 1.0
+        nudged = target + 1e-6 * (abs(target) or 1)
+        here, there = self._apply(transformer.transform, np.array([target, nudged]))
+        self.anchor = float(here) if np.isfinite(here) else None
+        self.is_decreasing = bool(there < here)
+
+    def __call__(self, values: Floats) -> Floats:
+        finite = values[np.isfinite(values)]
+        if self.anchor is not None and finite.size:
+            values = values.clip(self._edge(finite.min()), self._edge(finite.max()))
+        return self._inverse(values)
+
+    @cached
+    def _cached_edges(self) -> dict[bool, float]:
+        return {}
+
+    def _edge(self, far: float) -> float:
+        """Return `far`, or the nearer point at which the inverse goes wrong."""
+        assert self.anchor is not None
+        is_upwards = bool(far > self.anchor)
+        if is_upwards not in self._cached_edges:
+            grid = self.anchor + (far - self.anchor) * _GRID
+            if (n_good := self._count_good(grid, is_upwards)) == len(grid):
+                return far
+            for _ in range(_REFINEMENTS):
+                ends = grid[max(n_good - 2, 0)], grid[min(n_good, len(grid) - 1)]
+                grid = np.linspace(*ends, 65)
+                if ends[0] * ends[1] <= 0:  # the commonest edge, so it is tried exactly
+                    grid[np.abs(grid).argmin()] = 0
+                n_good = self._count_good(grid, is_upwards)
+            self._cached_edges[is_upwards] = float(grid[max(n_good - 1, 0)])
+        return (min if is_upwards else max)(far, self._cached_edges[is_upwards])
+
+    def _count_good(self, grid: Floats, is_upwards: bool) -> int:
+        """Count the leading points at which the inverse is finite and keeps its way."""
+        targets = self._inverse(grid) * (1 if is_upwards != self.is_decreasing else -1)
+        is_good = np.isfinite(targets)
+        targets = np.where(is_good, targets, 0)
+        rounding = 4 * np.spacing(np.abs(targets))
+        is_good[1:] &= targets[1:] >= (targets - rounding)[:-1]
+        return int(np.append(is_good, False).argmin())
+
+    def _inverse(self, values: Floats) -> Floats:
+        return self._apply(self.transformer.inverse_transform, values)
+
+    @staticmethod
+    def _apply(function: Any, values: Floats) -> Floats:
+        with silenced(), np.errstate(all="ignore"):  # it is probed out of its range
+            column = function(values.reshape(-1, 1))
+        return np.asarray(column, dtype=float).reshape(values.shape)
