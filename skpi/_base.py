@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Bounds, Floats
+from skpi._inner._nesting import rebuilt
 from skpi.distributions import Distribution
 from skpi.distributions._derived import clip
 from skpi.distributions._reading import seeded
@@ -20,6 +21,12 @@ class Estimator(Versioned, RegressorMixin, BaseEstimator):
     # With metadata routing on, weights arrive without a set_fit_request call.
     __metadata_request__fit: ClassVar = {"sample_weight": True}
     __metadata_request__score: ClassVar = {"sample_weight": True}
+
+    def __sklearn_clone__(self) -> Any:
+        try:
+            return super().__sklearn_clone__()
+        except RuntimeError:  # a model inside copies its parameters
+            return rebuilt(self)
 
 
 class DistributionEstimator(Estimator, ABC):

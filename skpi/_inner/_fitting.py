@@ -6,13 +6,10 @@ import numpy as np
 import pandas as pd
 from lightgbm import LGBMRegressor
 from scipy import sparse
-from sklearn import config_context, get_config
-from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn import config_context
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags
-from sklearn.utils.metadata_routing import get_routing_for_object
-from sklearn.utils.validation import has_fit_parameter
 
 from skpi import _trees
 from skpi._columns._numbers import dates_as_numbers
@@ -20,6 +17,16 @@ from skpi._core._frames import to_pandas
 from skpi._core._saving import Versioned
 from skpi._core._threads import thread_budget
 from skpi._core._typing import Floats
+from skpi._inner._boosters import CATBOOST, prepare_to_fit, threads_asked
+from skpi._inner._nesting import (
+    clone_model,
+    final_step,
+    group_arguments,
+    parts_of,
+    routes,
+    wants_groups,
+    weight_argument,
+)
 
 
 class DefaultBooster(Versioned, RegressorMixin, BaseEstimator):
@@ -61,7 +68,7 @@ class DefaultBooster(Versioned, RegressorMixin, BaseEstimator):
 
 def seeded_clone(estimator: Any, seed: int) -> Any:
     """Clone `estimator`, or make the default, and fill each unset `random_state`."""
-    model = DefaultBooster() if estimator is None else clone(estimator)
+    model = DefaultBooster() if estimator is None else clone_model(estimator)
     if isinstance(model, FrozenEstimator):
         return model
     unset = [
@@ -70,11 +77,6 @@ def seeded_clone(estimator: Any, seed: int) -> Any:
         if name.rpartition("__")[2] == "random_state" and value is None
     ]
     return model.set_params(**dict.fromkeys(unset, seed)) if unset else model
-
-
-def final_step(model: Any) -> Any:
-    """Return the last step of nested pipelines, or `model` itself."""
-    return final_step(model[-1]) if isinstance(model, Pipeline) else model
 
 
 def fit_model(
@@ -86,23 +88,22 @@ def fit_model(
 ) -> Any:
     """Fit a clone in place and return it. Weights reach a pipeline's last step."""
     last = final_step(model)
-    manages_threads = isinstance(last, LGBMRegressor) and last.n_jobs is None
-    if isinstance(last, LGBMRegressor):
-        _make_quiet_and_repeatable(last)
-    if manages_threads:
-        last.set_params(n_jobs=thread_budget())
-    X = _readable_by(model, X)
-    takes_groups = groups is not None and has_fit_parameter(model, "groups")
-    metadata = {"groups": groups} if takes_groups else {}
-    if sample_weight is None:
-        model.fit(X, y, **metadata)
-    elif _routes_weights(model):
-        model.fit(X, y, sample_weight=sample_weight, **metadata)
+    afterwards = prepare_to_fit(last)
+    given = {"sample_weight": sample_weight, "groups": groups}
+    if groups is not None and not any(map(wants_groups, parts_of(model))):
+        del given["groups"]
+    given = {name: values for name, values in given.items() if values is not None}
+    if all(routes(model, name) for name in given):
+        model.fit(_readable_by(model, X), y, **given)
     else:
+        names = group_arguments(model) if "groups" in given else []
+        metadata = dict.fromkeys(names, groups)
+        if sample_weight is not None:
+            metadata[weight_argument(model)] = sample_weight
         with config_context(enable_metadata_routing=False):
-            model.fit(X, y, **{_weight_argument(model): sample_weight}, **metadata)
-    if manages_threads:
-        last.set_params(n_jobs=0)  # OpenMP's setting wherever it predicts later
+            model.fit(_readable_by(model, X), y, **metadata)
+    if afterwards:
+        last.set_params(**afterwards)
     return model
 
 
@@ -110,38 +111,13 @@ def predict_model(model: Any, X: Any) -> Floats:
     """Return a fitted model's predictions as a flat float array."""
     if isinstance(model, FrozenEstimator):
         return predict_model(model.estimator, X)
-    predictions = _trees.predict(model, _readable_by(model, X))
+    asked = max(threads_asked(model) or 0, 0) or None
+    if type(model).__name__ == CATBOOST:  # whose predict ignores its parameters
+        n_threads = min(asked or thread_budget(), thread_budget())
+        predictions = model.predict(X, thread_count=n_threads)
+    else:
+        predictions = _trees.predict(model, _readable_by(model, X), asked)
     return np.asarray(predictions, dtype=float).reshape(-1)
-
-
-def _make_quiet_and_repeatable(model: LGBMRegressor) -> None:
-    given = model.get_params()
-    if not {"verbose", "verbosity"} & given.keys():
-        model.set_params(verbose=-1)
-    if not {"force_row_wise", "force_col_wise", "deterministic"} & given.keys():
-        # Row-wise histograms round differently for each number of threads.
-        model.set_params(force_col_wise=True, deterministic=True)
-
-
-def _routes_weights(model: Any) -> bool:
-    return get_config()["enable_metadata_routing"] and bool(
-        get_routing_for_object(model).consumes("fit", ["sample_weight"])
-    )
-
-
-def _weight_argument(model: Any) -> str:
-    if isinstance(model, Pipeline):
-        name, last = model.steps[-1]
-        return f"{name}__{_weight_argument(last)}"
-    forwards_anything = any(
-        has_fit_parameter(model, name) for name in ("params", "fit_params", "kwargs")
-    )
-    if not (forwards_anything or has_fit_parameter(model, "sample_weight")):
-        raise ValueError(
-            f"sample_weight was given, but {type(model).__name__} takes no weights. "
-            "Leave sample_weight out, or use an estimator that takes it."
-        )
-    return "sample_weight"
 
 
 def _readable_by(model: Any, X: Any) -> Any:

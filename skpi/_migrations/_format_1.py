@@ -17,6 +17,7 @@ from skpi._forecast._forecast import Forecast
 from skpi._forecast._joint import Joint
 from skpi._forecast._simulated import Simulated
 from skpi.distributions._derived import Floor, Transformed
+from skpi.distributions._inverse import InverseTransform
 from skpi.distributions._reading import subset
 from skpi.forecasting._assembly import SimulatedPaths, dependence_of
 from skpi.forecasting._base import Forecaster, fitted_attributes, model_of
@@ -29,6 +30,7 @@ from skpi.forecasting._reduction._model import ReductionModel
 from skpi.forecasting._wrappers._backtest import BacktestModel
 from skpi.forecasting._wrappers._box_cox import BoxCoxModel, InverseBoxCox
 from skpi.forecasting._wrappers._conformal import ConformalModel
+from skpi.regression._mapie_parts import FixedFolds, Member
 
 State = dict[str, Any]
 
@@ -144,7 +146,10 @@ _UPGRADES: dict[type, Callable[[State], State]] = {
     CopulaPaths: _copula_paths,
     Design: _design,
     ErrorTable: _renaming("held_out", "past"),
+    FixedFolds: lambda state: state | {"seen": [None] * len(state["held_out"])},
     Forecast: _forecast,
+    InverseTransform: lambda state: state | {"anchor": None},
+    Member: lambda state: state | {"table": None},
     Hindcasts: _hindcasts,
     Simulated: _renaming("point", "_mean"),
     SimulatedPaths: _simulated_paths,

@@ -67,7 +67,8 @@ OLD_PATHS = {
     "regression._mean_variance": "MeanVarianceRegressor",
     "regression._neural": "NeuralQuantileRegressor",
     "regression._quantile": "QuantileIntervalRegressor",
-    "regression._resampling": "ResamplingConformalRegressor _FixedFolds _Member",
+    "regression._resampling": "ResamplingConformalRegressor "
+    "_FixedFolds=FixedFolds _Member=Member",
     "regression._scores": "QuantileScore ResidualScore _BetweenKnots",
     "regression._stack._boosters": "FoldBoosters",
     "regression._stack._columns": "DenseColumns",

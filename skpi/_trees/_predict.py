@@ -36,7 +36,7 @@ _usages: WeakKeyDictionary[lightgbm.Booster, _Usage] = WeakKeyDictionary()
 _work_per_thread = 0.0
 
 
-def predict(model: Any, X: Any) -> np.ndarray:
+def predict(model: Any, X: Any, most_threads: int | None = None) -> np.ndarray:
     """Return ``model.predict(X)`` as float64, faster for LightGBM regressors.
 
     The result is bit for bit the model's own, whichever route is taken. Refitting
@@ -49,6 +49,8 @@ def predict(model: Any, X: Any) -> np.ndarray:
         Any object with a ``predict`` method.
     X : array-like of shape (n_rows, n_features)
         Float arrays, with any strides, and pandas frames can use the kernel.
+    most_threads : int, optional
+        A limit below the thread budget.
 
     Returns
     -------
@@ -59,9 +61,7 @@ def predict(model: Any, X: Any) -> np.ndarray:
     if booster is None:
         return np.asarray(model.predict(X), dtype=np.float64)
     n_threads = thread_budget()
-    n_jobs = getattr(model, "n_jobs", None)
-    if n_jobs is not None and n_jobs > 0:
-        n_threads = min(n_threads, n_jobs)
+    n_threads = min(n_threads, most_threads or n_threads)
 
     shape: Any = getattr(X, "shape", ())
     if len(shape) == 2 and isinstance(shape[0], int) and shape[0] > 0:

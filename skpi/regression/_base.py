@@ -34,7 +34,9 @@ class TableEstimator(Estimator):
                 f"{type(self).__name__} requires y to be passed, but the target y is "
                 "None. Call fit(X, y)."
             )
-        table = read_table(self._read(X, reset=True), y, sample_weight, groups)
+        checked = self._read(X, reset=True)
+        given = X if hasattr(X, "columns") else checked
+        table = read_table(checked, given, y, sample_weight, groups)
         self._seed = draw_seed(self.random_state)
         return table
 

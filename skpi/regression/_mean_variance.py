@@ -26,6 +26,7 @@ _ERROR_BOOSTER = {
     "min_child_samples": 50,
 }
 _LOWEST_SHARE_OF_MEAN_VARIANCE = 1e-3
+_SHAPE_FOLDS = 3  # each costs a fit of the error model
 
 
 @dataclass(eq=False, repr=False)
@@ -124,10 +125,11 @@ class MeanVarianceRegressor(TableEstimator, DistributionEstimator):
         if self.distribution == "normal":
             return Normal(0.0, 1.0)
         # The error model flatters its own rows too, so it is cross-fitted in turn.
-        squared = replace(squared, groups=None)
-        folds = squared.splits(3, shuffle=self.shuffle, seed=self._seed)
+        n_groups = 0 if squared.groups is None else len(set(squared.groups))
+        rows = squared if n_groups >= _SHAPE_FOLDS else replace(squared, groups=None)
+        folds = rows.splits(_SHAPE_FOLDS, shuffle=self.shuffle, seed=self._seed)
         _, _, variances = self._cross_fit(self._error_model(), squared, folds)
-        in_fold_order = errors[np.concatenate([rows for _, rows in folds])]
+        in_fold_order = errors[np.concatenate([out for _, out in folds])]
         return fit_shape([in_fold_order / self._to_scale(variances)], self.distribution)
 
     def _cross_fit(

@@ -11,7 +11,9 @@ from skpi._base import DistributionEstimator
 from skpi._core._arguments import check_fractions
 from skpi._core._parallel import run_tasks
 from skpi._core._typing import Bounds, Floats, Seed
-from skpi._inner._fitting import DefaultBooster, final_step, predict_model, seeded_clone
+from skpi._inner._boosters import with_pinball_loss
+from skpi._inner._fitting import DefaultBooster, predict_model, seeded_clone
+from skpi._inner._nesting import final_step, with_final_step
 from skpi.distributions import Distribution, QuantileGrid
 from skpi.regression._base import TableEstimator
 
@@ -89,8 +91,7 @@ class QuantileIntervalRegressor(TableEstimator, DistributionEstimator):
             params = {"objective": "quantile", "alpha": level, "num_leaves": 12}
             return DefaultBooster(params, self._seed)
         model = seeded_clone(self.estimator, self._seed)
-        final_step(model).set_params(**_pinball_params(final_step(model), level))
-        return model
+        return with_final_step(model, with_pinball_loss(final_step(model), level))
 
 
 def check_levels(quantiles: Sequence[float]) -> Floats:
@@ -102,25 +103,3 @@ def check_levels(quantiles: Sequence[float]) -> Floats:
             f"{quantiles!r}."
         )
     return levels
-
-
-def _pinball_params(model: Any, level: float) -> dict[str, Any]:
-    # Matched by class name, so that XGBoost and CatBoost need not be installed.
-    known: dict[str, dict[str, Any]] = {
-        "LGBMRegressor": {"objective": "quantile", "alpha": level},
-        "XGBRegressor": {"objective": "reg:quantileerror", "quantile_alpha": level},
-        "CatBoostRegressor": {"loss_function": f"Quantile:alpha={level}"},
-        "GradientBoostingRegressor": {"loss": "quantile", "alpha": level},
-        "HistGradientBoostingRegressor": {"loss": "quantile", "quantile": level},
-        "DummyRegressor": {"strategy": "quantile", "quantile": level},
-    }
-    for cls in type(model).__mro__:
-        if cls.__name__ in known:
-            return known[cls.__name__]
-    if "quantile" in model.get_params(deep=False):
-        return {"quantile": level}
-    raise ValueError(
-        f"estimator={type(model).__name__} has no pinball loss. Use one of "
-        f"{', '.join(known)} or QuantileRegressor; ConformalRegressor and "
-        "MeanVarianceRegressor take any regressor."
-    )

@@ -1,13 +1,14 @@
 """CV+, jackknife+ and bootstrap methods, computed by MAPIE."""
 
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.model_selection import BaseCrossValidator
+from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
 from skpi._core._arguments import (
@@ -16,14 +17,16 @@ from skpi._core._arguments import (
     check_count,
     check_fractions,
 )
+from skpi._core._extras import import_late
 from skpi._core._frames import take_rows
-from skpi._core._saving import Versioned
-from skpi._core._typing import Bounds, Floats, Seed
-from skpi._inner._fitting import fit_model, predict_model, seeded_clone
+from skpi._core._typing import Bounds, Floats, Ints, Seed
+from skpi._inner._fitting import seeded_clone
 from skpi.regression._base import TableEstimator
+from skpi.regression._mapie_parts import FixedFolds, Member
 from skpi.regression._table import Split, Table
 
 _METHODS = ("cv+", "jackknife+", "jackknife+-after-bootstrap", "enbpi")
+_MAPIE_MODULES = ("mapie.regression", "mapie.subsample", "mapie.conformity_scores")
 _MAX_JACKKNIFE_ROWS = 5_000
 # MAPIE holds a few matrices of new rows by training rows.
 _CELLS_PER_CHUNK = 4_000_000
@@ -51,7 +54,8 @@ default="cv+"
     coverage : float or list of floats, default=0.9
         The levels that `predict_interval` will offer.
     cv : int, splitter or list of splits, default=5
-        The folds of CV+. Each row must be held out exactly once.
+        The folds of CV+. Each row must be held out exactly once, and a fold may leave
+        further rows out of training.
     n_resamples : int, default=30
         Bootstrap samples, for the last two methods.
     block_length : int, optional
@@ -101,19 +105,24 @@ default="cv+"
         check_choice(self.method, "method", _METHODS)
         coverage = check_fractions(self.coverage, "coverage")
         table = self._begin_fit(X, y, sample_weight, groups)
-        if table.weights is not None:
-            table = table.take(np.flatnonzero(table.weights))
-        if len(table) < 2:
+        is_counted = np.ones(len(table)) if table.weights is None else table.weights
+        counted = np.flatnonzero(is_counted)
+        if len(counted) < 2:
             raise ValueError("Resampling needs 2 rows, but there is only 1 sample.")
-        self._engine = self._build_engine(table, np.atleast_1d(coverage).tolist())
-        fit = (
-            self._engine.fit
-            if self.method == "enbpi"
-            else self._engine.fit_conformalize
-        )
-        weights = {} if table.weights is None else {"sample_weight": table.weights}
-        fit(table.X, table.y, fit_params=weights)
-        self._n_rows = len(table)
+        if self.method != "cv+" and not isinstance(self.cv, Integral):
+            warnings.warn(
+                f"method={self.method!r} makes its own splits, so cv is ignored. For "
+                "these splits, use method='cv+'.",
+                stacklevel=2,
+            )
+        rows = table.take(counted)
+        member = Member(seeded_clone(self.estimator, self._seed), rows)
+        engine = self._engine_for(member, table, counted, coverage.ravel().tolist())
+        fit = engine.fit if self.method == "enbpi" else engine.fit_conformalize
+        numbers = np.arange(1.0, len(rows) + 1)
+        fit(_with_length(rows.X), rows.y, fit_params={"sample_weight": numbers})
+        member.table = None  # so that the training rows are not saved
+        self._engine, self._n_rows = engine, len(rows)
         self.coverage_ = coverage
         return self
 
@@ -167,21 +176,19 @@ default="cv+"
                 f"are {self._n_rows}. Give more rows, or ask for less coverage."
             )
 
-    def _build_engine(self, table: Table, coverage: list[float]) -> Any:
-        # Imported here because MAPIE is slow to load and only this class needs it.
-        from mapie import regression, subsample
-        from mapie.conformity_scores import AbsoluteConformityScore
-
-        score = AbsoluteConformityScore(sym=True)
+    def _engine_for(
+        self, model: Member, table: Table, counted: Ints, coverage: list[float]
+    ) -> Any:
+        regression, subsample, scores = map(import_late, _MAPIE_MODULES)
+        score = scores.AbsoluteConformityScore(sym=True)
         score.consistency_check = False  # its absolute tolerance rejects large targets
-        model = _Member(seeded_clone(self.estimator, self._seed))
         shared = {
             "conformity_score": score,
             "n_jobs": self.n_jobs,
             "random_state": self._seed,
         }
         if self.method in ("cv+", "jackknife+"):
-            folds = _FixedFolds(self._folds(table))
+            folds = FixedFolds(self._folds(table, counted), len(counted))
             return regression.CrossConformalRegressor(
                 model, coverage, cv=folds, **shared
             )
@@ -192,7 +199,7 @@ default="cv+"
         n_resamples = check_count(self.n_resamples, "n_resamples", minimum=2)
         if self.method == "enbpi":
             length = self.block_length
-            length = round(len(table) ** (1 / 3)) if length is None else length
+            length = round(len(counted) ** (1 / 3)) if length is None else length
             blocks = subsample.BlockBootstrap(
                 n_resamples,
                 length=check_count(length, "block_length"),
@@ -205,10 +212,11 @@ default="cv+"
             model, coverage, resampling=samples, **shared
         )
 
-    def _folds(self, table: Table) -> list[Split]:
+    def _folds(self, table: Table, counted: Ints) -> list[Split]:
+        """Split the user's rows, and number the folds' rows among those counted."""
         cv = self.cv
         if self.method == "jackknife+":
-            cv = len(table if table.groups is None else np.unique(table.groups))
+            cv = len(counted if table.groups is None else set(table.groups[counted]))
             if cv > _MAX_JACKKNIFE_ROWS:
                 raise ValueError(
                     f"Jackknife+ would fit {cv:,} models, over the limit of "
@@ -216,34 +224,17 @@ default="cv+"
                 )
         folds = table.splits(cv, shuffle=True, seed=self._seed)
         held_out = np.concatenate([rows for _, rows in folds])
-        if (np.bincount(held_out, minlength=len(table)) != 1).any():
+        if (np.bincount(held_out, minlength=len(table))[counted] != 1).any():
             raise ValueError("cv must hold out every row exactly once, as KFold does.")
-        return folds
+        place = counted.searchsorted
+        return [(place(seen), place(out)) for seen, out in folds]
 
 
-class _FixedFolds(Versioned, BaseCrossValidator):
-    """The same folds on every call: MAPIE splits twice, and leaks if they differ."""
-
-    def __init__(self, folds: list[Split]) -> None:
-        self.held_out = [rows for _, rows in folds]
-
-    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Split]:
-        for rows in self.held_out:
-            yield np.delete(np.arange(X.shape[0]), rows), rows
-
-    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
-        return len(self.held_out)
+class _SizedRows(sparse.csr_matrix):
+    def __len__(self) -> int:
+        return self.shape[0]
 
 
-class _Member(Versioned, RegressorMixin, BaseEstimator):
-    """Has MAPIE fit and call a model the way the other regressors do."""
-
-    def __init__(self, estimator: Any) -> None:
-        self.estimator = estimator
-
-    def fit(self, X: Any, y: Floats, sample_weight: Floats | None = None) -> Self:
-        self.fitted_ = fit_model(self.estimator, X, y, sample_weight)
-        return self
-
-    def predict(self, X: Any) -> Floats:
-        return predict_model(self.fitted_, X)
+def _with_length(X: Any) -> Any:
+    """MAPIE's block bootstrap calls `len`, which sparse matrices refuse."""
+    return _SizedRows(X) if sparse.issparse(X) else X

@@ -12,6 +12,7 @@ from sklearn.model_selection import (
     GroupKFold,
     GroupShuffleSplit,
     KFold,
+    PredefinedSplit,
     check_cv,
     train_test_split,
 )
@@ -22,18 +23,24 @@ from skpi._core._arguments import check_count, check_fraction, check_sample_weig
 from skpi._core._frames import take_rows, to_pandas
 from skpi._core._typing import Floats, Ints
 from skpi._inner._fitting import fit_model
+from skpi._inner._nesting import parts_of
 
 Split = tuple[Ints, Ints]
 
 
 @dataclass(frozen=True)
 class Table:
-    """Features as the user gave them, with a float target and row metadata."""
+    """Checked features, with a float target and row metadata.
+
+    `rows` are the rows' positions in `given`, which is X as the user gave it.
+    """
 
     X: Any
     y: Floats
-    weights: Floats | None = None
-    groups: Any = None
+    weights: Floats | None
+    groups: Any
+    given: Any
+    rows: Ints
 
     def __len__(self) -> int:
         return len(self.y)
@@ -44,10 +51,18 @@ class Table:
             self.y[rows],
             None if self.weights is None else self.weights[rows],
             None if self.groups is None else self.groups[rows],
+            self.given,
+            self.rows[rows],
         )
+
+    def as_given(self) -> Any:
+        """Return the features for the user's own functions and splitters."""
+        return take_rows(self.given, self.rows)
 
     def fit(self, model: Any) -> Any:
         """Fit a clone in place on this table, and return it."""
+        for part in parts_of(model):
+            check_splits_fit(getattr(part, "cv", None), len(self))
         return fit_model(model, self.X, self.y, self.weights, self.groups)
 
     def splits(self, cv: Any, *, shuffle: bool, seed: int) -> list[Split]:
@@ -84,16 +99,44 @@ class Table:
                     counted, test_size=share, shuffle=shuffle, random_state=state
                 )
                 return [(seen, held_out)]
+            if not shuffle:
+                order = pd.factorize(groups)[0]
+                is_late = order > order.max() - np.ceil(share * (order.max() + 1))
+                return [(counted[~is_late], counted[is_late])]
             splitter = GroupShuffleSplit(1, test_size=share, random_state=seed)
         else:
-            given = _seeded(check_cv(cv), seed).split(self.X, self.y, self.groups)
+            check_splits_fit(cv, len(self))
+            splitter = _seeded(check_cv(cv), seed)
+            given = splitter.split(self.as_given(), self.y, self.groups)
             return [(rows[seen], rows[held_out]) for seen, held_out in given]
         own = splitter.split(counted, groups=groups)
         return [(counted[seen], counted[held_out]) for seen, held_out in own]
 
 
+def check_splits_fit(cv: Any, n_rows: int) -> None:
+    """Refuse fixed splits that were made for other rows than a model is given."""
+    if isinstance(cv, PredefinedSplit):
+        n_split = len(cv.test_fold)
+    elif isinstance(cv, list | tuple):
+        parts = (np.asarray(part) for split in cv for part in split)
+        sizes = [len(p) if p.dtype == bool else p.max(initial=0) + 1 for p in parts]
+        n_split = max(sizes, default=0)
+    else:
+        return
+    if n_split > n_rows:
+        raise ValueError(
+            f"cv has splits for {n_split} rows, but its estimator gets {n_rows}. One "
+            "inside another gets only some rows: give it a splitter or a number as cv, "
+            "and the fixed splits to the outer one."
+        )
+
+
 def read_table(
-    X: Any, y: ArrayLike, sample_weight: ArrayLike | None, groups: ArrayLike | None
+    X: Any,
+    given: Any,
+    y: ArrayLike,
+    sample_weight: ArrayLike | None,
+    groups: ArrayLike | None,
 ) -> Table:
     """Check the target and metadata against features that are already checked."""
     name = getattr(y, "name", None) or "y"
@@ -108,7 +151,8 @@ def read_table(
             f"{missing[0]}. Drop those rows, for example with frame.dropna()."
         )
     weights = check_sample_weight(sample_weight, len(target))
-    return Table(X, target, weights, None if groups is None else np.asarray(groups))
+    labels = None if groups is None else np.asarray(groups)
+    return Table(X, target, weights, labels, given, np.arange(len(target)))
 
 
 def read_features(X: Any, *, parsed_by_model: bool) -> Any:

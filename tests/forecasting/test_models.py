@@ -106,7 +106,8 @@ def test_arima_agrees_with_statsmodels(order, seasonal, trend):
     ours = skpi.ARIMAForecaster(**spec).fit(frame[:70]).update(frame[70:74])
     theirs = theirs.append(frame["y"][70:74], frame[["price"]][70:74])
     expected = theirs.get_forecast(6, exog=price[74:]).conf_int(alpha=0.1)
-    assert_allclose(ours.forecast(X=frame[74:]).interval(0.9), expected, rtol=1e-4)
+    # Ours is optimised on standardised data, so stops at a slightly different point.
+    assert_allclose(ours.forecast(X=frame[74:]).interval(0.9), expected, rtol=5e-4)
 
 
 @pytest.mark.parametrize("spec", [((0, 1, 1), (0, 1, 1, 4)), ((1, 0, 0), (0, 0, 0))])

@@ -1,0 +1,94 @@
+"""The many names that LightGBM, XGBoost and CatBoost have for one setting.
+
+Classes are matched by name, so that XGBoost and CatBoost need not be installed.
+"""
+
+from typing import Any
+
+from skpi._core._threads import thread_budget
+
+LIGHTGBM, XGBOOST, CATBOOST = "LGBMRegressor", "XGBRegressor", "CatBoostRegressor"
+
+# Each library takes any of these over the name that skpi sets.
+_LOSS_ALIASES = {
+    LIGHTGBM: ("objective_type", "app", "application", "loss"),
+    CATBOOST: ("objective",),
+}
+# The last is each one's documented name, which the others override.
+_THREAD_NAMES = {
+    LIGHTGBM: ("num_threads", "num_thread", "nthread", "nthreads", "n_jobs"),
+    XGBOOST: ("nthread", "n_jobs"),
+    CATBOOST: ("thread_count",),
+}
+_HISTOGRAM_NAMES = {"force_row_wise", "force_col_wise", "deterministic"}
+_UNLESS_GIVEN: dict[str, list[tuple[set[str], dict[str, Any]]]] = {
+    LIGHTGBM: [
+        ({"verbose", "verbosity"}, {"verbose": -1}),
+        # Row-wise histograms round differently for each number of threads.
+        (_HISTOGRAM_NAMES, {"force_col_wise": True, "deterministic": True}),
+    ],
+    CATBOOST: [
+        ({"verbose", "silent", "logging_level", "verbose_eval"}, {"verbose": False}),
+        ({"allow_writing_files", "train_dir"}, {"allow_writing_files": False}),
+    ],
+}
+
+
+def booster_name(model: Any) -> str | None:
+    """Name the booster that `model` is, or is a subclass of."""
+    names = (cls.__name__ for cls in type(model).__mro__)
+    return next((name for name in names if name in _THREAD_NAMES), None)
+
+
+def with_pinball_loss(model: Any, level: float) -> Any:
+    """Return a regressor like `model` that predicts the quantile at `level`."""
+    known: dict[str, dict[str, Any]] = {
+        LIGHTGBM: {"objective": "quantile", "alpha": level},
+        XGBOOST: {"objective": "reg:quantileerror", "quantile_alpha": level},
+        CATBOOST: {"loss_function": f"Quantile:alpha={level}"},
+        "GradientBoostingRegressor": {"loss": "quantile", "alpha": level},
+        "HistGradientBoostingRegressor": {"loss": "quantile", "quantile": level},
+        "DummyRegressor": {"strategy": "quantile", "quantile": level},
+    }
+    for name in (cls.__name__ for cls in type(model).__mro__):
+        if name in known:
+            given = model.get_params(deep=False)
+            if aliases := given.keys() & _LOSS_ALIASES.get(name, ()):
+                # set_params cannot take a parameter away again.
+                model = type(model)(**{k: given[k] for k in given.keys() - aliases})
+            return model.set_params(**known[name])
+    if "quantile" in model.get_params(deep=False):
+        return model.set_params(quantile=level)
+    raise ValueError(
+        f"estimator={type(model).__name__} has no pinball loss. Use one of "
+        f"{', '.join(known)} or QuantileRegressor; ConformalRegressor and "
+        "MeanVarianceRegressor take any regressor."
+    )
+
+
+def threads_asked(model: Any) -> int | None:
+    """Return the threads that the user set on a booster, under any name."""
+    names = _THREAD_NAMES.get(booster_name(model) or "", ())
+    given = model.get_params() if names else {}
+    return next((given[name] for name in names if given.get(name) is not None), None)
+
+
+def prepare_to_fit(model: Any) -> dict[str, Any]:
+    """Make a booster quiet, repeatable and no greedier than the thread budget.
+
+    What the user set stays. Return the parameters to set once it is fitted.
+    """
+    library = booster_name(model)
+    if library is None:
+        return {}
+    given = set(model.get_params())
+    for aliases, setting in _UNLESS_GIVEN.get(library, ()):
+        if not given & aliases:
+            model.set_params(**setting)
+    if (asked := threads_asked(model)) is not None:
+        if library == LIGHTGBM:  # which lets even an unset n_jobs beat most aliases
+            model.set_params(n_jobs=asked)
+        return {}
+    model.set_params(**{_THREAD_NAMES[library][-1]: thread_budget()})
+    # 0 is OpenMP's setting, wherever it predicts later. CatBoost is told at each call.
+    return {} if library == CATBOOST else {"n_jobs": 0}

@@ -1,0 +1,53 @@
+"""The splitter and the regressor that MAPIE is given."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.model_selection import BaseCrossValidator
+
+from skpi._core._saving import Versioned
+from skpi._core._typing import Floats
+from skpi._inner._fitting import predict_model
+from skpi._inner._nesting import clone_model
+from skpi.regression._table import Split, Table
+
+
+class FixedFolds(Versioned, BaseCrossValidator):
+    """The same folds on every call: MAPIE splits twice, and leaks if they differ."""
+
+    def __init__(self, folds: list[Split], n_rows: int) -> None:
+        self.held_out = [out for _, out in folds]
+        # Training rows are kept only where they are not simply all the others.
+        self.seen = [s if len(s) + len(out) != n_rows else None for s, out in folds]
+
+    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Split]:
+        for seen, out in zip(self.seen, self.held_out, strict=True):
+            yield np.delete(np.arange(X.shape[0]), out) if seen is None else seen, out
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        return len(self.held_out)
+
+
+class Member(Versioned, RegressorMixin, BaseEstimator):
+    """Has MAPIE fit and call a model the way the other regressors do.
+
+    MAPIE hands each fold its share of `sample_weight`, and of nothing else. So that
+    carries row numbers, from 1, which pick the rows' weights and groups from `table`.
+    """
+
+    def __init__(self, estimator: Any, table: Table | None = None) -> None:
+        self.estimator, self.table = estimator, table
+
+    def __sklearn_clone__(self) -> "Member":
+        return Member(clone_model(self.estimator), self.table)
+
+    def fit(self, X: Any, y: Floats, sample_weight: Floats) -> Self:
+        assert self.table is not None
+        rows = self.table.take(sample_weight.astype(int) - 1)
+        self.fitted_, self.table = rows.fit(self.estimator), None
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        return predict_model(self.fitted_, X)
