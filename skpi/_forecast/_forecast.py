@@ -134,6 +134,7 @@ class Forecast(Distribution):
             By default the whole horizon; or a number of steps; or a pandas frequency
             such as "YS". A calendar period already begun includes its observed part.
             A period that the horizon does not finish is left out, with a warning.
+            Periods such as "6MS" count from the panel's first value.
         n_paths : int, optional
             The paths behind the totals' quantiles.
 

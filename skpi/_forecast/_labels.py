@@ -65,6 +65,9 @@ class Labels(Versioned):
     preceding, following : Index of shape (n_series,), optional
         The times just outside `past` and `future`, which show whether a calendar
         period is whole. None where steps have no dates.
+    first_time : time, optional
+        Where periods of several units start from, if these series are part of a
+        panel that starts earlier.
     """
 
     schema: Schema
@@ -75,6 +78,7 @@ class Labels(Versioned):
     preceding: pd.Index | None = None
     following: pd.Index | None = None
     shown: list[Any] = field(default_factory=list)
+    first_time: Any = None
 
     @classmethod
     def after(

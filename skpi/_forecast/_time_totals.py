@@ -1,11 +1,13 @@
 """Which rows add up to each total over time."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
 from skpi._core._arguments import check_count, name_some
 from skpi._core._typing import Bools, Floats, Ints
@@ -50,9 +52,11 @@ def _by_calendar(labels: Labels, period: Any) -> tuple[Labels, Ints, Floats]:
             f"period={period!r} needs steps with regular dates, and these have none. "
             "Give period as a number of steps."
         )
-    names, (before, in_past, in_future, after) = _periods(
-        period, labels.preceding, past.times, future.times, labels.following
-    )
+    first = past.times.append(future.times).min()
+    first = first if labels.first_time is None else labels.first_time
+    times = labels.preceding, past.times, future.times, labels.following
+    names, codes = _periods(period, pd.Index([first], future.times.dtype), *times)
+    first_period, before, in_past, in_future, after = codes
     whole = in_future < after[future.series]
     _check_whole(labels, whole, f"{period!r} period")
     total_of, totals = _collapse(future, in_future, whole, names.take(in_future))
@@ -70,27 +74,47 @@ def _by_calendar(labels: Labels, period: Any) -> tuple[Labels, Ints, Floats]:
         past=history,
         preceding=names.take(before),
         following=names.take(after),
+        first_time=None if labels.first_time is None else names[first_period[0]],
     )
     return summed, total_of, observed
 
 
 def _periods(period: Any, *times: pd.Index) -> tuple[pd.Index, list[Ints]]:
-    """Return period labels as `resample` gives them, and each time's period."""
-    codes, distinct = pd.factorize(join_times(times), sort=True)
-    is_period = isinstance(distinct, pd.PeriodIndex)
-    dates = as_timestamps(distinct) if is_period else distinct
-    try:
-        sizes = pd.Series(0, index=dates).resample(period).size()
-    except ValueError as error:
-        raise ValueError(
-            "period must be a number of steps, or a pandas frequency such as "
-            f"'MS', 'QS' or 'YS'; got {period!r}."
-        ) from error
+    """Return the labels of `resample` from `times[0]`, and each time's period."""
+    codes, distinct = pd.factorize(join_times([_as_dates(t) for t in times]), sort=True)
+    offset = _as_offset(period)
+    start = distinct[codes[0]]
+    is_clock = isinstance(offset, pd.offsets.Tick)
+    options = {"origin": start.normalize()} if is_clock else {}
+    # Periods of several units count from the earliest time. So times before the start
+    # get an earlier one, a whole number of periods back, to count from.
+    label = pd.Series(0, [start]).resample(offset, **options).size().index[0]
+    n_back = 1
+    while label - n_back * offset >= distinct[0]:
+        n_back *= 2
+    dates = distinct.insert(0, label - n_back * offset)
+    sizes = pd.Series(0, dates).resample(offset, **options).size()
+    sizes.iloc[np.flatnonzero(sizes)[0]] -= 1
+    sizes = sizes.iloc[np.flatnonzero(sizes)[0] :]
     if sizes.max() == 1 and (sizes == 0).mean() > _MOST_EMPTY_PERIODS:
         raise ValueError(f"period={period!r} is shorter than one step of the forecast.")
     period_of = np.repeat(np.arange(len(sizes)), sizes)[codes]
     cuts = np.cumsum([len(part) for part in times[:-1]])
     return sizes.index, np.split(period_of, cuts)
+
+
+def _as_offset(period: Any) -> Any:
+    with suppress(ValueError):
+        if (offset := to_offset(period)).n > 0:
+            return offset
+    raise ValueError(
+        "period must be a number of steps, or a pandas frequency such as "
+        f"'MS', 'QS' or 'YS'; got {period!r}."
+    )
+
+
+def _as_dates(times: pd.Index) -> pd.Index:
+    return as_timestamps(times) if isinstance(times, pd.PeriodIndex) else times
 
 
 def _observed_parts(labels: Labels, begun: Bools, period: Any) -> Floats:

@@ -242,3 +242,32 @@ def test_concat_says_when_it_assumes_independence():
         joined = Forecast.concat({"a": forecast, "b": forecast})
     assert joined.to_frame()["unique_id"].tolist() == ["a", "b"]
     assert abs(np.corrcoef(joined.paths().T)[0, 1]) < 0.11
+
+
+@pytest.mark.filterwarnings("ignore:The horizon does not finish")
+@pytest.mark.parametrize("start", ["2020-01-01", "2020-02-27 05:00", "2021-10-31"])
+@pytest.mark.parametrize(
+    ("freq", "period"),
+    [
+        *(("MS", period) for period in ("6MS", "2QS", "5ME", "YE")),
+        *(("ME", period) for period in ("6MS", "6ME")),
+        *(("D", period) for period in ("7D", "10D", "2W", "3W-WED", "SMS", "48h")),
+        *(("h", period) for period in ("5h", "D")),
+    ],
+)
+@pytest.mark.parametrize("zone", [None, "Europe/Paris"])
+def test_periods_are_those_of_resample(start, freq, period, zone):
+    y = pd.Series(
+        np.arange(130.0), pd.date_range(start, periods=130, freq=freq, tz=zone)
+    )
+    total = skpi.DriftForecaster().fit(y[:50]).forecast(50).sum_over_time(period)
+    frame, right = total.to_frame(None), y.resample(period).sum()
+    first = np.flatnonzero(y.resample(period).max() >= 50)[0]
+    assert frame["ds"].tolist() == right.index[first:][: len(frame)].tolist()
+    assert_allclose(frame["mean"], right[first:][: len(frame)])
+
+
+@pytest.mark.parametrize("period", ["0D", "-1MS", "fortnight"])
+def test_a_period_that_is_none_is_named(period):
+    with pytest.raises(ValueError, match=period):
+        clone(NAIVE).fit(sales()).forecast(4).sum_over_time(period)
