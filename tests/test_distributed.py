@@ -154,12 +154,67 @@ def test_survives_the_loss_of_a_worker(client, tmp_path):
     )
 
 
-def test_dependence_is_estimated_once_and_only_for_paths(monkeypatch):
+def test_dependence_is_estimated_once_and_only_for_paths(in_process, monkeypatch):
     calls, estimate = [], Dependence.copula
     monkeypatch.setattr(Dependence, "copula", lambda d: calls.append(d) or estimate(d))
     model = DistributedForecaster(skpi.NaiveForecaster()).fit(scattered(FRAME))
-    with dask.config.set({"scheduler": "sync", "dataframe.shuffle.method": "tasks"}):
-        model.forecast(2).to_frame().compute()
-        assert not calls
-        model.forecast(2).sum_over_series()
+    model.forecast(2).to_frame().compute()
+    assert not calls
+    model.forecast(2).sum_over_series()
     assert len(calls) == 1
+
+
+@pytest.fixture
+def in_process():
+    with dask.config.set({"scheduler": "sync", "dataframe.shuffle.method": "tasks"}):
+        yield
+
+
+def computed(forecast):
+    lazy = forecast.to_frame()
+    frame = lazy.compute()
+    assert (frame.dtypes == lazy.dtypes).all()
+    return frame.sort_values(["unique_id", "ds"], ignore_index=True)
+
+
+@pytest.mark.filterwarnings("ignore:The horizon does not finish")
+@pytest.mark.parametrize("as_periods", [False, True])
+@pytest.mark.parametrize("period", ["7D", "2W", "60h"])
+def test_periods_of_several_units_equal_one_machines(in_process, period, as_periods):
+    frame = as_panel(walks(6, 40), freq="D")
+    frame = frame[frame.index % 40 >= frame.index // 40]  # each starts a day later
+    frame = frame.assign(ds=frame["ds"].dt.to_period("D")) if as_periods else frame
+    model = skpi.DriftForecaster(horizon=20, random_state=0)
+    local = clone(model).fit(frame).forecast().sum_over_time(period)
+    ours = DistributedForecaster(model).fit(scattered(frame)).forecast()
+    ours = ours.sum_over_time(period)
+    pd.testing.assert_frame_equal(computed(ours), local.to_frame(), check_dtype=False)
+    assert_allclose(ours.sum_over_series().mean, local.sum_over_series().mean)
+
+
+@pytest.mark.parametrize(
+    ("history_type", "future_type"),
+    [(float, int), ("Int32", float), ("category", int), (int, "int64[pyarrow]")],
+)
+def test_ids_meet_whatever_their_type(in_process, history_type, future_type):
+    history, future = (
+        frame.assign(unique_id=frame["unique_id"].str[1:].astype(int).astype(kind))
+        for frame, kind in ((FRAME[:720], history_type), (FUTURE[:24], future_type))
+    )
+    model = DistributedForecaster(DIRECT).fit(scattered(history, 3))
+    local = clone(DIRECT).fit(history).forecast(X=future).to_frame()
+    ours = computed(model.forecast(X=scattered(future, 2)))
+    pd.testing.assert_frame_equal(ours, local, check_dtype=False)
+
+
+def test_parquet_files_stay_the_partitions_that_they_are(in_process, tmp_path):
+    unused = {f"unused{i}": 0.0 for i in range(20)}  # which make Dask fuse the files
+    for name, frame in (("h", FRAME[:720].assign(**unused)), ("f", FUTURE[:24])):
+        for series, rows in frame.groupby("unique_id"):
+            rows.to_parquet(tmp_path / f"{name}{series}.parquet", index=False)
+    history = dd.read_parquet(tmp_path / "h*.parquet")[list(FRAME)]
+    history = history.assign(y=history["y"] + 0)
+    assert len(history.to_delayed()) < history.npartitions
+    model = DistributedForecaster(DIRECT, partitioned=True).fit(history)
+    ours = computed(model.forecast(X=dd.read_parquet(tmp_path / "f*.parquet")))
+    assert_allclose(ours["mean"], clone(DIRECT).fit(FRAME[:720]).predict(FUTURE[:24]))

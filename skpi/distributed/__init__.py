@@ -4,6 +4,7 @@ Searches, backtests and per-series fits need nothing from here: they run on a cl
 inside `joblib.parallel_config(backend="dask")`.
 """
 
-from skpi.distributed._forecaster import DistributedForecast, DistributedForecaster
+from skpi.distributed._forecast import DistributedForecast
+from skpi.distributed._forecaster import DistributedForecaster
 
 __all__ = ["DistributedForecast", "DistributedForecaster"]

@@ -1,34 +1,25 @@
 """Training on a sample of a Dask frame, and planning its forecast."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from operator import methodcaller
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
-from skpi._core._arguments import check_count, check_fractions
+from skpi._core._arguments import check_count
 from skpi._core._extras import import_extra
-from skpi._core._limits import check_n_paths, check_steps
 from skpi._core._saving import Versioned
-from skpi._forecast._copula import Copula
-from skpi._forecast._forecast import bound_names
-from skpi._forecast._joint import DEFAULT_PATHS
 from skpi._forecast._noise import series_keys
-from skpi.distributed._partitions import add_totals, forecast_partition, partial_totals
-from skpi.forecasting import Forecast, Forecaster
-from skpi.forecasting._assembly import dependence_of
+from skpi.distributed._forecast import DistributedForecast
+from skpi.distributed._partitions import first_time
+from skpi.forecasting import Forecaster
 from skpi.forecasting._base import model_of, shared_settings
 from skpi.forecasting._classical._per_series import PerSeriesForecaster
-from skpi.forecasting._model import Model
+from skpi.panel._schema import find_column
 
 _KEY = "_skpi_series_key"
-_TOTALS_PER_MERGE = 8  # bounds one task's memory
 _ROWS_TO_LEARN_THE_COLUMNS = 10_000  # where the real fits happen on the workers
 
 
@@ -68,11 +59,7 @@ class DistributedForecaster(Versioned, BaseEstimator):
             raise TypeError(
                 "forecaster must be a skpi forecaster. Transform X in Dask first."
             )
-        id_col = shared_settings(self.forecaster)["id_col"]
-        if id_col not in X.columns:
-            raise ValueError(
-                f"X has no column {id_col!r}. Name the series' column with id_col."
-            )
+        id_col = _id_column(X, shared_settings(self.forecaster)["id_col"])
         most, n_rows = check_count(self.max_rows, "max_rows"), len(X)
         if _fits_each_series(self.forecaster):
             most = min(most, _ROWS_TO_LEARN_THE_COLUMNS)
@@ -114,97 +101,29 @@ class DistributedForecaster(Versioned, BaseEstimator):
                 "With partitioned=True, X needs the partitions of the history."
             )
         partitions = [(p, f, horizon) for p, f in zip(pasts, futures, strict=True)]
-        return DistributedForecast(self.forecaster_, partitions)
+        start = self._first_time(history)
+        return DistributedForecast(self.forecaster_, partitions, first_time=start)
 
     def _by_series(self, frame: Any, n_partitions: int) -> list[Any]:
         if not self.partitioned:
-            id_col = model_of(self.forecaster_).context.schema.id_col
+            id_col = _id_column(frame, model_of(self.forecaster_).context.schema.id_col)
             keyed = frame.map_partitions(_with_keys, id_col)
             frame = keyed.shuffle(_KEY, npartitions=n_partitions).drop(columns=_KEY)
-        return list(frame.to_delayed())
+            return list(frame.to_delayed())
+        # Dask's optimiser fuses small files, and differently for each frame.
+        return list(frame.simplify().to_delayed(optimize_graph=False))
 
-
-class DistributedForecast:
-    """A forecast that lives in partitions. Get one from `DistributedForecaster`."""
-
-    def __init__(
-        self,
-        forecaster: Forecaster,
-        partitions: Sequence[tuple[Any, ...]],
-        operations: Sequence[Callable[[Forecast], Forecast]] = (),
-    ) -> None:
-        self._forecaster = forecaster
-        self._partitions = partitions
-        self._operations = tuple(operations)
-
-    def to_frame(self, coverage: ArrayLike | None = (0.8, 0.95)) -> Any:
-        """Return a lazy Dask DataFrame, with the columns of `Forecast.to_frame`."""
-        levels: Any = [] if coverage is None else check_fractions(coverage, "coverage")
-        model = model_of(self._forecaster)
-        names = ["mean", *bound_names(np.ravel(levels))]
-        columns = {"step": np.empty(0, np.intp)} | dict.fromkeys(names, np.empty(0))
-        ids, times = model.panel.ids[:0], model.panel.times(model.panel.last)[:0]
-        empty = model.context.schema.frame(ids, times, columns)
-        frames = self._on_each(methodcaller("to_frame", coverage), empty)
-        dask_frames = import_extra("dask.dataframe", "dask")
-        return dask_frames.from_delayed(frames, meta=empty, verify_meta=False)
-
-    def sum_over_time(
-        self, period: int | str | None = None, *, n_paths: int | None = None
-    ) -> "DistributedForecast":
-        """Plan each series' totals over time. See `Forecast.sum_over_time`."""
-        return self._then(methodcaller("sum_over_time", period, n_paths=n_paths))
-
-    def cumsum(self, *, n_paths: int | None = None) -> "DistributedForecast":
-        """Plan each series' running totals. See `Forecast.cumsum`."""
-        return self._then(methodcaller("cumsum", n_paths=n_paths))
-
-    def sum_over_series(
-        self, by: Any = None, *, n_paths: int = DEFAULT_PATHS
-    ) -> Forecast:
-        """Compute totals across series, path by path, and return a plain `Forecast`.
-
-        Every partition weighs the same past origins with the same draws, which keeps
-        the dependence between partitions. The result holds `n_paths` paths.
-        """
+    def _first_time(self, history: Any) -> Any:
+        """Plan the search for the panel's first time, which reads two columns."""
+        schema = model_of(self.forecaster_).context.schema
+        names = [find_column(history, n) for n in (schema.time_col, schema.target_col)]
+        parts = history[[name for name in names if name is not None]].to_delayed()
         delayed = import_extra("dask", "dask").delayed
-        finish = partial(partial_totals, by=by, n_paths=check_n_paths(n_paths))
-        totals, size = self._on_each(finish, None), _TOTALS_PER_MERGE
-        while len(totals) > 1:
-            starts = range(0, len(totals), size)
-            totals = [delayed(add_totals)(totals[i : i + size]) for i in starts]
-        return totals[0].compute()
-
-    def _then(self, operation: Callable[[Forecast], Forecast]) -> "DistributedForecast":
-        operations = (*self._operations, operation)
-        return DistributedForecast(self._forecaster, self._partitions, operations)
-
-    def _on_each(self, finish: Callable[[Forecast], Any], if_empty: Any) -> list[Any]:
-        """Plan a task for each partition. An empty one gives `if_empty`."""
-        delayed = import_extra("dask", "dask").delayed
-        model = delayed(model_of(self._forecaster), traverse=False, pure=False)
-        draws_paths = self._operations or if_empty is None
-        horizon = self._partitions[0][-1]
-        copula = delayed(_shared_copula)(model, horizon) if draws_paths else None
-        run = delayed(partial(_run_partition, (*self._operations, finish)))
-        return [run(if_empty, model, *part, copula) for part in self._partitions]
+        return delayed(_earliest)([delayed(first_time)(schema, part) for part in parts])
 
 
-def _shared_copula(model: Model, horizon: int | None) -> Copula | None:
-    """Estimate dependence once for all partitions, unless each has its own."""
-    horizon = model.context.horizon if horizon is None else horizon
-    if horizon is None or model.traits.fits_each_series or model.traits.n_joint_paths:
-        return None
-    return dependence_of(model, check_steps(horizon, "horizon")).copula()
-
-
-def _run_partition(operations: Sequence[Any], if_empty: Any, *partition: Any) -> Any:
-    result = forecast_partition(*partition)
-    if result is None:
-        return if_empty
-    for operation in operations:
-        result = operation(result)
-    return result
+def _earliest(times: list[Any]) -> Any:
+    return min((time for time in times if time is not None), default=None)
 
 
 def _fits_each_series(forecaster: Any) -> bool:
@@ -212,6 +131,12 @@ def _fits_each_series(forecaster: Any) -> bool:
     if inner is None:
         return isinstance(forecaster, PerSeriesForecaster)
     return _fits_each_series(inner)
+
+
+def _id_column(frame: Any, name: Any) -> Any:
+    if (found := find_column(frame, name)) is None:
+        raise ValueError(f"X has no column {name!r}. Name the series' one with id_col.")
+    return found
 
 
 def _sample(X: Any, id_col: Any, most: int, n_rows: int) -> pd.DataFrame:
@@ -230,5 +155,7 @@ def _sample(X: Any, id_col: Any, most: int, n_rows: int) -> pd.DataFrame:
 def _with_keys(frame: pd.DataFrame, id_col: Any) -> pd.DataFrame:
     """Give each series a fixed number between 0 and 1."""
     codes, ids = pd.factorize(frame[id_col], use_na_sentinel=False)
-    top_bits = series_keys(pd.Index(ids)) >> np.uint64(11)  # the 53 that a float holds
+    # A missing cell turns whole ids into floats, in one frame or partition alone.
+    plain = [int(i) if isinstance(i, float) and i % 1 == 0 else i for i in ids.tolist()]
+    top_bits = series_keys(pd.Index(plain, object)) >> np.uint64(11)  # a float's 53
     return frame.assign(**{_KEY: top_bits[codes] / 2**53})

@@ -23,13 +23,24 @@ from skpi.forecasting._notes import series_notes
 from skpi.panel._layout import build_panel
 from skpi.panel._panel import Panel, gather
 from skpi.panel._rows import read_rows
+from skpi.panel._schema import Schema
 
 
 def forecast_partition(
-    model: Model, history: Any, future: Any, horizon: int | None, copula: Copula | None
+    model: Model,
+    history: Any,
+    future: Any,
+    horizon: int | None,
+    copula: Copula | None,
+    start: Any,
 ) -> Forecast | None:
     """Forecast any whole series in `history`, seen by the model or not."""
     if history.empty:
+        if future is not None and len(future):
+            raise ValueError(
+                "X has series with no history in their partition. Leave them out, or "
+                "with partitioned=True, partition X as the history is."
+            )
         return None
     rows = read_rows(history, columns=model.context.schema)
     panel = None
@@ -42,7 +53,16 @@ def forecast_partition(
     panel = _with_features_of(model.panel, panel)
     if model.traits.fits_each_series:
         model = learn(clone(model.forecaster), panel, model.context)
-    return assemble_forecast(model, panel, horizon, future, copula)
+    joint = joint_of(assemble_forecast(model, panel, horizon, future, copula))
+    return Forecast(replace(joint, labels=replace(joint.labels, first_time=start)))
+
+
+def first_time(schema: Schema, history: pd.DataFrame) -> Any:
+    """Return the time of a partition's first value, or None."""
+    if history.dropna().empty:
+        return None
+    rows = read_rows(history.dropna(), columns=replace(schema, has_ids=False))
+    return None if rows.times is None else rows.times[0]
 
 
 def partial_totals(forecast: Forecast, by: Any, n_paths: int) -> Forecast:

@@ -1,0 +1,128 @@
+"""A forecast that is planned over Dask partitions, and run when a result is asked."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from operator import methodcaller
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from skpi._core._arguments import check_fractions
+from skpi._core._extras import import_extra
+from skpi._core._limits import check_n_paths, check_steps
+from skpi._forecast._copula import Copula
+from skpi._forecast._forecast import bound_names
+from skpi._forecast._joint import DEFAULT_PATHS
+from skpi.distributed._partitions import add_totals, forecast_partition, partial_totals
+from skpi.forecasting import Forecast, Forecaster
+from skpi.forecasting._assembly import dependence_of
+from skpi.forecasting._base import model_of
+from skpi.forecasting._model import Model
+
+_TOTALS_PER_MERGE = 8  # bounds one task's memory
+
+
+class DistributedForecast:
+    """A forecast that lives in partitions. Get one from `DistributedForecaster`."""
+
+    _first_time: Any = None
+    _by_calendar = False
+
+    def __init__(
+        self,
+        forecaster: Forecaster,
+        partitions: Sequence[tuple[Any, ...]],
+        operations: Sequence[Callable[[Forecast], Forecast]] = (),
+        *,
+        first_time: Any = None,
+        by_calendar: bool = False,
+    ) -> None:
+        self._forecaster = forecaster
+        self._partitions = partitions
+        self._operations = tuple(operations)
+        self._first_time, self._by_calendar = first_time, by_calendar
+
+    def to_frame(self, coverage: ArrayLike | None = (0.8, 0.95)) -> Any:
+        """Return a lazy Dask DataFrame, with the columns of `Forecast.to_frame`."""
+        levels: Any = [] if coverage is None else check_fractions(coverage, "coverage")
+        model = model_of(self._forecaster)
+        names = ["mean", *bound_names(np.ravel(levels))]
+        columns = {"step": np.empty(0, np.intp)} | dict.fromkeys(names, np.empty(0))
+        ids, times = model.panel.ids[:0], model.panel.times(model.panel.last)[:0]
+        if self._by_calendar and isinstance(times, pd.PeriodIndex):
+            times = times.to_timestamp()
+        empty = model.context.schema.frame(ids, times, columns)
+        frames = self._on_each(partial(_frame_like, empty, coverage), empty)
+        dask_frames = import_extra("dask.dataframe", "dask")
+        return dask_frames.from_delayed(frames, meta=empty, verify_meta=False)
+
+    def sum_over_time(
+        self, period: int | str | None = None, *, n_paths: int | None = None
+    ) -> "DistributedForecast":
+        """Plan each series' totals over time. See `Forecast.sum_over_time`."""
+        operation = methodcaller("sum_over_time", period, n_paths=n_paths)
+        return self._then(operation, isinstance(period, str | pd.DateOffset))
+
+    def cumsum(self, *, n_paths: int | None = None) -> "DistributedForecast":
+        """Plan each series' running totals. See `Forecast.cumsum`."""
+        return self._then(methodcaller("cumsum", n_paths=n_paths))
+
+    def sum_over_series(
+        self, by: Any = None, *, n_paths: int = DEFAULT_PATHS
+    ) -> Forecast:
+        """Compute totals across series, path by path, and return a plain `Forecast`.
+
+        Every partition weighs the same past origins with the same draws, which keeps
+        the dependence between partitions. The result holds `n_paths` paths.
+        """
+        delayed = import_extra("dask", "dask").delayed
+        finish = partial(partial_totals, by=by, n_paths=check_n_paths(n_paths))
+        totals, size = self._on_each(finish, None), _TOTALS_PER_MERGE
+        while len(totals) > 1:
+            starts = range(0, len(totals), size)
+            totals = [delayed(add_totals)(totals[i : i + size]) for i in starts]
+        return totals[0].compute()
+
+    def _then(self, operation: Any, by_calendar: bool = False) -> "DistributedForecast":
+        return DistributedForecast(
+            self._forecaster,
+            self._partitions,
+            (*self._operations, operation),
+            first_time=self._first_time,
+            by_calendar=self._by_calendar or by_calendar,
+        )
+
+    def _on_each(self, finish: Callable[[Forecast], Any], if_empty: Any) -> list[Any]:
+        """Plan a task for each partition. An empty one gives `if_empty`."""
+        delayed = import_extra("dask", "dask").delayed
+        model = delayed(model_of(self._forecaster), traverse=False, pure=False)
+        draws_paths = self._operations or if_empty is None
+        horizon = self._partitions[0][-1]
+        copula = delayed(_shared_copula)(model, horizon) if draws_paths else None
+        start = self._first_time if self._by_calendar else None
+        run = delayed(partial(_run_partition, (*self._operations, finish)))
+        return [run(if_empty, model, *part, copula, start) for part in self._partitions]
+
+
+def _frame_like(empty: pd.DataFrame, coverage: Any, forecast: Forecast) -> Any:
+    """Give a partition the types that Dask was told of, whichever ids it holds."""
+    return forecast.to_frame(coverage).astype(empty.dtypes)
+
+
+def _shared_copula(model: Model, horizon: int | None) -> Copula | None:
+    """Estimate dependence once for all partitions, unless each has its own."""
+    horizon = model.context.horizon if horizon is None else horizon
+    if horizon is None or model.traits.fits_each_series or model.traits.n_joint_paths:
+        return None
+    return dependence_of(model, check_steps(horizon, "horizon")).copula()
+
+
+def _run_partition(operations: Sequence[Any], if_empty: Any, *partition: Any) -> Any:
+    result = forecast_partition(*partition)
+    if result is None:
+        return if_empty
+    for operation in operations:
+        result = operation(result)
+    return result
