@@ -33,5 +33,5 @@ def linear_effects(values: Floats, features: Floats, season: int) -> Floats:
     unexplained = total - (slopes * cross[..., 0]).sum(axis=1, keepdims=True)
     noise = unexplained / (n_rows - n_varying).clip(1)
     threshold = _SIGNIFICANCE**2 * noise * np.einsum("ijj->ij", inverse)
-    kept = (1 - threshold / np.maximum(slopes**2, 1e-300)).clip(0, 1)
+    kept = (1 - threshold / np.maximum(slopes**2, threshold + 1e-300)).clip(0, 1)
     return slopes * kept * (n_rows >= _FEWEST_ROWS_PER_FEATURE * n_varying)
