@@ -76,7 +76,21 @@ def _from_pandas(column: pd.Series, backend: Any) -> nw.Series[Any]:
         times = nw.new_series(name, naive.to_numpy(), backend=backend)
         if zone is None:
             return times
-        return times.dt.replace_time_zone("UTC").dt.convert_time_zone(str(zone))
+        utc = times.dt.replace_time_zone("UTC")
+        return utc.dt.convert_time_zone(_zone_name(zone, backend))
+    if isinstance(column.dtype, pd.PeriodDtype):  # which only pandas has
+        column = column.astype(str)
     values = np.asarray(column)
     listed = values.tolist() if values.dtype == object else values
     return nw.new_series(name, listed, backend=backend)
+
+
+def _zone_name(zone: Any, library: str) -> str:
+    """Name a zone, or a fixed offset, of which polars has only the whole hours."""
+    offset = zone.utcoffset(None)
+    if not offset:
+        return str(zone)
+    hours, minutes = divmod(abs(int(offset.total_seconds())) // 60, 60)
+    if minutes and library == "polars":
+        return "UTC"
+    return f"{'-' if offset.days < 0 else '+'}{hours:02}:{minutes:02}"
