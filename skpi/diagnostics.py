@@ -8,6 +8,7 @@ from scipy.special import chdtrc
 
 from skpi._core._arguments import check_count
 from skpi._core._frames import to_pandas
+from skpi._core._notes import warn_once
 from skpi._core._typing import Floats, Ints
 from skpi.panel._layout import build_panel
 from skpi.panel._panel import Panel
@@ -126,7 +127,8 @@ class _Residuals:
             raise ValueError(
                 f"residuals has no column {column!r}; name one with column=."
             )
-        rows = read_rows(data, columns=names)
+        rows = read_rows(data, columns=names, freq=freq)
+        warn_once(rows.notes)
         self.panel: Panel = build_panel(rows, freq)[0]
         self.is_panel = rows.schema.has_ids
         self.all_ids = rows.ids.rename(rows.schema.id_col)

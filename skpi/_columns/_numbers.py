@@ -1,28 +1,124 @@
-"""Checks of single columns, for faults that would otherwise be misread."""
+"""Reading numbers, however people and spreadsheets write them."""
 
+import re
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skpi._core._typing import Floats
+from skpi._core._saving import Versioned
+from skpi._core._typing import Bools, Floats
 
-_NUMBER = r"[-+]?\d[\d.,\s']*"
-_SAMPLE_SIZE = 1_000
+_CURRENCY = r"[A-Z]{0,2}\$|[£€¥₹₩₽₺₪]|USD|EUR|GBP|CHF|JPY|CAD|AUD"
+_CELL = (
+    rf"^(?P<opening>\(?)(?P<sign>[-+]?) ?(?P<prefix>(?:{_CURRENCY})?) ?(?P<inner>[-(]?)"
+    r"(?P<digits>\d[\d.,]*|\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|[.,]\d+) ?"
+    rf"(?P<suffix>(?:{_CURRENCY}|%|[^\W\d_][^\W\d]{{0,5}}\d?(?:/[^\W\d]+)?|°[CF]?)?)"
+    r"(?P<closing>[-)]?)$"
+)
+_THOUSANDS = r"[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}(?:\.\d*)?"  # with India's groups of two
+_DECIMAL_COMMA = r"[\d.]*,\d+|\d{1,3}(?:\.\d{3}){2,}"
+_WRITTEN_WITH_A_POINT = ("$", "£", "¥", "₹", "USD", "GBP")
+_PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2019": "'", "\xa0": " ", "\u202f": " "})
+_OBJECTS = ("decimal", "boolean", "integer", "floating", "mixed-integer-float", "empty")
+
+
+@dataclass(frozen=True)
+class Spelling(Versioned):
+    """How a column writes its numbers, which one cell of it may not show."""
+
+    unit: str = ""
+    has_thousands: bool = False
+
+
+class Cells:
+    """Distinct texts, taken apart into a number and the marks around it."""
+
+    def __init__(self, texts: pd.Index) -> None:
+        self.texts = pd.Series(texts.astype(str), dtype=object).str.strip()
+        self.bare = pd.to_numeric(self.texts, errors="coerce").to_numpy(float)
+        rest = self.texts[np.isnan(self.bare)].str.translate(_PLAIN_SIGNS)
+        parts = rest.str.lstrip("'").str.extract(_CELL).dropna().astype(object)
+        in_brackets = (parts["opening"] + parts["inner"]).str.contains("(", regex=False)
+        parts = parts[in_brackets == (parts["closing"] == ")")]
+        self.marked = parts.index.to_numpy()
+        self.digits = parts["digits"].str.replace(r"[ ']", "", regex=True)
+        self.units = parts["prefix"] + parts["suffix"]
+        signs = parts["sign"] + parts["inner"] + parts["closing"]
+        self.signs = np.where(signs.str.contains("[-)]"), -1.0, 1.0)
+
+    @property
+    def looks_numeric(self) -> Bools:
+        found = ~np.isnan(self.bare)
+        found[self.marked] = True
+        return found
+
+    def spelling(self, counts: Any, known: Spelling | None = None) -> Spelling:
+        """Return the commonest unit, and whether some cell shows what a comma is."""
+        by_unit = pd.Series(counts[self.marked], self.units).groupby(level=0).sum()
+        by_unit = by_unit.drop("", errors="ignore")
+        unit = by_unit.idxmax() if len(by_unit) else ""
+        # A bare number beside money is money. Another unit needs most of the rows.
+        is_usual = known is None and by_unit.get(unit, 0) > counts.sum() / 2
+        unit = unit if is_usual or re.fullmatch(_CURRENCY, unit) else ""
+        unit = known.unit if known is not None and known.unit else unit
+        grouped = self.digits.str.fullmatch(_THOUSANDS)
+        is_sure = self.digits.str.contains(r",.*[,.]")
+        is_sure |= self.units.str.endswith(_WRITTEN_WITH_A_POINT)
+        was_sure = known is not None and known.has_thousands
+        return Spelling(unit, was_sure or bool((grouped & is_sure).any()))
+
+    def doubtful(self, spelling: Spelling) -> Bools:
+        """Mark the texts in which a comma may be the decimal mark."""
+        is_comma = self.digits.str.fullmatch(_DECIMAL_COMMA)
+        if spelling.has_thousands:
+            is_comma &= ~self.digits.str.fullmatch(_THOUSANDS)
+        is_thousand = self.digits.str.fullmatch(r"[1-9]\d{0,2}\.\d{3}")
+        is_whole = self.digits.str.isdigit()
+        if spelling.unit == "€" and is_whole.any() and (is_whole | is_thousand).all():
+            is_comma |= is_thousand
+        found = np.zeros(len(self.texts), dtype=bool)
+        found[self.marked] = is_comma
+        return found
+
+    def numbers(self, spelling: Spelling) -> Floats:
+        """Return each text's number, or NaN if it is none, or in another unit."""
+        grouped = self.digits.str.fullmatch(_THOUSANDS)
+        digits = self.digits.mask(grouped, self.digits.str.replace(",", ""))
+        marked = self.signs * pd.to_numeric(digits, errors="coerce").to_numpy(float)
+        values, units = self.bare.copy(), np.full(len(self.bare), "", dtype=object)
+        values[self.marked], units[self.marked] = marked, self.units
+        if spelling.unit == "%":  # beside "12%", a bare 12 could mean either
+            return np.where((units == "%") | (values == 0), values / 100, np.nan)
+        return np.where((units == "") | (units == spelling.unit), values, np.nan)
+
+
+def holds_numbers(column: pd.Series) -> bool:
+    """Whether a column's type, or that of each object in it, is a number's."""
+    if pd.api.types.is_numeric_dtype(column):
+        return True
+    return column.dtype == object and pd.api.types.infer_dtype(column) in _OBJECTS
 
 
 def read_numbers(column: Any, name: Any) -> Floats:
-    """Return a column as finite floats, with NaN where a value is missing."""
+    """Return a column as finite floats, with NaN where it is empty. Refuse any text."""
     column = pd.Series(column)
     if column.dtype.kind in "mM":
         raise ValueError(f"Column {name!r} must hold numbers, but holds times.")
-    if not pd.api.types.is_numeric_dtype(column):
-        text = column.astype(object).mask(column.astype(str).str.strip() == "")
-        column = pd.to_numeric(text, errors="coerce")
-        unread = text[column.isna() & text.notna()]
-        if len(unread):
-            raise _text_error(name, unread.iloc[0])
-    values = column.to_numpy(dtype=float, na_value=np.nan)
+    if holds_numbers(column):
+        return check_finite(column.to_numpy(dtype=float, na_value=np.nan), name)
+    codes, texts = pd.factorize(column)
+    cells = Cells(pd.Index(texts))
+    spelling = cells.spelling(np.bincount(codes[codes >= 0], minlength=len(texts)))
+    check_no_decimal_comma(cells, spelling, name)
+    values = cells.numbers(spelling)
+    if len(unread := cells.texts[np.isnan(values) & (cells.texts != "")]):
+        raise text_error(name, unread.iloc[0])
+    return check_finite(np.append(values, np.nan)[codes], name)
+
+
+def check_finite(values: Floats, name: Any) -> Floats:
     if np.isinf(values).any():
         raise ValueError(
             f"Column {name!r} holds an infinite value, {values[np.isinf(values)][0]}. "
@@ -31,35 +127,23 @@ def read_numbers(column: Any, name: Any) -> Floats:
     return values
 
 
-def check_feature(column: pd.Series, name: Any) -> None:
-    """Refuse infinities, and numbers that a comma has turned into text."""
-    if pd.api.types.is_float_dtype(column):
-        read_numbers(column, name)
-    elif column.dtype == object or isinstance(column.dtype, pd.StringDtype):
-        sample = column.iloc[:: 1 + len(column) // _SAMPLE_SIZE]
-        text = sample.dropna().astype(str).str.strip()
-        with_comma = text[text.str.contains(",", regex=False)]
-        if len(with_comma) and text[text != ""].str.fullmatch(_NUMBER).all():
-            raise _text_error(name, with_comma.iloc[0])
+def check_no_decimal_comma(cells: Cells, spelling: Spelling, name: Any) -> None:
+    doubtful = cells.texts[cells.doubtful(spelling)]
+    if not len(doubtful):
+        return
+    remedy = 'Read the file with decimal="," or thousands=",", whichever it uses.'
+    if not cells.texts.str.fullmatch(r"[-+\d.,]*").all():  # read_csv would leave text
+        remedy = (
+            'For a decimal comma, convert it with .str.replace(".", "").str.replace('
+            '",", "."), and for thousands with .str.replace(",", "").'
+        )
+    example = doubtful.iloc[0]
+    raise ValueError(f"Column {name!r} holds text such as {example!r}. {remedy}")
 
 
-def dates_as_numbers(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the frame with its dates as days since 1970."""
-    frame = frame.copy(deep=False)
-    for position, (_, column) in enumerate(frame.items()):
-        is_text = column.dtype == object
-        if column.dtype.kind == "M" or (
-            is_text and pd.api.types.infer_dtype(column) in ("date", "datetime")
-        ):
-            since = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")
-            frame.isetitem(position, since / pd.Timedelta(days=1))
-    return frame
-
-
-def _text_error(name: Any, example: Any) -> ValueError:
-    remedy = (
-        'Read the file with decimal="," or thousands=",", whichever it uses.'
-        if "," in str(example)
-        else "Convert it to numbers; na_values= in read_csv marks missing ones."
+def text_error(name: Any, example: str) -> ValueError:
+    return ValueError(
+        f"Column {name!r} holds text such as {example!r}. Convert it to numbers in one "
+        "unit; na_values= in pandas' read_csv, or null_values= in polars', marks "
+        "missing ones."
     )
-    return ValueError(f"Column {name!r} holds text such as {example!r}. {remedy}")

@@ -1,4 +1,4 @@
-"""Reading a time column, whatever its type or spelling."""
+"""Reading dates and durations, whatever their type or spelling."""
 
 import re
 import warnings
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skpi._core._typing import Ints
+from skpi._core._typing import Bools, Floats
 
 _DATE_START = re.compile(
     r"\d{4}[-/.]\d{1,2}\b|\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}\b|\d{1,2}/\d{4}$"
@@ -23,18 +23,9 @@ _DAY_FORMATS = (
     "%b/%Y", "%B/%Y", "%Y/%b", "%b/%y",
 )  # fmt: skip
 _CLOCK_FORMATS = ("", "/%H:%M", "/%H:%M:%S", "/%I:%M/%p", "/%I:%M:%S/%p")
-
-
-def read_times(column: pd.Series, name: Any) -> tuple[pd.Index, Ints]:
-    """Return the distinct times in order, and each row's place among them."""
-    codes, distinct = pd.factorize(column)
-    if (codes < 0).any():
-        raise ValueError(
-            f"The time column {name!r} is missing in the row at position "
-            f"{np.argmax(codes < 0)}. Fill in the time, or drop the row."
-        )
-    places, times = pd.factorize(_parse(pd.Index(distinct), name), sort=True)
-    return times, places[codes]
+_ISO_WEEK = r"(\d{4})[-/ ]?[Ww](\d\d?)$"
+_CLOCK = r"\d+:[0-5]\d(:[0-5]\d(\.\d+)?)?"
+_DURATION = rf"(-?\d+ days?,? ?\+?)?{_CLOCK}|-?\d+ days?|P[\dDTHMS.]*[DHMS]"
 
 
 def holds_dates(column: pd.Series) -> bool:
@@ -47,54 +38,104 @@ def holds_dates(column: pd.Series) -> bool:
     return len(first) > 0 and all(_DATE_START.match(str(v).strip()) for v in first)
 
 
-def _parse(values: pd.Index, name: Any) -> pd.Index:
-    if isinstance(values, pd.DatetimeIndex | pd.PeriodIndex):
-        return values
-    values = pd.Index(values.tolist())  # sheds categorical, nullable and Arrow types
-    if isinstance(values, pd.DatetimeIndex | pd.PeriodIndex):
-        return values
-    if values.dtype.kind in "iuf" and (values % 1 == 0).all():
-        return values.astype(np.int64)
+def is_date_like(values: pd.Index) -> Bools:
+    """Mark the values that begin as dates do, or name a week."""
+    texts = (str(value).strip() for value in values)
+    found = [_DATE_START.match(t) or re.match(_ISO_WEEK, t) for t in texts]
+    return np.array([match is not None for match in found], dtype=bool)
+
+
+def as_days(column: pd.Series) -> Floats | None:
+    """Return a column of a date type as days since 1970, and None for any other."""
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    is_objects = column.dtype == object
+    if is_objects and pd.api.types.infer_dtype(column) in ("date", "datetime"):
+        column = pd.to_datetime(column, utc=True)
+    if column.dtype.kind != "M":
+        return None
+    is_arrow = isinstance(column.dtype, pd.ArrowDtype)
+    index = pd.DatetimeIndex(
+        column.to_numpy(object, na_value=None) if is_arrow else column
+    )
+    dates = (index.tz_convert(None) if index.tz else index).to_numpy()
+    # In the column's own unit, since nanoseconds do not reach the year 9999.
+    return (dates - np.zeros((), dates.dtype)) / np.timedelta64(1, "D")
+
+
+def dates_as_numbers(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the frame with its dates as days since 1970."""
+    frame = frame.copy(deep=False)
+    for position, (_, column) in enumerate(frame.items()):
+        if (days := as_days(column)) is not None:
+            frame.isetitem(position, days)
+    return frame
+
+
+def durations_in_days(values: pd.Index, has_seconds: bool = False) -> Floats:
+    """Read "1:30", "2 days 01:30:00" or "PT90M". Anything else is NaN.
+
+    With `has_seconds`, as beside "1:02:03", "59:30" is minutes and seconds.
+    """
+    texts = pd.Series(values.astype(str), dtype=object).str.strip()
+    texts = texts.where(texts.str.fullmatch(_DURATION))
+    n_colons = texts.fillna("").str.count(":")
+    whole = "0:" + texts if has_seconds else texts + ":00"
+    lengths = pd.to_timedelta(texts.mask(n_colons == 1, whole), errors="coerce")
+    return (lengths / pd.Timedelta(days=1)).to_numpy(float)
+
+
+def parse_dates(
+    values: pd.Index, name: Any, layout: str | None = None
+) -> tuple[pd.Index, str | None]:
+    """Return dates or periods, and the layout if day and month have an order in it.
+
+    A `layout` that earlier text had is tried first.
+    """
     text = values.astype(str).str.strip()
-    if text.str.fullmatch(r"-?\d+").all():
-        return text.astype(np.int64)
-    parsed = None if values.dtype.kind == "f" else _parse_text(text, name)
-    if parsed is None:
-        raise ValueError(
-            f"The time column {name!r} holds {_odd_one(text)!r}, which is not a whole "
-            "number or a date spelled like the others. Convert the column with "
-            "pandas.to_datetime(..., format=...)."
-        )
-    return parsed
-
-
-def _parse_text(text: pd.Index, name: Any) -> pd.Index | None:
     if text.str.fullmatch(r"\d{4}[ -]?Q[1-4]").all():
-        return pd.PeriodIndex(text.str.replace(r"[ -]", "", regex=True), freq="Q")
-    if text.str.match(r"\d{4}-\d\d").all():
-        return _parse_iso(text, name)
-    slashed = text.str.replace(r"[-/.,\s]+", "/", regex=True)
-    readings = [
-        pd.to_datetime(slashed, format=day + clock, errors="coerce")
-        for day in _DAY_FORMATS
-        for clock in _CLOCK_FORMATS
-        if clock.count(":") == text[0].count(":")
-    ]
-    complete = [reading for reading in readings if not reading.hasnans]
-    for other in complete[1:]:
-        if not other.equals(complete[0]):
+        return pd.PeriodIndex(text.str.replace(r"[ -]", "", regex=True), freq="Q"), None
+    if text.str.match(_ISO_WEEK).all():
+        mondays = text.str.replace(_ISO_WEEK, r"\1 \2 1", regex=True)
+        readings = {None: pd.to_datetime(mondays, format="%G %V %u", errors="coerce")}
+    elif text.str.match(r"\d{4}-\d\d").all():
+        readings = {None: _parse_iso(text, name)}
+    else:
+        readings = _parse_by_each_layout(text)
+    complete = {key: dates for key, dates in readings.items() if not dates.hasnans}
+    if not complete:
+        raise unreadable_time(text, name)
+    chosen = layout if layout in complete else next(iter(complete))
+    is_settled = layout is not None and layout in complete
+    for other in () if is_settled else complete.values():
+        if not other.equals(complete[chosen]):
             raise ValueError(
                 f"In the time column {name!r}, day and month are ambiguous in "
-                f"{text[other != complete[0]][0]!r}. Convert the column first, with "
-                "pandas.to_datetime(..., dayfirst=True) or dayfirst=False."
+                f"{text[other != complete[chosen]][0]!r}. Convert the column first, "
+                "with pandas.to_datetime(..., dayfirst=True) or dayfirst=False."
             )
-    return complete[0] if complete else None
+    return complete[chosen], chosen
 
 
-def _parse_iso(text: pd.Index, name: Any) -> pd.Index | None:
+def unreadable_time(text: pd.Index, name: Any) -> ValueError:
+    return ValueError(
+        f"The time column {name!r} holds {_odd_one(text)!r}, which is not a whole "
+        "number or a date spelled like the others. Drop the row if it is a total or a "
+        "note, or convert the column with pandas.to_datetime(..., format=...)."
+    )
+
+
+def _parse_by_each_layout(text: pd.Index) -> dict[Any, pd.Index]:
+    slashed = text.str.replace(r"[-/.,\s]+", "/", regex=True)
+    clocks = [c for c in _CLOCK_FORMATS if c.count(":") == text[0].count(":")]
+    layouts = [day + clock for day in _DAY_FORMATS for clock in clocks]
+    return {f: pd.to_datetime(slashed, format=f, errors="coerce") for f in layouts}
+
+
+def _parse_iso(text: pd.Index, name: Any) -> pd.Index:
     offsets = text.str.extract(_OFFSET, expand=False)
     if offsets.hasnans and offsets.notna().any():
-        return None
+        return pd.DatetimeIndex([None] * len(text))
     mixed = offsets.nunique() > 1
     times = pd.to_datetime(text, format="ISO8601", utc=mixed, errors="coerce")
     if mixed:
@@ -104,7 +145,7 @@ def _parse_iso(text: pd.Index, name: Any) -> pd.Index | None:
             "pandas.to_datetime(..., utc=True).dt.tz_convert(zone).",
             stacklevel=2,
         )
-    return None if times.hasnans else times
+    return times
 
 
 def _odd_one(text: pd.Index) -> str:

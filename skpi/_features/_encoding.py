@@ -1,15 +1,17 @@
 """Any table as numbers, for models that take nothing else."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skpi._columns._numbers import dates_as_numbers
+from skpi._columns._times import dates_as_numbers
 from skpi._core._frames import to_pandas
+from skpi._core._limits import check_size
 from skpi._core._saving import Versioned
-from skpi._core._typing import Bools, Floats
+from skpi._core._typing import Floats
 
 _MOST_CATEGORIES = 30  # rarer ones have too few rows to earn a column
 
@@ -26,6 +28,42 @@ class Standardiser(Versioned):
         return np.where(np.isfinite(X), X - self.center, 0) / self.scale
 
 
+@dataclass(frozen=True, eq=False)
+class OneHot(Versioned):
+    """A column for each of `levels`. Other `known` categories are all zeros.
+
+    A missing or unknown one gets each level's share of the training rows, so that a
+    linear model gives it the average effect, and not that of the category left out.
+    """
+
+    levels: list[Any]
+    known: list[Any]
+    shares: Floats
+
+    @classmethod
+    def fit(cls, values: Any, most: int | None = None) -> Self:
+        """Leave out the first category; or keep only the commonest, less the first."""
+        shares = pd.Series(values).astype(object).value_counts(normalize=True)
+        known = pd.Categorical(values).remove_unused_categories().categories.tolist()
+        levels = known[1:] if most is None else shares.index[1:most].tolist()
+        return cls(levels, known, shares.reindex(levels).to_numpy(float))
+
+    def __call__(self, values: Any) -> Floats:
+        codes, labels = pd.factorize(pd.Series(values))
+        labels = pd.Index(labels.tolist(), dtype=object)
+        places = pd.Index(self.levels, dtype=object).get_indexer(labels)
+        rows = np.vstack([places[:, None] == np.arange(len(self.levels)), self.shares])
+        rows[:-1][~labels.isin(self.known)] = self.shares
+        check_size(
+            len(codes) * len(self.levels), "One-hot columns", "Merge categories."
+        )
+        return rows[codes]
+
+    def columns(self, name: Any, values: Any) -> dict[str, Floats]:
+        names = (f"{name}={level}" for level in self.levels)
+        return dict(zip(names, self(values).T, strict=True))
+
+
 class NumericEncoder(Versioned):
     """Scales numbers, flags missing ones, and one-hot encodes common categories.
 
@@ -34,7 +72,7 @@ class NumericEncoder(Versioned):
 
     def __init__(self, X: Any) -> None:
         self.categories = {
-            position: column.value_counts().index[1:_MOST_CATEGORIES].tolist()
+            position: OneHot.fit(column, _MOST_CATEGORIES)
             for position, (_, column) in enumerate(as_frame(X).items())
             if not pd.api.types.is_numeric_dtype(column)
         }
@@ -46,8 +84,8 @@ class NumericEncoder(Versioned):
         frame = as_frame(X)
         numbers = self._numbers(frame)
         blocks = [self.standardise(numbers), np.isnan(numbers[:, self.incomplete])]
-        for position, known in self.categories.items():
-            blocks.append(one_hot(frame.iloc[:, position], known))
+        for position, encode in self.categories.items():
+            blocks.append(encode(frame.iloc[:, position]))
         return np.hstack(blocks)
 
     def _numbers(self, frame: pd.DataFrame) -> Floats:
@@ -75,12 +113,6 @@ class CategoryCodes(Versioned):
             column = frame.iloc[:, position].astype(object)
             frame.isetitem(position, known.get_indexer(column))
         return frame.to_numpy(float, na_value=np.nan)
-
-
-def one_hot(values: Any, categories: list[Any]) -> Bools:
-    """Return a column for each category. Other and missing values are in none."""
-    codes = pd.Index(categories, dtype=object).get_indexer(np.asarray(values, object))
-    return codes[:, None] == np.arange(len(categories))
 
 
 def as_frame(X: Any) -> pd.DataFrame:

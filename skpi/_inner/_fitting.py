@@ -12,7 +12,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags
 
 from skpi import _trees
-from skpi._columns._numbers import dates_as_numbers
+from skpi._columns._times import dates_as_numbers
 from skpi._core._frames import to_pandas
 from skpi._core._saving import Versioned
 from skpi._core._threads import thread_budget

@@ -9,13 +9,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from skpi._columns._kinds import Category, Number
 from skpi._core._saving import begin_loading
+from skpi._features._encoding import NumericEncoder, OneHot
 from skpi._forecast._copula_paths import CopulaPaths
 from skpi._forecast._error_table import ErrorTable
 from skpi._forecast._forecast import Forecast
 from skpi._forecast._joint import Joint
 from skpi._forecast._simulated import Simulated
+from skpi._inner._appetite import Appetite
 from skpi.distributions._derived import Floor, Transformed
 from skpi.distributions._inverse import InverseTransform
 from skpi.distributions._reading import subset
@@ -30,16 +34,20 @@ from skpi.forecasting._reduction._model import ReductionModel
 from skpi.forecasting._wrappers._backtest import BacktestModel
 from skpi.forecasting._wrappers._box_cox import BoxCoxModel, InverseBoxCox
 from skpi.forecasting._wrappers._conformal import ConformalModel
+from skpi.panel._panel import Panel
+from skpi.regression._base import TableEstimator, parses_input
 from skpi.regression._mapie_parts import FixedFolds, Member
+from skpi.regression._reader import TableReader
 
 State = dict[str, Any]
 
+_RENAMED = {"_backtest": "hindcasts", "_feature_levels": "encoders", "_models": "fits"}
 # A forecaster held what it had learned. Now its model does, under these names.
-_MOVED_TO_MODEL = {"_backtest": "hindcasts", "_models": "fits"} | {
+_MOVED_TO_MODEL = _RENAMED | {
     name: name.lstrip("_")
     for name in (
         "_alignment", "_calibration", "_context", "_design", "_early", "_errors",
-        "_feature_levels", "_fewest", "_final", "_loans", "_log", "_n_held_out",
+        "_fewest", "_final", "_loans", "_log", "_n_held_out",
         "_naive", "_panel", "_parameters", "_reader", "_residuals", "_scale", "_shape",
         "_table", "_usual_relative_error",
         "differences_", "estimators_", "lags_", "lambdas_",
@@ -51,6 +59,8 @@ _NOT_KEPT = ("_borrows", "_seed", "_too_short", "season_length_", "series_")
 def migrate(cls: type, state: State) -> State:
     if issubclass(cls, Forecaster):
         return _forecaster(cls, state) if "_panel" in state else state
+    if issubclass(cls, TableEstimator) and "_dtypes" in state:
+        return _table_estimator(state)
     return _UPGRADES[cls](state) if cls in _UPGRADES else state
 
 
@@ -69,6 +79,7 @@ def _forecaster(cls: type, state: State) -> State:
         model.longest_step = model.inner.longest_step
     if "_naive" in state:
         model.naive = model_of(model.naive)
+        model.encoders = _encoders(model.encoders)
     if isinstance(model, BacktestModel | ConformalModel | IntervalModel):
         model.longest_step = model.context.horizon
     if isinstance(model, IntervalModel):
@@ -135,7 +146,37 @@ def _transformed(state: State) -> State:
 
 
 def _design(state: State) -> State:
-    return state | {"dtype": np.dtype(state["dtype"]).name}
+    levels = {name: known[1:] for name, known in state["one_hot"].items()}
+    return state | {
+        "dtype": np.dtype(state["dtype"]).name,
+        "one_hot": _encoders(levels),
+    }
+
+
+def _encoders(levels: dict[Any, Any]) -> dict[Any, Any]:
+    """Format 1 gave every category without a column all zeros."""
+    return {
+        name: None if each is None else OneHot(each, each, np.zeros(len(each)))
+        for name, each in levels.items()
+    }
+
+
+def _panel(state: State) -> State:
+    columns = (*state["changing"].items(), *state["static"].items())
+    kinds = {
+        name: Category(c.cat.categories) if c.dtype == "category" else Number()
+        for name, c in columns
+    }
+    return state | {"kinds": kinds}
+
+
+def _table_estimator(state: State) -> State:
+    """Format 1 left text and dates to the models, and they were trained that way."""
+    dtypes, state["_reader"] = state.pop("_dtypes"), None
+    if dtypes and not parses_input(state.get("estimator")):
+        empty = pd.DataFrame(dict(enumerate(pd.Series(dtype=d) for d in dtypes)))
+        state["_reader"] = TableReader(empty, Appetite.AS_GIVEN, [])
+    return state
 
 
 def _renaming(old: str, new: str) -> Callable[[State], State]:
@@ -151,6 +192,8 @@ _UPGRADES: dict[type, Callable[[State], State]] = {
     InverseTransform: lambda state: state | {"anchor": None},
     Member: lambda state: state | {"table": None},
     Hindcasts: _hindcasts,
+    NumericEncoder: lambda s: s | {"categories": _encoders(s["categories"])},
+    Panel: _panel,
     Simulated: _renaming("point", "_mean"),
     SimulatedPaths: _simulated_paths,
     Transformed: _transformed,

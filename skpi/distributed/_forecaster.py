@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
+from skpi._columns._kinds import as_text
 from skpi._core._arguments import check_count
 from skpi._core._extras import import_extra
 from skpi._core._saving import Versioned
@@ -155,7 +156,5 @@ def _sample(X: Any, id_col: Any, most: int, n_rows: int) -> pd.DataFrame:
 def _with_keys(frame: pd.DataFrame, id_col: Any) -> pd.DataFrame:
     """Give each series a fixed number between 0 and 1."""
     codes, ids = pd.factorize(frame[id_col], use_na_sentinel=False)
-    # A missing cell turns whole ids into floats, in one frame or partition alone.
-    plain = [int(i) if isinstance(i, float) and i % 1 == 0 else i for i in ids.tolist()]
-    top_bits = series_keys(pd.Index(plain, object)) >> np.uint64(11)  # a float's 53
+    top_bits = series_keys(as_text(pd.Index(ids))) >> np.uint64(11)  # a float's 53
     return frame.assign(**{_KEY: top_bits[codes] / 2**53})

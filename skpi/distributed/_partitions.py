@@ -1,6 +1,5 @@
 """Forecasting one part of a panel with a model fitted on another, and adding parts."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from skpi._core._notes import warn_once
 from skpi._core._typing import Floats, Ints
 from skpi._forecast._copula import Copula
 from skpi._forecast._forecast import Forecast, joint_of
@@ -45,9 +45,8 @@ def forecast_partition(
     rows = read_rows(history, columns=model.context.schema)
     panel = None
     if not np.isnan(rows.y).all():
-        panel = build_panel(rows, None, model.panel.calendar)[0]
-    if notes := series_notes(rows.ids, panel):
-        warnings.warn(" ".join(notes), stacklevel=2)
+        panel = build_panel(rows, None, model.panel)[0]
+    warn_once(series_notes(rows.ids, panel) + rows.notes * model.traits.uses_features)
     if panel is None:
         return None
     panel = _with_features_of(model.panel, panel)
@@ -91,16 +90,13 @@ def _stored(labels: Labels, paths: Floats, mean: Floats, seed: int) -> Forecast:
 
 
 def _with_features_of(training: Panel, panel: Panel) -> Panel:
-    """Give features the kinds they had in training, which a partition may hide."""
+    """Let the features change that did in training, which a partition may hide."""
     held_still = [name for name in training.changing if name in panel.static]
     by_slot = gather(panel.static[held_still], panel.spread(np.arange(len(panel))))
     changing = pd.concat([panel.changing, by_slot], axis=1)
-    kinds = {**training.changing.dtypes, **training.static.dtypes}
-    changing, static = (
-        frame.astype({n: "category" for n in frame if kinds.get(n) == "category"})
-        for frame in (changing, panel.static.drop(columns=held_still))
+    return replace(
+        panel, changing=changing, static=panel.static.drop(columns=held_still)
     )
-    return replace(panel, changing=changing, static=static)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,5 @@
 """The scikit-learn face of every forecaster: frames in, a `Model` behind it."""
 
-import warnings
 from abc import abstractmethod
 from copy import copy
 from dataclasses import dataclass, field, fields, replace
@@ -14,13 +13,14 @@ from sklearn.utils.validation import check_is_fitted
 from skpi._base import DistributionEstimator
 from skpi._core._arguments import check_bounds, draw_seed
 from skpi._core._limits import check_steps
+from skpi._core._notes import warn_once
 from skpi._core._typing import Bounds, Ints, Seed
 from skpi._forecast._forecast import Forecast
 from skpi.distributions import Distribution
 from skpi.distributions._reading import subset
 from skpi.forecasting._assembly import assemble_forecast
 from skpi.forecasting._model import Context, Model
-from skpi.forecasting._notes import series_notes
+from skpi.forecasting._notes import input_notes
 from skpi.forecasting._requests import request_rows
 from skpi.panel._later import append_observations
 from skpi.panel._layout import build_panel
@@ -93,11 +93,10 @@ class Forecaster(DistributionEstimator):
         context = Context(rows.schema, season, None, None, seed, len(panel))
         model = learn(type(self)(**self.get_params(deep=False)), panel, context)
         self.__dict__.update(fitted_attributes(model, blank_rows))
-        notes = [*series_notes(rows.ids, panel), *model.notes]
+        notes = [*input_notes(rows, panel), *model.notes]
         if rows.weights is not None and not model.traits.uses_weights:
             notes.append(f"{type(self).__name__} ignores sample_weight.")
-        if notes:
-            warnings.warn(" ".join(dict.fromkeys(notes)), stacklevel=2)
+        warn_once(notes)
         return self
 
     def forecast(self, horizon: int | None = None, X: Any = None) -> Forecast:
@@ -124,6 +123,7 @@ class Forecaster(DistributionEstimator):
         model = model_of(self)
         rows = read_rows(X, y, columns=model.context.schema)
         panel, blank_rows = append_observations(model.panel, rows, self._blank_rows)
+        warn_once(rows.notes if model.traits.uses_features else [])
         model = model if panel is model.panel else model.updated(panel)
         self.__dict__.update(fitted_attributes(model, blank_rows))
         return self
@@ -185,7 +185,7 @@ def read_history(
     """Read data by the forecaster's column names."""
     settings = shared_settings(forecaster)
     columns = {role: settings[role] for role in DEFAULT_COLUMNS}
-    return read_rows(X, y, sample_weight, columns=columns)
+    return read_rows(X, y, sample_weight, columns=columns, freq=settings["freq"])
 
 
 def learn(forecaster: Forecaster, panel: Panel, context: Context) -> Model:

@@ -1,9 +1,34 @@
 """The sentences of the one warning that a fit may give."""
 
+import numpy as np
 import pandas as pd
 
+from skpi._columns._kinds import folded
+from skpi._columns._totals import total_row_notes
 from skpi._core._arguments import name_some
+from skpi.panel._frequency import ROWS_REMEDY
 from skpi.panel._panel import Panel
+from skpi.panel._rows import Rows
+
+_NAMES_OF_TOTALS = ("total", "totals", "grand total", "subtotal", "sum")
+# Public holidays leave out a few steps in a hundred, and days with no sale far more.
+_MOST_ABSENT_SHARE, _MOST_ABSENT_STEPS = 0.2, 5
+
+
+def input_notes(rows: Rows, panel: Panel) -> list[str]:
+    """Return all that a fit has to say of its data."""
+    notes = rows.notes + series_notes(rows.ids, panel)
+    if not (rows.schema.has_ids and rows.schema.has_times):
+        notes += total_row_notes(rows.y)
+    n_rows = np.bincount(rows.series, minlength=len(rows.ids))
+    n_absent = panel.lengths - n_rows[rows.ids.get_indexer(panel.ids)]
+    allowed = np.maximum(_MOST_ABSENT_SHARE * panel.lengths, _MOST_ABSENT_STEPS)
+    return notes + name_series(
+        panel.ids[n_absent > allowed],
+        "have many absent steps, with no row, which count as unknown and not as zero. "
+        "If they mean zero, add those rows with 0, or the forecast will be too high. "
+        f"{ROWS_REMEDY[:-1]}",
+    )
 
 
 def series_notes(given: pd.Index, panel: Panel | None) -> list[str]:
@@ -11,9 +36,12 @@ def series_notes(given: pd.Index, panel: Panel | None) -> list[str]:
     empty = given if panel is None else given.difference(panel.ids)
     notes = name_series(empty, "have no values, so get no forecast")
     if pd.api.types.is_string_dtype(given):
-        plain = given.str.strip().str.normalize("NFKC").str.lower()
+        plain = folded(given)
         alike = given[plain.duplicated(keep=False)]
         notes += name_series(alike, "differ only in case or spaces, and are kept apart")
+        totals = given[plain.isin(_NAMES_OF_TOTALS) & (len(given) > 1)]
+        what = "look like totals, which sum_over_series would count twice: drop them"
+        notes += name_series(totals, what)
     return notes
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from skpi._core._arguments import name_some
 from skpi._core._limits import MAX_STEPS, check_size, check_steps
+from skpi._core._notes import warn_once
 from skpi._core._typing import Ints
 from skpi.forecasting._model import Model
 from skpi.panel._calendars import show
@@ -93,7 +94,21 @@ def _request(model: Model, panel: Panel, later: LaterRows, horizon: int) -> Requ
     if not (model.traits.uses_features and has_features):
         return Request(panel, panel.last, horizon)
     extended = extend(panel, later, np.full(len(panel), horizon), is_future=True)
+    warn_once(later.rows.notes + _unknown_features(panel, extended, later))
     return Request(extended, extended.last - horizon, horizon)
+
+
+def _unknown_features(panel: Panel, extended: Panel, later: LaterRows) -> list[str]:
+    """Name the features that the past mostly has, and that no future row has."""
+    slots = (extended.offsets[:-1] + panel.lengths - 1)[later.series] + later.steps
+    return [
+        f"The feature {name!r} is missing in every future row, which the model did not "
+        "learn from. Give planned values; or if it is only ever known for the past, "
+        "shift it by the horizon or drop it, and fit again."
+        for name, past in panel.changing.items()
+        if extended.changing[name].iloc[slots].isna().all()
+        and past.notna().mean() > 0.5
+    ]
 
 
 def _check_reach(model: Model, panel: Panel, horizon: int) -> None:

@@ -90,7 +90,7 @@ class RollingOriginSplit(Versioned, BaseCrossValidator):
             X = np.zeros(X.shape[0])
         columns = DEFAULT_COLUMNS | {"id_col": self.id_col, "time_col": self.time_col}
         y = y if np.ndim(y) == 1 else None
-        rows = read_rows(X, y, columns=columns, needs_target=False)
+        rows = read_rows(X, y, columns=columns, needs_target=False, freq=self.freq)
         ticks = place_in_time(rows, self.freq).ticks
         for train, test in rolling_windows(self, rows, ticks):
             yield rows.source[train], rows.source[test]

@@ -97,16 +97,6 @@ def _counter(numbers: Ints, freq: Any, name: Any) -> Counter:
     if freq is not None:
         step = check_count(freq, f"With whole numbers in {name!r}, freq")
         return Counter(step, int(numbers[0] % step))
-    for digits, layout in ((6, "%Y%m"), (8, "%Y%m%d")):
-        years = numbers // 10 ** (digits - 4)
-        if 1800 < years[0] <= years[-1] < 2200 and (np.diff(numbers) > 60).any():
-            dates = pd.to_datetime(numbers.astype(str), format=layout, errors="coerce")
-            if not dates.hasnans:
-                raise ValueError(
-                    f"The time column {name!r} holds dates written as numbers, such as "
-                    f"{numbers[0]}. Convert it with pandas.to_datetime(..., "
-                    f'format="{layout}").'
-                )
     return Counter(*_step_and_phase(numbers))
 
 

@@ -1,18 +1,19 @@
 """Rows that follow a panel: new observations, or the future to predict."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skpi._columns._numbers import read_numbers
 from skpi._core._arguments import name_some
 from skpi._core._typing import Ints
 from skpi.panel._calendars import show
 from skpi.panel._frequency import like, ticks_on
-from skpi.panel._layout import check_no_repeats, differs
+from skpi.panel._layout import differs
 from skpi.panel._panel import Panel, gather, ranges
-from skpi.panel._rows import Rows, read_feature
+from skpi.panel._repeats import check_no_repeats
+from skpi.panel._rows import Rows
 
 
 @dataclass(frozen=True)
@@ -123,9 +124,12 @@ def _join_features(panel: Panel, later: LaterRows) -> tuple[pd.DataFrame, pd.Dat
         raise ValueError(
             f"The feature {name_some(missing)} changes over time, so X must give it."
         )
-    changing = {name: _stack(c, given[name]) for name, c in panel.changing.items()}
+    notes = later.rows.notes
+    names = [name for name in given if name in panel.kinds]
+    read = {name: panel.kinds[name].read(given[name], notes) for name in names}
+    changing = {name: _stack(c, read[name]) for name, c in panel.changing.items()}
     for name in panel.static.columns.intersection(given.columns):
-        stacked = _stack(panel.static[name], given[name])
+        stacked = _stack(panel.static[name], read[name])
         new = stacked[len(panel) :]
         if (differs(stacked.take(later.series), new) & ~pd.isna(new)).any():
             old, added = panel.spread(np.arange(len(panel))), np.arange(len(new))
@@ -135,12 +139,11 @@ def _join_features(panel: Panel, later: LaterRows) -> tuple[pd.DataFrame, pd.Dat
     return pd.DataFrame(changing, index=index), panel.static[still_static]
 
 
-def _stack(old: pd.Series, new: pd.Series) -> pd.api.extensions.ExtensionArray:
-    """Append new values of a feature, read as the old ones were."""
+def _stack(old: pd.Series, new: Any) -> pd.api.extensions.ExtensionArray:
+    """Append new values of a feature. Old categories keep their codes."""
     if not isinstance(old.dtype, pd.CategoricalDtype):
-        return pd.Series(np.append(old, read_numbers(new, old.name))).array
-    added = pd.Categorical(read_feature(new.astype("category"), old.name))
+        return pd.Series(np.append(old, new)).array
     known = old.cat.categories
-    categories = known.append(added.categories.difference(known))
-    codes = np.append(categories.get_indexer(added.categories), -1)[added.codes]
+    categories = known.append(new.categories.difference(known))
+    codes = np.append(categories.get_indexer(new.categories), -1)[new.codes]
     return pd.Categorical.from_codes(np.append(old.cat.codes, codes), categories)

@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skpi._columns._deciding import decide_kind
+from skpi._columns._kinds import Category, Kind, Time
+from skpi._columns._times import as_days
 from skpi._core._arguments import name_some
 from skpi._core._limits import check_size
 from skpi._core._typing import Ints
 from skpi.panel._calendars import Calendar, Counter, show
 from skpi.panel._frequency import ROWS, ROWS_REMEDY, find_calendar, ticks_on
 from skpi.panel._panel import Panel, gather
-from skpi.panel._rows import Rows, read_feature
+from skpi.panel._repeats import check_no_repeats
+from skpi.panel._rows import Rows
 
 # A longer stretch with no row at all is more likely a mistyped date than a pause.
 _LONGEST_GAP_ALWAYS_ALLOWED = 100
@@ -46,10 +50,12 @@ def place_in_time(rows: Rows, freq: Any, calendar: Calendar | None = None) -> Ti
     return Timeline(calendar, ticks[rows.moment], by_row_order=False)
 
 
-def build_panel(
-    rows: Rows, freq: Any, calendar: Calendar | None = None
-) -> tuple[Panel, Ints]:
-    """Return the series that have values, and the blank rows after each one's last."""
+def build_panel(rows: Rows, freq: Any, like: Panel | None = None) -> tuple[Panel, Ints]:
+    """Return the series that have values, and the blank rows after each one's last.
+
+    The calendar and the features' kinds are those of `like`, if given.
+    """
+    calendar = None if like is None else like.calendar
     timeline = place_in_time(rows, freq, calendar)
     ticks, observed = timeline.ticks, ~np.isnan(rows.y)
     if observed.all():
@@ -73,8 +79,12 @@ def build_panel(
         check_no_repeats(kept, positions)
     if freq is None and calendar is None:
         _check_one_grid(kept, source, offsets)
-    changing, static = _split_features(kept, source[offsets[:-1]])
-    stamped = timeline.by_row_order and kept.times is not None
+    first_rows = source[offsets[:-1]]
+    kinds = _decide_kinds(kept, first_rows) if like is None else like.kinds
+    changing, static = _split_features(kept, kinds, first_rows)
+    stamps = None
+    if timeline.by_row_order and kept.times is not None:
+        stamps = kept.times.take(kept.moment[source])
     panel = Panel(
         kept.ids,
         np.append(kept.y, np.nan)[source],
@@ -84,27 +94,10 @@ def build_panel(
         gather(changing, source),
         static,
         None if kept.weights is None else np.append(kept.weights, 0)[source],
-        kept.times.take(kept.moment[source])
-        if stamped and kept.times is not None
-        else None,
+        stamps,
+        kinds,
     )
     return panel, final - last
-
-
-def check_no_repeats(rows: Rows, slots: Ints) -> None:
-    """Refuse two rows for one slot."""
-    repeats = np.flatnonzero(pd.Index(slots).duplicated())
-    if len(repeats) and rows.times is not None:
-        row = repeats[0]
-        remedy = (
-            "Keep one row, or add them up."
-            if rows.schema.has_ids
-            else "If the data holds several series, name their column with id_col."
-        )
-        raise ValueError(
-            f"Series {str(rows.ids[rows.series[row]])!r} has more than one row at "
-            f"{show(rows.times[rows.moment[row]])}: a duplicate time. {remedy}"
-        )
 
 
 def check_no_stray(ticks: Ints, calendar: Calendar, n_times: int) -> None:
@@ -142,17 +135,39 @@ def _check_one_grid(rows: Rows, source: Ints, offsets: Ints) -> None:
         )
 
 
-def _split_features(rows: Rows, first_rows: Ints) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _decide_kinds(rows: Rows, first_rows: Ints) -> dict[Any, Kind]:
+    kinds = {}
+    for name, column in rows.other_columns.items():
+        if as_days(column) is not None:
+            raise ValueError(
+                f"The feature {name!r} holds times. Turn it into numbers or drop it; "
+                f"if it is the time column, pass time_col={name!r}."
+            )
+        notes: list[str] = []
+        kind = decide_kind(column, notes)
+        if not isinstance(kind, Category) and (notes or isinstance(kind, Time)):
+            # What is constant in each series is a label, however many there are.
+            codes = pd.factorize(column)[0]
+            if (codes == codes[first_rows][rows.series]).all():
+                kind = decide_kind(column, notes := [], most_codes=np.inf)
+        if isinstance(kind, Category) and kind.is_ordered:
+            kind = decide_kind(column.cat.as_unordered(), notes)
+        kinds[name] = kind
+        rows.notes.extend(notes)
+    return kinds
+
+
+def _split_features(
+    rows: Rows, kinds: dict[Any, Kind], first_rows: Ints
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the features that change, by row, and the others, by series."""
-    columns = {name: read_feature(c, name) for name, c in rows.other_columns.items()}
+    given, observed = rows.other_columns, ~np.isnan(rows.y)
+    columns = {n: kinds[n].read(given[n], rows.notes) for n in given if n in kinds}
     features = pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
-    observed = ~np.isnan(rows.y)
     changing = [
         name
-        for name, column in features.items()
-        if differs(column.array, column.array.take(first_rows[rows.series]))[
-            observed
-        ].any()
+        for name, values in columns.items()
+        if (differs(values, values.take(first_rows[rows.series])) & observed).any()
     ]
     return features[changing], gather(features.drop(columns=changing), first_rows)
 

@@ -1,11 +1,12 @@
 """Many series in one contiguous array."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from skpi._columns._kinds import Kind
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
 from skpi.panel._calendars import Calendar, show
@@ -30,6 +31,8 @@ class Panel(Versioned):
     weights : array of shape (n_slots,), optional
     stamps : Index of shape (n_slots,), optional
         The user's own times, where rows were taken as consecutive steps.
+    kinds : dict
+        How each feature is read, as decided at fit.
     """
 
     ids: pd.Index
@@ -41,6 +44,7 @@ class Panel(Versioned):
     static: pd.DataFrame
     weights: Floats | None = None
     stamps: pd.Index | None = None
+    kinds: dict[Any, Kind] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.ids)

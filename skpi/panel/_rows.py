@@ -1,16 +1,22 @@
 """Reading a user's frame, Series or array into ids, times, target and features."""
 
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skpi._columns._numbers import check_feature, read_numbers
-from skpi._columns._times import read_times
-from skpi._core._arguments import check_sample_weight
+from skpi._columns._deciding import is_leftover
+from skpi._columns._kinds import distinct_values
+from skpi._columns._numbers import read_numbers
+from skpi._core._arguments import check_sample_weight, name_some
 from skpi._core._typing import Floats, Ints
+from skpi.panel._frequency import ROWS
+from skpi.panel._input_frame import series_levels, to_columns
+from skpi.panel._panel import ranges
+from skpi.panel._row_order import order_without_times
 from skpi.panel._schema import (
     DEFAULT_COLUMNS,
     Schema,
@@ -18,8 +24,13 @@ from skpi.panel._schema import (
     find_schema,
     locate_keys,
     missing_column,
-    to_columns,
     with_target_name,
+)
+from skpi.panel._time_column import (
+    NUMBER_LAYOUTS,
+    decode,
+    number_layout,
+    read_times,
 )
 
 
@@ -28,7 +39,8 @@ class Rows:
     """The user's rows, read but not yet laid out in time.
 
     `ids` and `times` are distinct and sorted; `series` and `moment` index them.
-    `source` is each row's position in the input, which may have had empty rows.
+    `source` is each row's position in the input, which may have had empty rows. `notes`
+    are sentences about what had to be guessed.
     """
 
     schema: Schema
@@ -41,6 +53,7 @@ class Rows:
     other_columns: pd.DataFrame
     source: Ints
     n_given: int
+    notes: list[str]
 
     def __len__(self) -> int:
         return len(self.series)
@@ -68,9 +81,7 @@ class Rows:
         order = np.lexsort((self.moment, self.series))
         counts = np.bincount(self.series)
         ranks = np.empty(len(self), dtype=np.intp)
-        ranks[order] = np.arange(len(self)) - np.repeat(
-            np.cumsum(counts) - counts, counts
-        )
+        ranks[order] = ranges(0 * counts, counts)
         return ranks
 
 
@@ -81,53 +92,103 @@ def read_rows(
     *,
     columns: dict[str, Any] | Schema,
     needs_target: bool = True,
+    freq: Any = None,
 ) -> Rows:
     """Read data by the column names of a forecaster, or by a fitted schema."""
     fitted = columns if isinstance(columns, Schema) else None
     names = vars(columns) if isinstance(columns, Schema) else columns
     frame = to_columns(X, names, holds_target=y is None and needs_target)
-    schema = (
-        with_target_name(find_schema(frame, X, names), y) if fitted is None else fitted
-    )
+    schema = fitted or with_target_name(find_schema(frame, X, names), y)
+    notes: list[str] = []
+    frame, schema = _with_level_as_id(frame, schema, fitted is None, notes)
     id_col, time_col = locate_keys(frame, schema)
+    keys = [name for name in (id_col, time_col) if name is not None]
     target_col = find_column(frame, schema.target_col)
     target = _read_target(frame, y, target_col, schema, needs_target)
     weights = check_sample_weight(sample_weight, len(frame))
     copies = _copies_of_target(frame, y, target) if fitted is None else []
     frame = frame.drop(columns=list({target_col, *copies} - {None, id_col, time_col}))
     n_given = len(frame)
-    source = _filled_rows(
-        frame, target, [c for c in (id_col, time_col) if c is not None]
-    )
+    source = _filled_rows(frame, target, keys)
     if not len(source):
         raise ValueError("The data has no rows.")
     if len(source) < n_given:
         frame, target = frame.iloc[source], target[source]
         weights = None if weights is None else weights[source]
     series, ids = _read_ids(frame, id_col, schema)
-    times, moment = (
-        (None, source) if time_col is None else read_times(frame[time_col], time_col)
-    )
-    other = frame.drop(columns=[c for c in (id_col, time_col) if c is not None])
-    return Rows(
-        schema, ids, series, times, moment, target, weights, other, source, n_given
-    )
-
-
-def read_feature(column: pd.Series, name: Any) -> Any:
-    """Return a feature as floats, or as categories of the values that it holds."""
-    column = column.infer_objects()
-    if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
-        raise ValueError(
-            f"The feature {name!r} holds times. Turn it into numbers or drop it; if "
-            f"it is the time column, pass time_col={name!r}."
+    leftovers = [name for name, column in frame.items() if is_leftover(column)]
+    other = frame.drop(columns=keys + (leftovers if fitted is None else []))
+    if time_col is None:
+        times = None
+        moment = order_without_times(other, series, notes if fitted is None else [])
+    else:
+        times, moment, layout = read_times(
+            frame[time_col], time_col, schema.time_layout
         )
-    if pd.api.types.is_numeric_dtype(column) or column.isna().all():
-        return read_numbers(column, name)
-    if pd.api.types.infer_dtype(column) in ("boolean", "decimal"):
-        return read_numbers(column.astype("Float64"), name)
-    check_feature(column, name)
-    return pd.Categorical.from_codes(*_factorize(column))
+        if fitted is None:
+            schema = replace(schema, time_layout=layout or _layout_of(times, freq))
+        if times.dtype.kind == "i" and schema.time_layout in NUMBER_LAYOUTS:
+            notes += _doubt_of_layout(times, schema, freq) if fitted is None else []
+            times = decode(times, schema.time_layout, time_col)
+    return Rows(
+        schema,
+        ids,
+        series,
+        times,
+        moment,
+        target,
+        weights,
+        other,
+        source,
+        n_given,
+        notes,
+    )
+
+
+def _with_level_as_id(
+    frame: pd.DataFrame, schema: Schema, is_first: bool, notes: list[str]
+) -> tuple[pd.DataFrame, Schema]:
+    """Take the ids from a MultiIndex, so that its series are not joined into one."""
+    if not is_first:
+        lacks_ids = schema.has_ids and find_column(frame, schema.id_col) is None
+        lacks_ids &= frame.index.names[0] is None  # a named level is a column by now
+        if lacks_ids and isinstance(frame.index, pd.MultiIndex):
+            frame = frame.assign(**{schema.id_col: frame.index.get_level_values(0)})
+        return frame, schema
+    levels = series_levels(frame, schema.has_times)
+    if not levels or (schema.has_times and (schema.has_ids or len(levels) > 1)):
+        return frame, schema  # if they matter, times repeat, and that error names them
+    if schema.has_ids or len(levels) > 1:
+        raise ValueError(
+            f"The index levels {name_some(each.name for each in levels)} seem to tell "
+            "series apart. Call reset_index, join all that name a series in one "
+            "column, and pass that as id_col."
+        )
+    name = schema.id_col if levels[0].name is None else levels[0].name
+    notes.append(
+        f"The index level {levels[0].name!r} is taken as the series' ids. To confirm "
+        "that, pass its name as id_col."
+    )
+    frame = frame.copy(deep=False)
+    frame[name] = levels[0]
+    return frame, replace(schema, id_col=name, has_ids=True)
+
+
+def _layout_of(times: pd.Index, freq: Any) -> str | None:
+    are_plain = isinstance(freq, Integral) or (isinstance(freq, str) and freq == ROWS)
+    return None if are_plain or times.dtype.kind != "i" else number_layout(times, freq)
+
+
+def _doubt_of_layout(times: pd.Index, schema: Schema, freq: Any) -> list[str]:
+    """Six digits within one year may be months, weeks or a plain count."""
+    first, last = str(times[0]), str(times[-1])
+    if freq is not None or len(first) > 6 or first[:4] != last[:4]:
+        return []
+    return [
+        f"The time column {schema.time_col!r} holds numbers such as {first}, which are "
+        f'read as dates, {schema.time_layout}. Pass freq="MS" for months, "W" for '
+        "weeks, or 1 for plain steps."
+    ]
 
 
 def _read_target(
@@ -140,9 +201,8 @@ def _read_target(
                 f"y must have one value for each of X's {len(frame)} rows; got shape "
                 f"{values.shape}."
             )
-        return read_numbers(
-            values if values.ndim == 1 else values[:, 0], schema.target_col
-        )
+        column = values if values.ndim == 1 else values[:, 0]
+        return read_numbers(column, schema.target_col)
     if column is not None:
         return read_numbers(frame[column], column)
     if required:
@@ -177,24 +237,16 @@ def _read_ids(
 ) -> tuple[Ints, pd.Index]:
     if column is None:
         return np.zeros(len(frame), dtype=np.intp), pd.Index([str(schema.target_col)])
-    series, ids = _factorize(frame[column])
+    series, ids, _ = distinct_values(frame[column])
     if (series < 0).any():
         raise ValueError(
             f"The id column {column!r} is missing in the row at position "
-            f"{np.argmax(series < 0)}. Fill in the id, or drop the row."
+            f"{np.argmax(series < 0)}. Fill in the id, or drop the row if it is a "
+            "total or a note."
         )
     # An empty row makes read_csv turn integer ids into floats.
     whole = ids.dtype.kind == "f" and (ids % 1 == 0).all()
     return series, ids.astype(np.int64) if whole else ids
-
-
-def _factorize(column: pd.Series) -> tuple[Ints, pd.Index]:
-    """Return codes and the sorted values in use, as plain types. Missing is -1."""
-    codes, distinct = pd.factorize(column)
-    places, values = pd.factorize(
-        pd.Index(distinct.tolist(), tupleize_cols=False), sort=True
-    )
-    return np.append(places, -1)[codes], values
 
 
 def _used(codes: Ints, labels: pd.Index) -> tuple[Ints, pd.Index]:

@@ -1,25 +1,25 @@
 """Which of a user's columns hold the id, the time and the target."""
 
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from narwhals.dependencies import is_into_series
-from scipy import sparse
 
 from skpi._columns._times import holds_dates
 from skpi._core._arguments import name_some
-from skpi._core._frames import date_columns, from_pandas, library_of, to_pandas
+from skpi._core._frames import date_columns, from_pandas, library_of
 from skpi._core._saving import Versioned
+from skpi.panel._time_column import NUMBER_LAYOUTS, encode
 
 DEFAULT_COLUMNS = {"id_col": "unique_id", "time_col": "ds", "target_col": "y"}
 
 
 @dataclass(frozen=True)
 class Schema(Versioned):
-    """The columns that a user's data had, and its frame library."""
+    """The columns that a user's data had, and its frame library.
+
+    `time_layout` is how text or whole numbers spelled the dates.
+    """
 
     id_col: Any
     time_col: Any
@@ -28,12 +28,15 @@ class Schema(Versioned):
     has_times: bool
     library: str
     dates: list[str]
+    time_layout: str | None = None
 
     def frame(
         self, ids: pd.Index, times: pd.Index, columns: dict[str, Any]
     ) -> pd.DataFrame:
         """Build a pandas frame under the user's column names."""
         keys = {self.id_col: ids} if self.has_ids else {}
+        if self.time_layout in NUMBER_LAYOUTS and isinstance(times, pd.DatetimeIndex):
+            times = encode(times, self.time_layout)
         return labelled_frame(keys | {self.time_col: times}, columns)
 
     def native(self, frame: pd.DataFrame) -> Any:
@@ -48,70 +51,6 @@ def labelled_frame(labels: dict[Any, Any], columns: dict[str, Any]) -> pd.DataFr
             f"The column {name_some(clash)} is needed for results; rename it."
         )
     return pd.DataFrame(labels | columns)
-
-
-def to_columns(X: Any, names: dict[str, Any], holds_target: bool) -> pd.DataFrame:
-    if sparse.issparse(X):
-        raise TypeError("A forecaster takes a frame or a dense array, not sparse data.")
-    frame = to_pandas(X)
-    if frame is None and isinstance(X, pd.Series) and holds_target:
-        frame = X.to_frame(names["target_col"])
-        if (
-            names.get("has_times", _is_numbered_in_time(X.index))
-            and X.index.nlevels == 1
-        ):
-            dated = X.index.name is not None and X.index.dtype.kind != "i"
-            frame = frame.reset_index(
-                names=X.index.name if dated else names["time_col"]
-            )
-    elif frame is None and isinstance(X, pd.DatetimeIndex | pd.PeriodIndex):
-        frame = pd.DataFrame({names["time_col"]: X})
-    elif frame is None and isinstance(X, pd.Series):
-        frame = X.to_frame()
-    elif frame is None:
-        array = X.to_numpy() if is_into_series(X) else np.asarray(X)
-        if isinstance(X, Real) and not holds_target:
-            raise TypeError(f"X must hold rows. For {X} steps, call forecast({X}).")
-        if array.ndim not in (1, 2) and not isinstance(X, Real):
-            raise TypeError(
-                f"X must be a frame, a Series or an array; got {type(X).__name__}. For "
-                "a Dask frame, see skpi.distributed."
-            )
-        frame = pd.DataFrame(np.atleast_1d(array)).infer_objects()
-        if holds_target and frame.shape[1] == 1:
-            frame.columns = [names["target_col"]]
-    if frame.columns.has_duplicates:
-        repeated = frame.columns[frame.columns.duplicated()]
-        raise ValueError(f"The column {name_some(repeated)} appears twice; keep one.")
-    return _index_as_columns(frame, names)
-
-
-def _is_numbered_in_time(index: pd.Index) -> bool:
-    """Whether a Series' index holds times, rather than leftover row numbers."""
-    if index.dtype.kind != "i":
-        return holds_dates(index.to_series())
-    years = (
-        index.is_unique and len(index) > 0 and 1000 < index.min() <= index.max() < 3000
-    )
-    return bool(years and index.max() - index.min() < 2 * len(index))
-
-
-def _index_as_columns(frame: pd.DataFrame, names: dict[str, Any]) -> pd.DataFrame:
-    """Move index levels that hold the id or the time into columns."""
-    keys = (names["id_col"], names["time_col"])
-    moved = {}
-    for level in range(frame.index.nlevels):
-        index = frame.index.get_level_values(level)
-        is_time = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-        name = names["time_col"] if is_time and index.name is None else index.name
-        wanted = name in keys or (
-            is_time and find_column(frame, names["time_col"]) is None
-        )
-        if wanted and name not in frame.columns:
-            moved[name] = index.array
-    if not moved:
-        return frame
-    return pd.concat([pd.DataFrame(moved), frame.reset_index(drop=True)], axis=1)
 
 
 def find_column(frame: pd.DataFrame, name: Any) -> Any:
@@ -129,11 +68,8 @@ def find_column(frame: pd.DataFrame, name: Any) -> Any:
 
 
 def _unprefixed(name: Any) -> Any:
-    return (
-        name.rpartition("__")[2]
-        if isinstance(name, str) and name[-2:] != "__"
-        else name
-    )
+    has_prefix = isinstance(name, str) and not name.endswith("__")
+    return name.rpartition("__")[2] if has_prefix else name
 
 
 def _plain(name: Any) -> str:
@@ -167,11 +103,8 @@ def find_schema(frame: pd.DataFrame, X: Any, names: dict[str, Any]) -> Schema:
 
 def with_target_name(schema: Schema, y: Any) -> Schema:
     name = getattr(y, "name", None)
-    return (
-        replace(schema, target_col=name)
-        if name and schema.target_col == "y"
-        else schema
-    )
+    is_default = schema.target_col == DEFAULT_COLUMNS["target_col"]
+    return replace(schema, target_col=name) if name and is_default else schema
 
 
 def locate_keys(frame: pd.DataFrame, schema: Schema) -> tuple[Any, Any]:
@@ -190,6 +123,13 @@ def missing_column(frame: pd.DataFrame, role: str, name: Any) -> ValueError:
         remedy = "The file seems to need another separator: pass sep to read_csv."
     elif isinstance(frame.columns, pd.RangeIndex):
         remedy += ' In a pipeline, keep names with set_output(transform="pandas").'
+    elif sum(str(c).startswith(("Unnamed", "_duplicated")) for c in frame.columns) > 1:
+        remedy = "The header seems to be on a later line: skip the rows above it."
+    elif role == "target_col" and frame.select_dtypes("number").shape[1] > 1:
+        remedy += (
+            " If the frame is wide, with a column for each series or for each time, "
+            "make it long with melt: one row for each series and time."
+        )
     return ValueError(
         f"The data has no column {name!r} ({role}); it has {name_some(frame.columns)}. "
         + remedy

@@ -47,7 +47,7 @@ class ResidualDisplay:
     ) -> Self:
         """Draw an array, a Series, or one `series` of a `fitted_values()` frame."""
         names = {"id_col": id_col, "time_col": time_col, "target_col": column}
-        panel = build_panel(read_rows(residuals, columns=names), freq)[0]
+        panel = build_panel(read_rows(residuals, columns=names, freq=freq), freq)[0]
         if series is not None or len(panel) > 1:
             if series not in panel.ids:
                 raise ValueError(

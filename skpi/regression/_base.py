@@ -10,9 +10,17 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import validate_data
 
 from skpi._base import Estimator
+from skpi._columns._deciding import is_leftover
+from skpi._columns._totals import total_row_notes
 from skpi._core._arguments import check_bounds, draw_seed
+from skpi._core._frames import to_pandas
+from skpi._core._notes import warn_once
 from skpi._core._typing import Bounds, Seed
-from skpi.regression._table import Table, read_features, read_table, with_kinds
+from skpi._inner._appetite import Appetite, appetite
+from skpi.regression._reader import TableReader, is_read
+from skpi.regression._table import Table, read_array, read_table
+
+_INNER_MODELS = ("estimator", "error_estimator")
 
 
 class TableEstimator(Estimator):
@@ -20,6 +28,7 @@ class TableEstimator(Estimator):
 
     bounds: Bounds
     random_state: Seed
+    _reader: TableReader | None
 
     def _begin_fit(
         self,
@@ -37,33 +46,55 @@ class TableEstimator(Estimator):
         checked = self._read(X, reset=True)
         given = X if hasattr(X, "columns") else checked
         table = read_table(checked, given, y, sample_weight, groups)
+        is_inner = isinstance(X, pd.DataFrame) and is_read(X)
+        warn_once([] if is_inner else total_row_notes(table.y))
         self._seed = draw_seed(self.random_state)
         return table
 
     def _read(self, X: Any, *, reset: bool = False) -> Any:
+        """Check X, and return it as the models inside can take it."""
+        wanted = min(appetite(getattr(self, name, None)) for name in _INNER_MODELS)
+        is_parsed = wanted == Appetite.AS_GIVEN and parses_input(self)
+        frame = to_pandas(X)
+        if frame is None:
+            X = read_array(X, parsed_by_model=is_parsed)
+            if X.ndim == 2:
+                validate_data(self, X, reset=reset, skip_check_array=True)
+            if reset:
+                self._reader = None
+            return X
+        if wanted != Appetite.AS_GIVEN:
+            frame = self._without_leftovers(frame, reset)
         # Names are compared first: a wrong column explains any later complaint.
-        if hasattr(X, "columns"):
-            validate_data(self, X, reset=reset, skip_check_array=True)
-        checked = read_features(X, parsed_by_model=_parses_input(self))
-        if not hasattr(X, "columns") and checked.ndim == 2:
-            validate_data(self, checked, reset=reset, skip_check_array=True)
+        validate_data(self, frame, reset=reset, skip_check_array=True)
+        if frame.empty:
+            raise ValueError(f"X must have rows and columns; got shape {frame.shape}.")
+        notes: list[str] = []
         if reset:
-            self._dtypes = list(X.dtypes) if isinstance(X, pd.DataFrame) else None
-        elif self._dtypes and isinstance(X, pd.DataFrame) and not _parses_input(self):
-            return with_kinds(X, self._dtypes)
-        return checked
+            self._reader = None if is_parsed else TableReader(frame, wanted, notes)
+        if self._reader is None:
+            return X
+        result = self._reader.read(frame, notes)
+        warn_once([] if is_read(frame) else notes)
+        is_foreign = self._reader.is_as_given and not isinstance(X, pd.DataFrame)
+        return X if is_foreign else result
+
+    def _without_leftovers(self, frame: pd.DataFrame, reset: bool) -> pd.DataFrame:
+        fitted = () if reset else getattr(self, "feature_names_in_", ())
+        kept = [name in fitted or not is_leftover(c) for name, c in frame.items()]
+        return frame if all(kept) else frame.loc[:, kept]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        given = [getattr(self, name, None) for name in ("estimator", "error_estimator")]
+        given = [getattr(self, name, None) for name in _INNER_MODELS]
         inner = [get_tags(model).input_tags for model in given if model is not None]
         tags.input_tags.allow_nan = all(accepts.allow_nan for accepts in inner)
         tags.input_tags.sparse = all(accepts.sparse for accepts in inner)
         return tags
 
 
-def _parses_input(model: Any) -> bool:
+def parses_input(model: Any) -> bool:
     """Whether a pipeline, which may clean raw text itself, gets X first."""
     if isinstance(model, TableEstimator | FrozenEstimator) or hasattr(model, "refit"):
-        return _parses_input(getattr(model, "estimator", None))
+        return parses_input(getattr(model, "estimator", None))
     return isinstance(model, Pipeline)

@@ -114,19 +114,20 @@ default="absolute"
             seed=self._seed,
             n_jobs=self.n_jobs,
         )
-        labels = [""]
+        labels, given = [""], held_out.as_given()
         if self.group_by is not None:
-            self._groups = self._labels_of(held_out.X).unique()
+            self._groups = self._labels_of(given).unique()
             labels = [f" in group {label!r}" for label in self._groups.tolist()]
-        score.calibrate(outputs, held_out.y, self._group_of(held_out.X), labels)
+        score.calibrate(outputs, held_out.y, self._group_of(given), labels)
         self._score = score
         self.n_calibration_rows_ = len(held_out)
         return self
 
     def _distribution(self, X: Any) -> Distribution:
-        X = self._read(X)
-        outputs = self._score.read(self.estimator_, X)
-        return self._score.distribution(outputs, self._group_of(X))
+        checked = self._read(X)
+        outputs = self._score.read(self.estimator_, checked)
+        group = self._group_of(X if hasattr(X, "columns") else checked)
+        return self._score.distribution(outputs, group)
 
     def _model(self) -> Any:
         """Return the estimator, wrapped if the score needs more than a mean."""

@@ -18,9 +18,9 @@ from sklearn.model_selection import (
 )
 from sklearn.utils import check_array, check_consistent_length, column_or_1d
 
-from skpi._columns._numbers import check_feature, read_numbers
+from skpi._columns._numbers import read_numbers
 from skpi._core._arguments import check_count, check_fraction, check_sample_weight
-from skpi._core._frames import take_rows, to_pandas
+from skpi._core._frames import take_rows
 from skpi._core._typing import Floats, Ints
 from skpi._inner._fitting import fit_model
 from skpi._inner._nesting import parts_of
@@ -155,37 +155,16 @@ def read_table(
     return Table(X, target, weights, labels, given, np.arange(len(target)))
 
 
-def read_features(X: Any, *, parsed_by_model: bool) -> Any:
-    """Check X and hand it on as it came. Lists become arrays."""
-    frame = to_pandas(X)
-    if frame is None:
-        X = check_array(
-            X,
-            dtype=None,
-            accept_sparse=["csr", "csc"],
-            ensure_all_finite=False if parsed_by_model else "allow-nan",
-            ensure_2d=not parsed_by_model,
-            input_name="X",
-        )
-    elif frame.empty:
-        raise ValueError(f"X must have rows and columns; got shape {frame.shape}.")
-    elif not parsed_by_model:
-        for name, column in frame.items():
-            check_feature(column, name)
-    return X
-
-
-def with_kinds(X: pd.DataFrame, dtypes: list[Any]) -> pd.DataFrame:
-    """Make numbers and text what they were at fit. A few rows may not show which."""
-    is_numeric, X = pd.api.types.is_numeric_dtype, X.copy(deep=False)
-    for position, ((name, column), dtype) in enumerate(
-        zip(X.items(), dtypes, strict=True)
-    ):
-        if is_numeric(dtype) and not is_numeric(column):
-            X.isetitem(position, read_numbers(column, name))
-        elif is_numeric(column) and not is_numeric(dtype):
-            X.isetitem(position, column.astype(dtype if dtype.kind == "M" else object))
-    return X
+def read_array(X: Any, *, parsed_by_model: bool) -> Any:
+    """Check what is no frame, and hand it on as it came. Lists become arrays."""
+    return check_array(
+        X,
+        dtype=None,
+        accept_sparse=["csr", "csc"],
+        ensure_all_finite=False if parsed_by_model else "allow-nan",
+        ensure_2d=not parsed_by_model,
+        input_name="X",
+    )
 
 
 def _seeded(splitter: Any, seed: int) -> Any:

@@ -305,3 +305,10 @@ def test_points_stand_where_the_refits_fail(strategy):
     for ask in (forecast.interval, forecast.paths, forecast.sum_over_time().interval):
         with pytest.raises(ValueError, match="25 rows are needed"):
             ask()
+
+
+def test_a_feature_on_a_huge_level_keeps_its_effect():
+    price = np.random.default_rng(0).integers(4, size=200)
+    frame = pd.DataFrame({"y": 10.0 * price, "price": price + 1.7e9})
+    model = ReductionForecaster(horizon=4, lags=1).fit(frame[:196])
+    assert_allclose(model.predict(frame[196:]), frame["y"][196:], atol=1)

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -101,7 +102,8 @@ def test_months_as_text(layout):
         (["2024-01-01", "soon", "2024-01-03"], "'ds' holds 'soon'"),
         (["2024-02-28", "2024-02-29", "2024-02-30"], "'ds' holds '2024-02-30'"),
         ([0.5, 1.0, 1.5], "whole number"),
-        (dates("MS").strftime("%Y%m").astype(int), "dates written as numbers"),
+        ([202251, 202252, 202253, 202301], "202253 is no such date"),
+        (["2024-01-01", "2024-01-02", "Total"], "'Total'.*Drop the row"),
         (DAYS.insert(3, pd.NaT), "missing in the row at position 3"),
         (
             DAYS.insert(9, pd.Timestamp("2021-01-09 07:00")),
@@ -162,3 +164,62 @@ def test_another_kind_of_time_at_predict_is_refused():
         model.predict(frame(dates("D", "2022-01-01", tz="UTC")))
     with pytest.raises(ValueError, match="limit of 10,000"):
         model.predict(frame([pd.Timestamp("2221-01-01")]))
+
+
+@pytest.mark.parametrize(
+    ("freq", "layout"),
+    [
+        ("D", "%Y%m%d"),
+        ("W-MON", "%Y%m%d"),
+        ("MS", "%Y%m"),
+        ("W-MON", "%G%V"),
+        ("h", "%Y%m%d%H"),
+    ],
+)
+@pytest.mark.parametrize("kind", [int, float, str])
+def test_dates_written_as_numbers_follow_the_calendar(freq, layout, kind):
+    times = dates(freq, "2020-11-01")
+    numbers = times.strftime(layout).astype(int)
+    data = frame(numbers.astype(kind))
+    model = skpi.DriftForecaster().fit(data[:15][::-1]).update(data[15:20])
+    result = model.forecast(20).to_frame()
+    assert result["ds"].tolist() == numbers[20:].tolist()
+    assert result.drop(columns="ds").equals(future(times[:20], 20).drop(columns="ds"))
+    assert (
+        model.season_length_ == skpi.DriftForecaster().fit(frame(times)).season_length_
+    )
+    assert_array_equal(model.predict(data[30:]), data["y"][30:])
+
+
+def test_numbers_within_one_year_are_dates_with_a_warning_unless_freq_says():
+    numbers = np.arange(202401, 202413)
+    with pytest.warns(UserWarning, match="'ds' holds numbers such as 202401"):
+        assert future(numbers, 2)["ds"].tolist() == [202501, 202502]
+    assert future(numbers, 1, freq="MS")["ds"][0] == 202501
+    assert future(numbers, 41, freq="W")["ds"].tolist()[-2:] == [202452, 202501]
+    assert future(numbers, 1, freq=1)["ds"][0] == 202413
+    assert future([20233, 20234, 20241, 20242])["ds"].tolist() == [20243, 20244, 20251]
+
+
+def test_iso_weeks_are_their_mondays():
+    weeks = dates("W-MON", "2020-10-01")
+    assert future(weeks.strftime("%G-W%V")).to_dict() == future(weeks).to_dict()
+
+
+@pytest.mark.parametrize("layout", ["%d/%m/%Y", "%m/%d/%Y"])
+def test_later_text_keeps_the_order_of_day_and_month(layout):
+    data = frame(DAYS.strftime(layout))
+    model = skpi.DriftForecaster().fit(data[:33]).update(data[33:34])
+    assert model.predict(data[35:36]) == [35]
+
+
+@pytest.mark.parametrize("library", [pl.DataFrame, pa.table])
+def test_times_that_other_libraries_lack_come_back(library):
+    def next_time(times):
+        data = library({"ds": times, "y": [1.0, 3, 2, 4]})
+        return str(skpi.NaiveForecaster().fit(data).forecast(1).to_frame()["ds"][0])
+
+    assert next_time([f"2020Q{q}" for q in (1, 2, 3, 4)]) == "2021Q1"
+    for offset in ("+01:00", "-03:30"):
+        found = next_time([f"2024-01-0{day}T00:00{offset}" for day in (1, 2, 3, 4)])
+        assert pd.Timestamp(found) == pd.Timestamp(f"2024-01-05T00:00{offset}")

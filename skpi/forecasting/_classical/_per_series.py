@@ -11,7 +11,7 @@ import pandas as pd
 from skpi._core._parallel import run_tasks
 from skpi._core._silence import silenced
 from skpi._core._typing import Floats, Ints
-from skpi._features._encoding import one_hot
+from skpi._features._encoding import OneHot
 from skpi.distributions import Distribution
 from skpi.distributions._derived import stack_origins
 from skpi.forecasting._base import Forecaster
@@ -60,9 +60,9 @@ class PerSeriesModel(Model):
 
     def learn(self) -> None:
         panel, fit, own = self.panel, self.fitter(), self.forecaster
-        self.feature_levels = {
-            name: list(c.cat.categories[1:]) if c.dtype == "category" else None
-            for name, c in panel.changing.items()
+        self.encoders = {
+            name: OneHot.fit(c) if c.dtype == "category" else None
+            for name, c in sorted(panel.changing.items(), key=lambda item: str(item[0]))
             if name not in self.limit_names
         }
         self.naive = NaiveModel(NaiveForecaster(), panel, self.context)
@@ -113,17 +113,17 @@ class PerSeriesModel(Model):
         columns: list[Any] = [np.empty((len(slots), 0))]
         # Only a hole may lack its features, since no forecast is read there.
         needed = ~np.isnan(values) | (slots > slots[~np.isnan(values)][-1])
-        for name in (*self.feature_levels, *self.limit_names):
+        for name in (*self.encoders, *self.limit_names):
             if len(missing := slots[pd.isna(given[name]) & needed]):
                 raise ValueError(
                     f"The feature {name!r} is missing for {panel.describe(missing[0])}"
                     f", and {type(self.forecaster).__name__} needs it. Fill it in."
                 )
-        for name, levels in self.feature_levels.items():
-            if levels is None:
+        for name, encode in self.encoders.items():
+            if encode is None:
                 columns.append(np.nan_to_num(np.asarray(given[name]))[:, None])
             else:
-                columns.append(one_hot(given[name], levels))
+                columns.append(encode(given[name]))
         features = np.pad(np.hstack(columns), ((0, n_extra), (0, 0)), mode="edge")
         values, start = np.append(values, [np.nan] * n_extra), panel.starts[index]
         limits = {name: np.asarray(given[name], float) for name in self.limit_names}

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skpi._columns._times import read_times
 from skpi._core._extras import import_extra
 from skpi._core._frames import to_pandas
 from skpi._core._limits import check_n_paths
@@ -21,6 +20,7 @@ from skpi.forecasting._classical._per_series import (
 from skpi.forecasting._classical._prophet_fit import fit_prophet
 from skpi.forecasting._model import Traits
 from skpi.panel._calendars import DAY, WEEK, YEAR, as_timestamps
+from skpi.panel._time_column import DAYS, decode, read_times
 
 _MOST_FOURIER_TERMS = 10  # as many as Prophet gives a year
 _OWN_CYCLES = {"daily": DAY, "weekly": WEEK, "yearly": YEAR}
@@ -95,7 +95,8 @@ class ProphetModel(PerSeriesModel):
                 'column, and no freq="rows": days without a row are then holes.'
             ]
             return None
-        times, places = read_times(frame["ds"], "ds")
+        times, places, _ = read_times(frame["ds"], "ds")
+        times = decode(times, DAYS, "ds") if times.dtype.kind == "i" else times
         days = as_timestamps(times).normalize()[places]
         if calendar.duration > 1.5 * DAY and not self._meets_a_step(frame, days):
             self.notes = [

@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skpi._columns._kinds import Category
 from skpi._core._arguments import name_some
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
 from skpi._features._calendar import calendar_features
-from skpi._features._encoding import one_hot
+from skpi._features._encoding import OneHot
 from skpi._features._lags import Differences, LagFeatures
 from skpi.panel._frequency import ROWS_REMEDY
 from skpi.panel._panel import Panel, ranges
 from skpi.panel._scales import VALUES_TO_STAND_ALONE, BySeries
+from skpi.regression._reader import mark_as_read
 
 _VALUES_PER_CHUNK = 1_000_000  # bounds the memory of wide windows
 
@@ -33,7 +35,8 @@ class Design(Versioned):
     differenced_features: list[Any]
     dtype: str
     scaling: BySeries | None = None
-    one_hot: dict[Any, list[Any]] = field(default_factory=dict)
+    one_hot: dict[Any, OneHot] = field(default_factory=dict)
+    known_only: bool = False  # whether categories never seen are given as missing
 
     @property
     def reach(self) -> int:
@@ -42,12 +45,8 @@ class Design(Versioned):
 
     def encode_text(self, panel: Panel) -> bool:
         """Switch to one-hot columns for categories, and say whether there are any."""
-        features = panel.features(panel.last)
-        self.one_hot = {
-            name: list(values.categories)
-            for name, values in features.items()
-            if values.dtype == "category"
-        }
+        features = (*panel.changing.items(), *panel.static.items())
+        self.one_hot = {n: OneHot.fit(c) for n, c in features if c.dtype == "category"}
         return bool(self.one_hot)
 
     def fit_scaling(self, panel: Panel) -> None:
@@ -125,8 +124,9 @@ class Inputs:
             values = values if is_text else np.asarray(values, design.dtype)
             columns[name] = values if len(each) == len(origins) else values.take(each)
         if not columns:
-            return frame
-        return pd.concat([frame, pd.DataFrame(columns, copy=False)], axis=1)
+            return mark_as_read(frame)
+        others = pd.DataFrame(columns, copy=False)
+        return mark_as_read(pd.concat([frame, others], axis=1))
 
     def _user_features(self, origins: Ints, step: int, direct: bool) -> dict[str, Any]:
         design, panel = self.design, self.panel
@@ -137,9 +137,9 @@ class Inputs:
         given = panel.features(targets)
         for name in design.features:
             if name in design.one_hot:
-                levels = design.one_hot[name][1:]
-                flags = zip(levels, one_hot(given[name], levels).T, strict=True)
-                columns |= {f"{name}={level}": flag for level, flag in flags}
+                columns |= design.one_hot[name].columns(name, given[name])
+            elif design.known_only and isinstance(kind := panel.kinds[name], Category):
+                columns[str(name)] = given[name].set_categories(kind.known)
             else:
                 columns[str(name)] = given[name]
         # The target's baseline already holds part of each feature's effect.

@@ -22,7 +22,7 @@ class ReductionForecaster(Forecaster):
     The regressor gets a pandas frame with the columns `lag_1`, ..., `rolling_mean_7`,
     `rolling_std_7`, ..., `calendar_month`, ..., and the user's features for the date
     being forecast. Under differencing, numeric features also come as `<name>_change`.
-    Text comes as categories, or one-hot encoded if the regressor refuses those.
+    Text comes as categories, or one-hot encoded if the regressor cannot take those.
 
     Parameters
     ----------

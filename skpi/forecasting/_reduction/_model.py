@@ -62,9 +62,9 @@ class ReductionModel(Model):
         arguments = own, Inputs(design, panel), self.longest_step or 1, context.seed
         try:
             self.estimators_ = fit_steps(*arguments)
-        except ValueError as error:
-            # scikit-learn has no tag that a pipeline passes on to say it reads text.
-            if "convert string" not in str(error) or not design.encode_text(panel):
+        except Exception:
+            # A pipeline, or a class of the user's, shows what it takes only by trying.
+            if design.one_hot or not design.encode_text(panel):
                 raise
             self.estimators_ = fit_steps(*arguments)
         del arguments  # the refits need the memory

@@ -13,6 +13,7 @@ from skpi._core._parallel import run_tasks
 from skpi._core._typing import Ints
 from skpi._features._calendar import choose_calendar_features
 from skpi._features._lags import Differences, LagFeatures, choose_differences
+from skpi._inner._appetite import Appetite, appetite
 from skpi._inner._fitting import fit_model, seeded_clone
 from skpi.forecasting._hindcasts import too_short
 from skpi.forecasting._reduction._design import Design, Inputs
@@ -21,6 +22,7 @@ from skpi.regression._base import TableEstimator
 
 _FEWEST_LAGS = 8  # by default, where there is no season to go by
 _LONGEST_SEASON_TWICE = 12  # two of a longer one would be too many columns
+_LEAST_RANGE = 1e-3  # of a feature's size: float32 then still tells 10,000 values apart
 
 
 def has_distribution(estimator: Any) -> bool:
@@ -33,6 +35,7 @@ def choose_design(own: Any, panel: Panel, season: int) -> Design:
     numeric = panel.changing.select_dtypes(float).columns
     # LightGBM only bins its input, so half the memory serves it as well.
     is_lightgbm = isinstance(own.estimator, LGBMRegressor | None)
+    is_coarse = is_lightgbm and own.scale and _fit_in_float32(panel)
     design = Design(
         differences,
         _choose_lags(own.lags, own.rolling, panel, season),
@@ -40,8 +43,11 @@ def choose_design(own: Any, panel: Panel, season: int) -> Design:
         season,
         features=sorted([*panel.changing.columns, *panel.static.columns], key=str),
         differenced_features=sorted(numeric, key=str) if differences.lags else [],
-        dtype="float32" if is_lightgbm and own.scale else "float64",
+        dtype="float32" if is_coarse else "float64",
     )
+    design.known_only = appetite(own.estimator) == Appetite.CATEGORIES
+    if appetite(own.estimator) == Appetite.NUMBERS:
+        design.encode_text(panel)
     if own.scale:
         design.fit_scaling(panel)
     return design
@@ -55,6 +61,13 @@ def fit_steps(own: Any, inputs: Inputs, n_steps: int, seed: int) -> list[Any]:
     return run_tasks(
         _fit_step, tasks, n_jobs=own.n_jobs, label="Fitting", progress=own.progress
     )
+
+
+def _fit_in_float32(panel: Panel) -> bool:
+    """Whether no feature is like a timestamp: huge beside its own range."""
+    features = (c for _, c in (*panel.changing.items(), *panel.static.items()))
+    ends = [(c.min(), c.max()) for c in features if c.dtype != "category"]
+    return not any(0 < high - low < _LEAST_RANGE * abs(high) for low, high in ends)
 
 
 def _choose_differences(given: Any, panel: Panel, season: int) -> Differences:

@@ -1,0 +1,129 @@
+"""Deciding a feature's kind. This happens once, at fit, for tables and panels alike."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skpi._columns._kinds import (
+    Category,
+    Duration,
+    Kind,
+    Number,
+    Time,
+    distinct_values,
+    folded,
+    is_placeholder,
+)
+from skpi._columns._numbers import Cells, holds_numbers
+from skpi._columns._times import as_days, durations_in_days, is_date_like, parse_dates
+from skpi._core._arguments import name_some
+from skpi._core._typing import Bools, Ints
+
+FEW_CODES = 20  # so few values work as categories, whatever they spell
+_RARE_SHARE = 0.05  # of the rows: text this rare is a slip, and no category
+_VALUES_PER_WORD = 4  # among distinct cells, for text that is common but samey
+_UNNAMED = re.compile(r"Unnamed: \d+|_duplicated_\d+|")  # from pandas, and from polars
+
+
+def decide_kind(
+    column: pd.Series, notes: list[str], most_codes: float = FEW_CODES
+) -> Kind:
+    """Decide by type, and for text by what nearly all of it spells.
+
+    Text that could be either codes or amounts, such as "101" or "5kg", stays
+    categories if it has at most `most_codes` values.
+    """
+    if holds_numbers(column):
+        _note_row_numbers(column, notes)
+        return Number(was_text=column.dtype == object and bool(column.isna().all()))
+    if column.dtype.kind == "m":
+        return Duration()
+    if as_days(column) is not None:
+        return Time()
+    _, values, counts = distinct_values(column)
+    kind = None
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        kind = _kind_of_text(column.name, values, counts, most_codes, notes)
+    return kind or _category(column, values, notes)
+
+
+def is_leftover(column: pd.Series) -> bool:
+    """Whether a column has no name and no values, as a trailing separator leaves."""
+    return bool(_UNNAMED.fullmatch(str(column.name)) and column.isna().all())
+
+
+def _kind_of_text(
+    name: Any, values: pd.Index, counts: Ints, most_codes: float, notes: list[str]
+) -> Kind | None:
+    texts = values.astype(str)
+    has_digit = np.asarray(texts.str.contains(r"\d"), bool)
+    if not has_digit.any():
+        return Number(was_text=True) if folded(texts).isin([""]).all() else None
+    filled = ~is_placeholder(texts)
+    is_few, is_clean = filled.sum() <= most_codes, filled.all()
+    texts, counts = texts[filled], counts[filled]
+    cells = Cells(texts)
+    if _is_nearly_all(cells.looks_numeric, counts):
+        spelling = cells.spelling(counts)
+        is_digits = is_clean and texts.str.isdigit().all()
+        has_zeros = cells.texts.str.fullmatch(r"0\d+").any()  # as postcodes do
+        if has_zeros or (is_few and (is_digits or spelling.unit.isalpha())):
+            return None
+        is_read = ~np.isnan(cells.numbers(spelling)) | cells.doubtful(spelling)
+        if not _is_nearly_all(is_read, counts):
+            notes += _doubt(name, texts, "numbers in several units")
+            return None
+        if is_digits and most_codes:
+            notes.append(
+                f"Column {name!r} is text such as {texts[0]!r}, and is read as "
+                'numbers. If these are codes, use astype("category").'
+            )
+        return Number(spelling, was_text=True)
+    if _is_nearly_all(~np.isnan(durations_in_days(texts)), counts):
+        return Duration(has_seconds=bool((texts.str.count(":") == 2).any()))
+    is_date = is_date_like(texts)
+    if is_few or not _is_nearly_all(is_date, counts):
+        return None
+    try:
+        return Time(parse_dates(texts[is_date], name)[1])
+    except ValueError:
+        notes += _doubt(name, texts[is_date], "dates of unclear spelling")
+        return None
+
+
+def _is_nearly_all(is_read: Bools, counts: Ints) -> bool:
+    """Whether the texts that are not read are slips, among those that are."""
+    n_read, n_words = is_read.sum(), (~is_read).sum()
+    is_rare = counts[~is_read].sum() <= _RARE_SHARE * counts.sum()
+    is_samey = n_read > FEW_CODES // 2 and n_read >= _VALUES_PER_WORD * n_words
+    return bool(n_read and (is_rare or is_samey))
+
+
+def _doubt(name: Any, texts: pd.Index, what: str) -> list[str]:
+    note = (
+        f"Column {name!r} seems to hold {what}, such as {texts[0]!r} and "
+        f"{texts[-1]!r}, and is taken as {len(texts):,} categories. Convert it to "
+        'numbers or dates, or confirm that with astype("category").'
+    )
+    return [note] if len(texts) > FEW_CODES else []
+
+
+def _category(column: pd.Series, values: pd.Index, notes: list[str]) -> Category:
+    if getattr(column.dtype, "ordered", False):
+        return Category(column.cat.remove_unused_categories().cat.categories, True)
+    if len(alike := values[folded(values).duplicated(keep=False)]):
+        notes.append(
+            f"In column {column.name!r}, {name_some(alike)} differ only in case or "
+            "spaces, and are kept apart. If they are the same, spell them alike."
+        )
+    return Category(values)
+
+
+def _note_row_numbers(column: pd.Series, notes: list[str]) -> None:
+    if _UNNAMED.fullmatch(str(column.name)) and column.dtype.kind == "i":
+        notes.append(
+            f"Column {column.name!r} has no name and holds whole numbers, like a saved "
+            "index, yet counts as a feature. Drop it, or read with index_col=0."
+        )

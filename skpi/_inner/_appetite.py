@@ -1,0 +1,62 @@
+"""What a regressor can take of a table with text in it."""
+
+from enum import IntEnum
+from typing import Any
+
+from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
+from sklearn.frozen import FrozenEstimator
+from sklearn.impute import SimpleImputer
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils import get_tags
+
+from skpi._inner._boosters import CATBOOST, XGBOOST, booster_name
+from skpi._inner._nesting import is_search, parts_of
+
+
+class Appetite(IntEnum):
+    """A model made of several has the lowest of their appetites."""
+
+    AS_GIVEN = 0  # it may parse text in its own way, so must get it untouched
+    NUMBERS = 1
+    CATEGORIES = 2  # numbers, and pandas categories
+
+
+def appetite(model: Any) -> Appetite:
+    """Judge by what a model is and declares. None is LightGBM."""
+    if model is None:
+        return Appetite.CATEGORIES
+    if isinstance(model, FrozenEstimator):
+        return Appetite.AS_GIVEN
+    if isinstance(model, TransformedTargetRegressor):
+        return (
+            Appetite.NUMBERS if model.regressor is None else appetite(model.regressor)
+        )
+    if is_search(model):  # which may swap a pipeline's steps for any others
+        has_steps = isinstance(model.estimator, Pipeline)
+        return Appetite.AS_GIVEN if has_steps else appetite(model.estimator)
+    if (library := booster_name(model)) is not None:
+        return _of_booster(library, model.get_params())
+    package = getattr(type(model).fit, "__module__", "").partition(".")[0]
+    is_opaque = isinstance(model, ColumnTransformer | FunctionTransformer)
+    if is_opaque or package not in ("sklearn", "skpi"):
+        return Appetite.AS_GIVEN
+    inside = [appetite(part) for part in parts_of(model) if part is not model]
+    if inside or package == "skpi":
+        return min(inside, default=Appetite.CATEGORIES)
+    if hasattr(model, "categorical_features"):
+        by_type = isinstance(model.categorical_features, str)
+        return Appetite.CATEGORIES if by_type else Appetite.AS_GIVEN
+    tags = get_tags(model)
+    is_open = tags.input_tags.string or tags.input_tags.categorical
+    is_open |= tags.no_validation or isinstance(model, SimpleImputer)
+    return Appetite.AS_GIVEN if is_open else Appetite.NUMBERS
+
+
+def _of_booster(library: str, params: dict[str, Any]) -> Appetite:
+    by_name = ("cat_features", "text_features", "categorical_feature", "feature_types")
+    if any(params.get(name) is not None for name in by_name):
+        return Appetite.AS_GIVEN
+    if library == CATBOOST or (library == XGBOOST and not params["enable_categorical"]):
+        return Appetite.NUMBERS
+    return Appetite.CATEGORIES

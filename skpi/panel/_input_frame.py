@@ -1,0 +1,87 @@
+"""Any input as one pandas frame, with the id and the time among its columns."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from narwhals.dependencies import is_into_series
+from scipy import sparse
+
+from skpi._columns._times import holds_dates
+from skpi._core._arguments import name_some
+from skpi._core._frames import to_pandas
+from skpi.panel._row_order import is_part_of_a_date
+from skpi.panel._schema import find_column
+
+
+def to_columns(X: Any, names: dict[str, Any], holds_target: bool) -> pd.DataFrame:
+    if sparse.issparse(X):
+        raise TypeError("A forecaster takes a frame or a dense array, not sparse data.")
+    frame = to_pandas(X)
+    if frame is None and isinstance(X, pd.Series) and holds_target:
+        frame = X.to_frame(names["target_col"])
+        is_timed = names.get("has_times", _is_numbered_in_time(X.index))
+        if is_timed and X.index.nlevels == 1:
+            dated = X.index.name is not None and X.index.dtype.kind != "i"
+            name = X.index.name if dated else names["time_col"]
+            frame = frame.reset_index(names=name)
+    elif frame is None and isinstance(X, pd.DatetimeIndex | pd.PeriodIndex):
+        frame = pd.DataFrame({names["time_col"]: X})
+    elif frame is None and isinstance(X, pd.Series):
+        frame = X.to_frame()
+    elif frame is None:
+        array = X.to_numpy() if is_into_series(X) else np.asarray(X)
+        if isinstance(X, Real) and not holds_target:
+            raise TypeError(f"X must hold rows. For {X} steps, call forecast({X}).")
+        if array.ndim not in (1, 2) and not isinstance(X, Real):
+            raise TypeError(
+                f"X must be a frame, a Series or an array; got {type(X).__name__}. For "
+                "a Dask frame, see skpi.distributed."
+            )
+        frame = pd.DataFrame(np.atleast_1d(array)).infer_objects()
+        if holds_target and frame.shape[1] == 1:
+            frame.columns = [names["target_col"]]
+    if frame.columns.has_duplicates:
+        repeated = frame.columns[frame.columns.duplicated()]
+        raise ValueError(f"The column {name_some(repeated)} appears twice; keep one.")
+    return _index_as_columns(frame, names)
+
+
+def _is_numbered_in_time(index: pd.Index) -> bool:
+    """Whether a Series' index holds times, rather than leftover row numbers."""
+    if index.dtype.kind != "i":
+        return holds_dates(index.to_series())
+    years = index.is_unique and len(index) and 1000 < index.min() <= index.max() < 3000
+    return bool(years and index.max() - index.min() < 2 * len(index))
+
+
+def _index_as_columns(frame: pd.DataFrame, names: dict[str, Any]) -> pd.DataFrame:
+    """Move index levels that hold the id or the time into columns. Others stay."""
+    keys = (names["id_col"], names["time_col"])
+    moved, kept = {}, []
+    for level in range(frame.index.nlevels):
+        index = frame.index.get_level_values(level)
+        is_time = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+        name = names["time_col"] if is_time and index.name is None else index.name
+        lacks_time = is_time and find_column(frame, names["time_col"]) is None
+        if (name in keys or lacks_time) and name not in frame.columns:
+            moved[name] = index.array
+        elif name not in frame.columns:
+            kept.append(index)
+    if not moved:
+        return frame
+    joined = pd.concat([pd.DataFrame(moved), frame.reset_index(drop=True)], axis=1)
+    return joined.set_axis(pd.MultiIndex.from_arrays(kept)) if kept else joined
+
+
+def series_levels(frame: pd.DataFrame, has_times: bool) -> list[pd.Index]:
+    """Return the levels of a MultiIndex that are left, and may tell series apart."""
+    index = frame.index
+    if not isinstance(index, pd.MultiIndex):
+        return []
+    levels = [index.get_level_values(place) for place in range(index.nlevels)]
+    # Without a time column, the last level counts the steps.
+    levels = levels if has_times else levels[:-1]
+    levels = [each for each in levels if not is_part_of_a_date(each.name)]
+    return [each for each in levels if 1 < each.nunique() < len(each)]

@@ -1,0 +1,101 @@
+"""Reading a time column, with dates that are written as whole numbers."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skpi._columns._times import parse_dates, unreadable_time
+from skpi._core._typing import Ints
+from skpi.panel._calendars import as_timestamps
+
+DAYS, HOURS, MONTHS, WEEKS, QUARTERS = "%Y%m%d", "%Y%m%d%H", "%Y%m", "%G%V", "%Y%q"
+NUMBER_LAYOUTS = (DAYS, HOURS, MONTHS, WEEKS, QUARTERS)
+YEARS = range(1800, 2200)  # a number that starts with any other is no date
+_PLAIN_REMEDY = 'To take them as plain steps, pass freq=1, or freq="rows".'
+
+
+def read_times(
+    column: pd.Series, name: Any, layout: str | None = None
+) -> tuple[pd.Index, Ints, str | None]:
+    """Return the distinct times in order, each row's place among them, and a layout.
+
+    The layout is how text spelled them. Given, it settles the order of day and month.
+    """
+    codes, distinct = pd.factorize(column)
+    if (codes < 0).any():
+        raise ValueError(
+            f"The time column {name!r} is missing in the row at position "
+            f"{np.argmax(codes < 0)}. Fill in the time, or drop the row if it is a "
+            "total or a note."
+        )
+    values, layout = _parse(pd.Index(distinct), name, layout)
+    places, times = pd.factorize(values, sort=True)
+    return times, places[codes], layout
+
+
+def _parse(values: pd.Index, name: Any, layout: str | None) -> tuple[pd.Index, Any]:
+    if not isinstance(values, pd.DatetimeIndex | pd.PeriodIndex):
+        values = pd.Index(values.tolist())  # sheds categorical, nullable, Arrow types
+    if isinstance(values, pd.DatetimeIndex | pd.PeriodIndex):
+        return values, None
+    if values.dtype.kind in "iuf" and (values % 1 == 0).all():
+        return values.astype(np.int64), None
+    text = values.astype(str).str.strip()
+    if text.str.fullmatch(r"-?\d+").all():
+        return text.astype(np.int64), None
+    if values.dtype.kind == "f":
+        raise unreadable_time(text, name)
+    return parse_dates(text, name, layout)
+
+
+def number_layout(numbers: pd.Index, freq: Any = None) -> str | None:
+    """Name the kind of date that distinct, sorted whole numbers spell, if any."""
+    n_digits = len(str(numbers[0]))
+    years, rest = np.divmod(numbers.to_numpy(), 10 ** max(n_digits - 4, 0))
+    if not (years[0] in YEARS and years[-1] in YEARS and rest.all()):
+        return None
+    is_weekly = rest.max() > 12 or str(freq).startswith("W")
+    layout = {5: QUARTERS, 6: WEEKS if is_weekly else MONTHS, 8: DAYS, 10: HOURS}
+    limits = {5: 4, 6: 53}
+    if n_digits not in layout or rest.max() > limits.get(n_digits, np.inf):
+        return None
+    is_valid = n_digits in limits or not _decoded(numbers, layout[n_digits]).hasnans
+    return layout[n_digits] if is_valid else None
+
+
+def decode(numbers: pd.Index, layout: str, name: Any) -> pd.Index:
+    """Return the dates that whole numbers spell. A week is its Monday."""
+    dates = _decoded(numbers, layout)
+    if dates.hasnans:
+        raise ValueError(
+            f"The time column {name!r} holds dates written as numbers, as {layout}, "
+            f"but {numbers[dates.isna()][0]} is no such date. Convert it with "
+            f"pandas.to_datetime(..., format=...). {_PLAIN_REMEDY}"
+        )
+    return dates
+
+
+def encode(times: pd.Index, layout: str) -> pd.Index:
+    """Undo `decode`."""
+    places, distinct = pd.factorize(times)
+    dates = as_timestamps(distinct)
+    quarters = dates.year * 10 + dates.quarter
+    numbers = quarters if layout == QUARTERS else dates.strftime(layout)
+    return numbers.astype(np.int64).take(places)
+
+
+def _decoded(numbers: pd.Index, layout: str) -> pd.Index:
+    text, spelling = numbers.astype(str), layout
+    if layout == WEEKS:
+        text, spelling = text + "1", WEEKS + "%u"
+    elif layout == QUARTERS:
+        text, spelling = (
+            (numbers // 10 * 100 + numbers % 10 * 3 - 2).astype(str),
+            MONTHS,
+        )
+    dates = pd.to_datetime(text, format=spelling, errors="coerce")
+    # Parsing is lenient, so only what comes back the same was a date.
+    is_valid = ~dates.isna()
+    is_valid[is_valid] = encode(dates[is_valid], layout) == numbers[is_valid]
+    return dates.where(is_valid)

@@ -1,0 +1,85 @@
+"""Reading a table's frames as its first one was read, and as its models can take."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skpi._columns._deciding import FEW_CODES, decide_kind
+from skpi._columns._kinds import AsGiven, Category, Kind, Number
+from skpi._columns._numbers import holds_numbers
+from skpi._core._saving import Versioned
+from skpi._features._encoding import OneHot
+from skpi._inner._appetite import Appetite
+
+_IS_READ = "read by skpi"
+
+
+def mark_as_read(frame: pd.DataFrame) -> pd.DataFrame:
+    """Tell the estimators inside that what there is to say of a frame has been said."""
+    frame.attrs = frame.attrs | {_IS_READ: True}
+    return frame
+
+
+def is_read(frame: pd.DataFrame) -> bool:
+    return _IS_READ in frame.attrs
+
+
+class TableReader(Versioned):
+    """Each column's kind, by position, and one-hot encoders if the models need them."""
+
+    def __init__(self, frame: pd.DataFrame, wanted: Appetite, notes: list[str]) -> None:
+        self.kinds = [_decide(column, wanted, notes) for _, column in frame.items()]
+        self.is_as_given = wanted == Appetite.AS_GIVEN
+        self.encoders = {
+            position: OneHot.fit(kind.read(frame.iloc[:, position], []))
+            for position, kind in enumerate(self.kinds)
+            if wanted == Appetite.NUMBERS and isinstance(kind, Category)
+        }
+
+    def read(self, frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+        result = frame.copy(deep=False)
+        pairs = zip(frame.items(), self.kinds, strict=True)
+        for position, ((_, column), kind) in enumerate(pairs):
+            values = kind.read(column, notes)
+            if isinstance(kind, Category):  # to every model, one never seen is missing
+                values = values.set_categories(kind.known)
+            if not (isinstance(kind, Number) and self._is_taken_as_it_is(column)):
+                result.isetitem(position, values)
+        if self.encoders:
+            result = self._encoded(result)
+        return result if self.is_as_given else mark_as_read(result)
+
+    def _is_taken_as_it_is(self, column: pd.Series) -> bool:
+        is_plain = self.is_as_given or isinstance(column.dtype, np.dtype)
+        return is_plain and pd.api.types.is_numeric_dtype(column)
+
+    def _encoded(self, frame: pd.DataFrame) -> pd.DataFrame:
+        columns: dict[str, Any] = {}
+        for position, (name, column) in enumerate(frame.items()):
+            if position in self.encoders:
+                columns |= self.encoders[position].columns(name, column)
+            else:
+                columns[str(name)] = column.to_numpy()
+        return pd.DataFrame(columns, frame.index)
+
+
+def _decide(column: pd.Series, wanted: Appetite, notes: list[str]) -> Kind:
+    if wanted == Appetite.AS_GIVEN:
+        if pd.api.types.is_numeric_dtype(column):
+            return Number()
+        kind = decide_kind(column, [])
+        if isinstance(kind, Number):
+            kind.read(column, [])  # which refuses decimal commas
+            notes.append(
+                f"Column {column.name!r} holds numbers as text or objects, which the "
+                "estimator gets as they are. Convert it, or clean it in a Pipeline."
+            )
+        return AsGiven(str(column.dtype) if column.dtype.kind == "M" else "object")
+    if wanted == Appetite.CATEGORIES:
+        return decide_kind(column, notes, FEW_CODES)
+    # scikit-learn reads whatever spells a number as that number, codes included.
+    is_category = isinstance(column.dtype, pd.CategoricalDtype)
+    if is_category and holds_numbers(column.cat.categories.to_series()):
+        return Number()
+    return decide_kind(column, notes, most_codes=0)
