@@ -12,6 +12,7 @@ from skpi._columns._kinds import (
     Kind,
     Number,
     Time,
+    counted_values,
     distinct_values,
     folded,
     is_placeholder,
@@ -29,24 +30,28 @@ _UNNAMED = re.compile(r"Unnamed: \d+|_duplicated_\d+|")  # from pandas, and from
 
 def decide_kind(
     column: pd.Series, notes: list[str], most_codes: float = FEW_CODES
-) -> Kind:
+) -> tuple[Kind, pd.Series]:
     """Decide by type, and for text by what nearly all of it spells.
 
     Text that could be either codes or amounts, such as "101" or "5kg", stays
-    categories if it has at most `most_codes` values.
+    categories if it has at most `most_codes` values. Also return the column, with any
+    text as codes, which are quicker to read.
     """
     if holds_numbers(column):
         _note_row_numbers(column, notes)
-        return Number(was_text=column.dtype == object and bool(column.isna().all()))
+        return Number(
+            was_text=column.dtype == object and bool(column.isna().all())
+        ), column
     if column.dtype.kind == "m":
-        return Duration()
+        return Duration(), column
     if as_days(column) is not None:
-        return Time()
-    _, values, counts = distinct_values(column)
-    kind = None
-    if not isinstance(column.dtype, pd.CategoricalDtype):
-        kind = _kind_of_text(column.name, values, counts, most_codes, notes)
-    return kind or _category(column, values, notes)
+        return Time(), column
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return _category(column, distinct_values(column)[1], notes), column
+    codes, values, counts = counted_values(column)
+    kind = _kind_of_text(column.name, values, counts, most_codes, notes)
+    coded = pd.Series(pd.Categorical.from_codes(codes, values), name=column.name)
+    return kind or _category(column, values, notes), coded
 
 
 def is_leftover(column: pd.Series) -> bool:

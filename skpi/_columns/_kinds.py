@@ -26,7 +26,7 @@ from skpi._core._typing import Bools, Floats, Ints
 
 # What read_csv takes as missing, so that these need no warning.
 _MISSING = ("", "na", "n/a", "nan", "nat", "null", "none", "<na>", "#n/a")
-_PLACEHOLDERS = r"#.*|err:\d+|[-?.\u2013\u2014]+|n\.a\.?"
+_PLACEHOLDERS = r"#.*|err:\d+|[-?\u2013\u2014]+|n\.a"
 
 
 class Kind(Versioned, ABC):
@@ -51,7 +51,7 @@ class Number(Kind):
                     "fractions, and now holds numbers above 1. For 12%, give 0.12."
                 )
             return values
-        codes, texts, counts = distinct_values(column)
+        codes, texts, counts = counted_values(column)
         cells = Cells(texts)
         spelling = cells.spelling(counts, self.spelling)
         check_no_decimal_comma(cells, spelling, column.name)
@@ -74,7 +74,7 @@ class Time(Kind):
     def read(self, column: pd.Series, notes: list[str]) -> Floats:
         if (days := as_days(column)) is not None:
             return days
-        codes, texts, counts = distinct_values(column)
+        codes, texts, counts = counted_values(column)
         values, is_date = np.full(len(texts), np.nan), is_date_like(texts)
         if is_date.any():
             dates, _ = parse_dates(texts[is_date], column.name, self.layout)
@@ -97,7 +97,7 @@ class Duration(Kind):
     def read(self, column: pd.Series, notes: list[str]) -> Floats:
         if column.dtype.kind == "m":
             return (column / pd.Timedelta(days=1)).to_numpy(float, na_value=np.nan)
-        codes, texts, counts = distinct_values(column)
+        codes, texts, counts = counted_values(column)
         values = durations_in_days(texts, self.has_seconds)
         _note_unread(column, texts, counts, values, "durations", notes)
         return np.append(values, np.nan)[codes]
@@ -111,7 +111,7 @@ class Category(Kind):
     is_ordered: bool = False
 
     def read(self, column: pd.Series, notes: list[str]) -> pd.Categorical:
-        codes, labels, _ = distinct_values(column)
+        codes, labels = distinct_values(column)
         places = self.known.astype(object).get_indexer(labels.astype(object))
         if (places < 0).any():
             places[places < 0] = self._match(labels[places < 0], column.name, notes)
@@ -125,7 +125,7 @@ class Category(Kind):
                 "at fit, so nothing is known of the effect. Correct the spelling, or "
                 f"fit on data that has it. Known are {name_some(self.known)}."
             )
-        codes = np.append(places, -1)[codes]
+        codes = np.append(places, -1).astype(np.int32)[codes]
         return pd.Categorical.from_codes(codes, categories, self.is_ordered)
 
     def _match(self, labels: pd.Index, name: Any, notes: list[str]) -> Ints:
@@ -157,24 +157,39 @@ class AsGiven(Kind):
         return column.astype(self.dtype) if is_blank else column
 
 
-def distinct_values(column: pd.Series) -> tuple[Ints, pd.Index, Ints]:
-    """Return codes, the sorted values in use as plain types, and their counts."""
-    codes, distinct = pd.factorize(column)
-    plain = pd.Index(distinct.tolist(), tupleize_cols=False)
-    places, values = pd.factorize(plain, sort=True)
-    codes = np.append(places, -1)[codes]
+def distinct_values(column: pd.Series) -> tuple[Ints, pd.Index]:
+    """Return codes, -1 where missing, and the sorted values in use as plain types."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, distinct = column.cat.codes.to_numpy(), column.cat.categories
+        is_used = np.zeros(len(distinct) + 1, dtype=bool)
+        is_used[codes] = True
+        distinct = distinct.astype(object).where(is_used[:-1])
+    else:
+        codes, distinct = pd.factorize(column)
+    plain = pd.Index(distinct.dropna().tolist(), tupleize_cols=False)
+    places = np.full(len(distinct) + 1, -1)
+    places[:-1][distinct.notna()], values = pd.factorize(plain, sort=True)
+    return places[codes], values
+
+
+def counted_values(column: pd.Series) -> tuple[Ints, pd.Index, Ints]:
+    """Return `distinct_values`, and the rows that each has."""
+    codes, values = distinct_values(column)
     return codes, values, np.bincount(codes + 1, minlength=len(values) + 1)[1:]
 
 
 def as_text(labels: pd.Index) -> pd.Index:
     """Write labels as text. A missing cell turns 7 into 7.0, which is undone."""
-    whole = (int(v) if isinstance(v, float) and v % 1 == 0 else v for v in labels)
+    plain = labels.tolist()
+    whole = (int(v) if isinstance(v, float) and v % 1 == 0 else v for v in plain)
     return pd.Index([str(value) for value in whole], dtype=object)
 
 
 def folded(labels: pd.Index) -> pd.Index:
     """Return labels without the differences that typing brings in."""
-    return as_text(labels).str.normalize("NFKC").str.strip().str.casefold()
+    return (
+        as_text(labels).str.normalize("NFKC").str.strip().str.rstrip(".").str.casefold()
+    )
 
 
 def is_placeholder(texts: pd.Index) -> Bools:

@@ -11,16 +11,17 @@ from skpi._core._saving import Versioned
 from skpi._core._typing import Bools, Floats
 
 _CURRENCY = r"[A-Z]{0,2}\$|[£€¥₹₩₽₺₪]|USD|EUR|GBP|CHF|JPY|CAD|AUD"
+_SPACED = r"\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?"
+_THOUSANDS = r"[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}(?:\.\d*)?"  # with India's groups of two
+_DECIMAL_COMMA = r"[\d.]*,\d+|\d{1,3}(?:\.\d{3}){2,}"
 _CELL = (
     rf"^(?P<opening>\(?)(?P<sign>[-+]?) ?(?P<prefix>(?:{_CURRENCY})?) ?(?P<inner>[-(]?)"
-    r"(?P<digits>\d[\d.,]*|\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|[.,]\d+) ?"
+    rf"(?P<digits>\d+\.?\d*|\.\d+|{_SPACED}|{_THOUSANDS}|{_DECIMAL_COMMA}) ?"
     rf"(?P<suffix>(?:{_CURRENCY}|%|[^\W\d_][^\W\d]{{0,5}}\d?(?:/[^\W\d]+)?|°[CF]?)?)"
     r"(?P<closing>[-)]?)$"
 )
-_THOUSANDS = r"[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}(?:\.\d*)?"  # with India's groups of two
-_DECIMAL_COMMA = r"[\d.]*,\d+|\d{1,3}(?:\.\d{3}){2,}"
 _WRITTEN_WITH_A_POINT = ("$", "£", "¥", "₹", "USD", "GBP")
-_PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2019": "'", "\xa0": " ", "\u202f": " "})
+_PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2019": "'"})
 _OBJECTS = ("decimal", "boolean", "integer", "floating", "mixed-integer-float", "empty")
 
 
@@ -38,8 +39,9 @@ class Cells:
     def __init__(self, texts: pd.Index) -> None:
         self.texts = pd.Series(texts.astype(str), dtype=object).str.strip()
         self.bare = pd.to_numeric(self.texts, errors="coerce").to_numpy(float)
-        rest = self.texts[np.isnan(self.bare)].str.translate(_PLAIN_SIGNS)
-        parts = rest.str.lstrip("'").str.extract(_CELL).dropna().astype(object)
+        rest = self.texts[np.isnan(self.bare)].str.normalize("NFKC")
+        rest = rest.str.translate(_PLAIN_SIGNS).str.lstrip("'")  # Excel's mark of text
+        parts = rest.str.extract(_CELL).dropna().astype(object)
         in_brackets = (parts["opening"] + parts["inner"]).str.contains("(", regex=False)
         parts = parts[in_brackets == (parts["closing"] == ")")]
         self.marked = parts.index.to_numpy()

@@ -6,7 +6,6 @@ import pandas as pd
 from skpi._columns._kinds import folded
 from skpi._columns._totals import total_row_notes
 from skpi._core._arguments import name_some
-from skpi.panel._frequency import ROWS_REMEDY
 from skpi.panel._panel import Panel
 from skpi.panel._rows import Rows
 
@@ -20,6 +19,8 @@ def input_notes(rows: Rows, panel: Panel) -> list[str]:
     notes = rows.notes + series_notes(rows.ids, panel)
     if not (rows.schema.has_ids and rows.schema.has_times):
         notes += total_row_notes(rows.y)
+    if not np.isnan(panel.values).any():
+        return notes
     n_rows = np.bincount(rows.series, minlength=len(rows.ids))
     n_absent = panel.lengths - n_rows[rows.ids.get_indexer(panel.ids)]
     allowed = np.maximum(_MOST_ABSENT_SHARE * panel.lengths, _MOST_ABSENT_STEPS)
@@ -27,7 +28,7 @@ def input_notes(rows: Rows, panel: Panel) -> list[str]:
         panel.ids[n_absent > allowed],
         "have many absent steps, with no row, which count as unknown and not as zero. "
         "If they mean zero, add those rows with 0, or the forecast will be too high. "
-        f"{ROWS_REMEDY[:-1]}",
+        'If no steps lie between the rows, pass freq="rows"',
     )
 
 

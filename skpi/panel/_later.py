@@ -9,8 +9,8 @@ import pandas as pd
 from skpi._core._arguments import name_some
 from skpi._core._typing import Ints
 from skpi.panel._calendars import show
+from skpi.panel._features import differs
 from skpi.panel._frequency import like, ticks_on
-from skpi.panel._layout import differs
 from skpi.panel._panel import Panel, gather, ranges
 from skpi.panel._repeats import check_no_repeats
 from skpi.panel._rows import Rows

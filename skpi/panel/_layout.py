@@ -4,15 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from skpi._columns._deciding import decide_kind
-from skpi._columns._kinds import Category, Kind, Time
-from skpi._columns._times import as_days
 from skpi._core._arguments import name_some
 from skpi._core._limits import check_size
 from skpi._core._typing import Ints
 from skpi.panel._calendars import Calendar, Counter, show
+from skpi.panel._features import read_features
 from skpi.panel._frequency import ROWS, ROWS_REMEDY, find_calendar, ticks_on
 from skpi.panel._panel import Panel, gather
 from skpi.panel._repeats import check_no_repeats
@@ -79,9 +76,8 @@ def build_panel(rows: Rows, freq: Any, like: Panel | None = None) -> tuple[Panel
         check_no_repeats(kept, positions)
     if freq is None and calendar is None:
         _check_one_grid(kept, source, offsets)
-    first_rows = source[offsets[:-1]]
-    kinds = _decide_kinds(kept, first_rows) if like is None else like.kinds
-    changing, static = _split_features(kept, kinds, first_rows)
+    known = None if like is None else like.kinds
+    changing, static, kinds = read_features(kept, source[offsets[:-1]], known)
     stamps = None
     if timeline.by_row_order and kept.times is not None:
         stamps = kept.times.take(kept.moment[source])
@@ -133,45 +129,3 @@ def _check_one_grid(rows: Rows, source: Ints, offsets: Ints) -> None:
             "weeks that start on different days. Move them to common dates. "
             + ROWS_REMEDY
         )
-
-
-def _decide_kinds(rows: Rows, first_rows: Ints) -> dict[Any, Kind]:
-    kinds = {}
-    for name, column in rows.other_columns.items():
-        if as_days(column) is not None:
-            raise ValueError(
-                f"The feature {name!r} holds times. Turn it into numbers or drop it; "
-                f"if it is the time column, pass time_col={name!r}."
-            )
-        notes: list[str] = []
-        kind = decide_kind(column, notes)
-        if not isinstance(kind, Category) and (notes or isinstance(kind, Time)):
-            # What is constant in each series is a label, however many there are.
-            codes = pd.factorize(column)[0]
-            if (codes == codes[first_rows][rows.series]).all():
-                kind = decide_kind(column, notes := [], most_codes=np.inf)
-        if isinstance(kind, Category) and kind.is_ordered:
-            kind = decide_kind(column.cat.as_unordered(), notes)
-        kinds[name] = kind
-        rows.notes.extend(notes)
-    return kinds
-
-
-def _split_features(
-    rows: Rows, kinds: dict[Any, Kind], first_rows: Ints
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the features that change, by row, and the others, by series."""
-    given, observed = rows.other_columns, ~np.isnan(rows.y)
-    columns = {n: kinds[n].read(given[n], rows.notes) for n in given if n in kinds}
-    features = pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
-    changing = [
-        name
-        for name, values in columns.items()
-        if (differs(values, values.take(first_rows[rows.series])) & observed).any()
-    ]
-    return features[changing], gather(features.drop(columns=changing), first_rows)
-
-
-def differs(left: Any, right: Any) -> Any:
-    """Compare two feature arrays of one type, with missing equal to missing."""
-    return np.asarray(left != right) & ~(pd.isna(left) & pd.isna(right))

@@ -1,7 +1,6 @@
 """Reading a user's frame, Series or array into ids, times, target and features."""
 
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from skpi._columns._kinds import distinct_values
 from skpi._columns._numbers import read_numbers
 from skpi._core._arguments import check_sample_weight, name_some
 from skpi._core._typing import Floats, Ints
-from skpi.panel._frequency import ROWS
 from skpi.panel._input_frame import series_levels, to_columns
 from skpi.panel._panel import ranges
 from skpi.panel._row_order import order_without_times
@@ -28,8 +26,8 @@ from skpi.panel._schema import (
 )
 from skpi.panel._time_column import (
     NUMBER_LAYOUTS,
+    choose_number_layout,
     decode,
-    number_layout,
     read_times,
 )
 
@@ -100,11 +98,11 @@ def read_rows(
     frame = to_columns(X, names, holds_target=y is None and needs_target)
     schema = fitted or with_target_name(find_schema(frame, X, names), y)
     notes: list[str] = []
+    target_col = find_column(frame, schema.target_col)
+    target = _read_target(frame, y, target_col, schema, needs_target)
     frame, schema = _with_level_as_id(frame, schema, fitted is None, notes)
     id_col, time_col = locate_keys(frame, schema)
     keys = [name for name in (id_col, time_col) if name is not None]
-    target_col = find_column(frame, schema.target_col)
-    target = _read_target(frame, y, target_col, schema, needs_target)
     weights = check_sample_weight(sample_weight, len(frame))
     copies = _copies_of_target(frame, y, target) if fitted is None else []
     frame = frame.drop(columns=list({target_col, *copies} - {None, id_col, time_col}))
@@ -118,18 +116,17 @@ def read_rows(
     series, ids = _read_ids(frame, id_col, schema)
     leftovers = [name for name, column in frame.items() if is_leftover(column)]
     other = frame.drop(columns=keys + (leftovers if fitted is None else []))
+    layout = schema.time_layout
     if time_col is None:
         times = None
         moment = order_without_times(other, series, notes if fitted is None else [])
     else:
-        times, moment, layout = read_times(
-            frame[time_col], time_col, schema.time_layout
-        )
+        times, moment, of_text = read_times(frame[time_col], time_col, layout)
         if fitted is None:
-            schema = replace(schema, time_layout=layout or _layout_of(times, freq))
-        if times.dtype.kind == "i" and schema.time_layout in NUMBER_LAYOUTS:
-            notes += _doubt_of_layout(times, schema, freq) if fitted is None else []
-            times = decode(times, schema.time_layout, time_col)
+            layout = of_text or choose_number_layout(times, freq, time_col, notes)
+        if times.dtype.kind == "i" and layout in NUMBER_LAYOUTS:
+            times = decode(times, layout, time_col)
+    schema = fitted or replace(schema, time_layout=layout)
     return Rows(
         schema,
         ids,
@@ -172,23 +169,6 @@ def _with_level_as_id(
     frame = frame.copy(deep=False)
     frame[name] = levels[0]
     return frame, replace(schema, id_col=name, has_ids=True)
-
-
-def _layout_of(times: pd.Index, freq: Any) -> str | None:
-    are_plain = isinstance(freq, Integral) or (isinstance(freq, str) and freq == ROWS)
-    return None if are_plain or times.dtype.kind != "i" else number_layout(times, freq)
-
-
-def _doubt_of_layout(times: pd.Index, schema: Schema, freq: Any) -> list[str]:
-    """Six digits within one year may be months, weeks or a plain count."""
-    first, last = str(times[0]), str(times[-1])
-    if freq is not None or len(first) > 6 or first[:4] != last[:4]:
-        return []
-    return [
-        f"The time column {schema.time_col!r} holds numbers such as {first}, which are "
-        f'read as dates, {schema.time_layout}. Pass freq="MS" for months, "W" for '
-        "weeks, or 1 for plain steps."
-    ]
 
 
 def _read_target(
@@ -237,7 +217,7 @@ def _read_ids(
 ) -> tuple[Ints, pd.Index]:
     if column is None:
         return np.zeros(len(frame), dtype=np.intp), pd.Index([str(schema.target_col)])
-    series, ids, _ = distinct_values(frame[column])
+    series, ids = distinct_values(frame[column])
     if (series < 0).any():
         raise ValueError(
             f"The id column {column!r} is missing in the row at position "

@@ -1,5 +1,6 @@
 """Reading a time column, with dates that are written as whole numbers."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,17 @@ import pandas as pd
 from skpi._columns._times import parse_dates, unreadable_time
 from skpi._core._typing import Ints
 from skpi.panel._calendars import as_timestamps
+from skpi.panel._frequency import ROWS
 
 DAYS, HOURS, MONTHS, WEEKS, QUARTERS = "%Y%m%d", "%Y%m%d%H", "%Y%m", "%G%V", "%Y%q"
 NUMBER_LAYOUTS = (DAYS, HOURS, MONTHS, WEEKS, QUARTERS)
 YEARS = range(1800, 2200)  # a number that starts with any other is no date
+# The years 1990 to 2050, as spreadsheets and Unix count them.
+_COUNTS_OF_TIME = {
+    (32_800, 55_000): 'unit="D", origin="1899-12-30"',
+    (6.3e8, 2.6e9): 'unit="s"',
+    (6.3e11, 2.6e12): 'unit="ms"',
+}
 _PLAIN_REMEDY = 'To take them as plain steps, pass freq=1, or freq="rows".'
 
 
@@ -47,6 +55,32 @@ def _parse(values: pd.Index, name: Any, layout: str | None) -> tuple[pd.Index, A
     if values.dtype.kind == "f":
         raise unreadable_time(text, name)
     return parse_dates(text, name, layout)
+
+
+def choose_number_layout(
+    numbers: pd.Index, freq: Any, name: Any, notes: list[str]
+) -> str | None:
+    """Decide whether whole numbers are dates, and note where that is in doubt."""
+    are_steps = isinstance(freq, Integral) or (isinstance(freq, str) and freq == ROWS)
+    if are_steps or numbers.dtype.kind != "i":
+        return None
+    layout, first, last = number_layout(numbers, freq), numbers[0], numbers[-1]
+    holds = f"The time column {name!r} holds numbers such as {first}"
+    # Within one year, they may be months, weeks or a plain count.
+    is_short = layout in (MONTHS, WEEKS, QUARTERS) and str(first)[:4] == str(last)[:4]
+    if is_short and freq is None:
+        notes.append(
+            f'{holds}, which are read as dates, {layout}. Pass freq="MS" for months, '
+            '"W" for weeks, or 1 for plain steps.'
+        )
+    for (low, high), arguments in _COUNTS_OF_TIME.items():
+        if layout is None and low < first <= last < high:
+            notes.append(
+                f"{holds}, which count as plain steps, with no season. If they are "
+                f"dates, convert them with pandas.to_datetime(..., {arguments}); if "
+                f"not, pass freq={np.gcd.reduce(np.diff(numbers)) or 1}."
+            )
+    return layout
 
 
 def number_layout(numbers: pd.Index, freq: Any = None) -> str | None:

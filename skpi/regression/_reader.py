@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skpi._columns._deciding import FEW_CODES, decide_kind
+from skpi._columns._deciding import decide_kind
 from skpi._columns._kinds import AsGiven, Category, Kind, Number
 from skpi._columns._numbers import holds_numbers
 from skpi._core._saving import Versioned
@@ -68,7 +68,7 @@ def _decide(column: pd.Series, wanted: Appetite, notes: list[str]) -> Kind:
     if wanted == Appetite.AS_GIVEN:
         if pd.api.types.is_numeric_dtype(column):
             return Number()
-        kind = decide_kind(column, [])
+        kind = decide_kind(column, [])[0]
         if isinstance(kind, Number):
             kind.read(column, [])  # which refuses decimal commas
             notes.append(
@@ -77,9 +77,9 @@ def _decide(column: pd.Series, wanted: Appetite, notes: list[str]) -> Kind:
             )
         return AsGiven(str(column.dtype) if column.dtype.kind == "M" else "object")
     if wanted == Appetite.CATEGORIES:
-        return decide_kind(column, notes, FEW_CODES)
+        return decide_kind(column, notes)[0]
     # scikit-learn reads whatever spells a number as that number, codes included.
     is_category = isinstance(column.dtype, pd.CategoricalDtype)
     if is_category and holds_numbers(column.cat.categories.to_series()):
         return Number()
-    return decide_kind(column, notes, most_codes=0)
+    return decide_kind(column, notes, most_codes=0)[0]

@@ -73,7 +73,7 @@ SPELLINGS = {
         2 * SIZES,
         lambda v: str(datetime.timedelta(seconds=v)).removeprefix("0:"),
     ),
-    "date text": (SIZES, lambda v: f"{START + pd.Timedelta(days=v):%d/%m/%Y}"),
+    "date text": (SIZES, lambda v: f"{START + pd.Timedelta(days=v):%d.%m.%Y}"),
 }
 
 

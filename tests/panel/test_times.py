@@ -223,3 +223,19 @@ def test_times_that_other_libraries_lack_come_back(library):
     for offset in ("+01:00", "-03:30"):
         found = next_time([f"2024-01-0{day}T00:00{offset}" for day in (1, 2, 3, 4)])
         assert pd.Timestamp(found) == pd.Timestamp(f"2024-01-05T00:00{offset}")
+
+
+@pytest.mark.parametrize(
+    ("first", "step", "arguments"),
+    [
+        (44197, 1, {"unit": "D", "origin": "1899-12-30"}),
+        (1609459200, 86400, {"unit": "s"}),
+    ],
+)
+def test_counts_of_days_or_seconds_are_named_with_their_conversion(
+    first, step, arguments
+):
+    numbers = first + step * np.arange(40)
+    with pytest.warns(UserWarning, match=f'unit="{arguments["unit"]}".*freq={step}'):
+        assert future(numbers)["ds"][0] == numbers[-1] + step
+    assert (pd.to_datetime(numbers, **arguments) == DAYS).all()

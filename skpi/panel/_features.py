@@ -1,0 +1,59 @@
+"""A panel's features: their kinds, and which of them change within a series."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skpi._columns._deciding import decide_kind
+from skpi._columns._kinds import Category, Kind, Time
+from skpi._columns._times import as_days
+from skpi._core._typing import Ints
+from skpi.panel._panel import gather
+from skpi.panel._rows import Rows
+
+
+def read_features(
+    rows: Rows, first_rows: Ints, kinds: dict[Any, Kind] | None
+) -> tuple[pd.DataFrame, pd.DataFrame, dict[Any, Kind]]:
+    """Return the features that change, by row; the others, by series; and all kinds.
+
+    `first_rows` has a row of each series. Kinds are decided unless they are given.
+    """
+    columns, found, changing = {}, {}, []
+    for name, column in rows.other_columns.items():
+        leader = first_rows[rows.series]
+        if kinds is None:
+            found[name], column = _decide(column, leader, rows.notes)
+        elif name not in kinds:
+            continue
+        columns[name] = values = (kinds or found)[name].read(column, rows.notes)
+        if (differs(values, values.take(leader)) & ~np.isnan(rows.y)).any():
+            changing.append(name)
+    features = pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
+    static = gather(features.drop(columns=changing), first_rows)
+    return features[changing], static, kinds or found
+
+
+def _decide(given: pd.Series, leader: Ints, notes: list[str]) -> tuple[Kind, pd.Series]:
+    if as_days(given) is not None:
+        raise ValueError(
+            f"The feature {given.name!r} holds times. Turn it into numbers or drop it; "
+            f"if it is the time column, pass time_col={given.name!r}."
+        )
+    if getattr(given.dtype, "ordered", False):  # as in every other frame library
+        given = given.cat.as_unordered()
+    said: list[str] = []
+    kind, column = decide_kind(given, said)
+    if not isinstance(kind, Category) and (said or isinstance(kind, Time)):
+        codes = pd.factorize(column)[0]
+        if (codes == codes[leader]).all():  # so it labels series, however many
+            said.clear()
+            kind, column = decide_kind(given, said, most_codes=np.inf)
+    notes += said
+    return kind, column
+
+
+def differs(left: Any, right: Any) -> Any:
+    """Compare two feature arrays of one type, with missing equal to missing."""
+    return np.asarray(left != right) & ~(pd.isna(left) & pd.isna(right))
