@@ -54,7 +54,7 @@ class Number(Kind):
         codes, texts, counts = counted_values(column)
         cells = Cells(texts)
         spelling = cells.spelling(counts, self.spelling)
-        check_no_decimal_comma(cells, spelling, column.name)
+        check_no_decimal_comma(cells, spelling, codes, column.name)
         values = cells.numbers(spelling)
         flags = cells.texts.str.lower().map({"true": 1.0, "false": 0.0}).to_numpy(float)
         values = np.where(np.isnan(values), flags, values)
@@ -180,6 +180,8 @@ def counted_values(column: pd.Series) -> tuple[Ints, pd.Index, Ints]:
 
 def as_text(labels: pd.Index) -> pd.Index:
     """Write labels as text. A missing cell turns 7 into 7.0, which is undone."""
+    if isinstance(labels.dtype, pd.StringDtype):
+        return labels.astype(object)
     plain = labels.tolist()
     whole = (int(v) if isinstance(v, float) and v % 1 == 0 else v for v in plain)
     return pd.Index([str(value) for value in whole], dtype=object)

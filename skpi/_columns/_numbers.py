@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skpi._core._saving import Versioned
-from skpi._core._typing import Bools, Floats
+from skpi._core._typing import Bools, Floats, Ints
 
 _CURRENCY = r"[A-Z]{0,2}\$|[£€¥₹₩₽₺₪]|USD|EUR|GBP|CHF|JPY|CAD|AUD"
 _SPACED = r"\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?"
@@ -113,7 +113,7 @@ def read_numbers(column: Any, name: Any) -> Floats:
     codes, texts = pd.factorize(column)
     cells = Cells(pd.Index(texts))
     spelling = cells.spelling(np.bincount(codes[codes >= 0], minlength=len(texts)))
-    check_no_decimal_comma(cells, spelling, name)
+    check_no_decimal_comma(cells, spelling, codes, name)
     values = cells.numbers(spelling)
     if len(unread := cells.texts[np.isnan(values) & (cells.texts != "")]):
         raise text_error(name, unread.iloc[0])
@@ -129,9 +129,12 @@ def check_finite(values: Floats, name: Any) -> Floats:
     return values
 
 
-def check_no_decimal_comma(cells: Cells, spelling: Spelling, name: Any) -> None:
-    doubtful = cells.texts[cells.doubtful(spelling)]
-    if not len(doubtful):
+def check_no_decimal_comma(
+    cells: Cells, spelling: Spelling, codes: Ints, name: Any
+) -> None:
+    """`codes` are each row's text, so that the first such row can be shown."""
+    doubtful = np.append(cells.doubtful(spelling), False)
+    if not doubtful.any():
         return
     remedy = 'Read the file with decimal="," or thousands=",", whichever it uses.'
     if not cells.texts.str.fullmatch(r"[-+\d.,]*").all():  # read_csv would leave text
@@ -139,7 +142,7 @@ def check_no_decimal_comma(cells: Cells, spelling: Spelling, name: Any) -> None:
             'For a decimal comma, convert it with .str.replace(".", "").str.replace('
             '",", "."), and for thousands with .str.replace(",", "").'
         )
-    example = doubtful.iloc[0]
+    example = cells.texts[codes[doubtful[codes].argmax()]]
     raise ValueError(f"Column {name!r} holds text such as {example!r}. {remedy}")
 
 

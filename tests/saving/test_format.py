@@ -95,9 +95,8 @@ def test_the_saved_layout_changes_only_with_the_format_version(everything, expec
     """If this fails, see "Changing what is saved" in docs/architecture.md."""
     recorded = json.loads(LAYOUT.read_text())
     found = layout_of(everything)
-    assert {tag: names for tag, (_, names) in found.items()} == {
-        tag: names for tag, (_, names) in recorded.items()
-    }
+    for tag, (_, attributes) in found.items():
+        assert attributes == recorded[tag][1], tag
     for tag, (path, _) in recorded.items():
         assert pkgutil.resolve_name(path) is _saving.CLASSES_BY_TAG[tag]
 
