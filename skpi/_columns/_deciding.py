@@ -1,6 +1,7 @@
 """Deciding a feature's kind. This happens once, at fit, for tables and panels alike."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -62,23 +63,21 @@ def is_leftover(column: pd.Series) -> bool:
 def _kind_of_text(
     name: Any, values: pd.Index, counts: Ints, most_codes: float, notes: list[str]
 ) -> Kind | None:
+    """Return what text spells, or None for categories."""
     texts = values.astype(str)
-    has_digit = np.asarray(texts.str.contains(r"\d"), bool)
-    if not has_digit.any():
-        return Number(was_text=True) if folded(texts).isin([""]).all() else None
     filled = ~is_placeholder(texts)
-    is_few, is_clean = filled.sum() <= most_codes, filled.all()
-    texts, counts = texts[filled], counts[filled]
-    cells = Cells(texts)
-    if _is_nearly_all(cells.looks_numeric, counts):
-        spelling = cells.spelling(counts)
+    if not filled.any():
+        return Number(was_text=True) if (folded(texts) == "").all() else None
+    is_clean, texts, counts = filled.all(), texts[filled], counts[filled]
+    if not _is_nearly_all(np.asarray(texts.str.contains(r"\d"), bool), counts):
+        return None
+    cells, is_few = Cells(texts), len(texts) <= most_codes
+    spelling = cells.spelling(counts)
+    is_number = cells.doubtful(spelling) | ~np.isnan(cells.numbers(spelling))
+    if _is_nearly_all(is_number, counts):
         is_digits = is_clean and texts.str.isdigit().all()
         has_zeros = cells.texts.str.fullmatch(r"0\d+").any()  # as postcodes do
         if has_zeros or (is_few and (is_digits or spelling.unit.isalpha())):
-            return None
-        is_read = ~np.isnan(cells.numbers(spelling)) | cells.doubtful(spelling)
-        if not _is_nearly_all(is_read, counts):
-            notes += _doubt(name, texts, "numbers in several units")
             return None
         if is_digits and most_codes:
             notes.append(
@@ -89,13 +88,18 @@ def _kind_of_text(
     if _is_nearly_all(~np.isnan(durations_in_days(texts)), counts):
         return Duration(has_seconds=bool((texts.str.count(":") == 2).any()))
     is_date = is_date_like(texts)
-    if is_few or not _is_nearly_all(is_date, counts):
-        return None
-    try:
-        return Time(parse_dates(texts[is_date], name)[1])
-    except ValueError:
-        notes += _doubt(name, texts[is_date], "dates of unclear spelling")
-        return None
+    if not is_few and _is_nearly_all(is_date, counts):
+        with suppress(ValueError):
+            return Time(parse_dates(texts[is_date], name)[1])
+    is_amount = _is_nearly_all(cells.looks_numeric | is_date, counts)
+    if len(texts) > max(most_codes, FEW_CODES) and (is_amount or counts.mean() < 2):
+        notes.append(
+            f"Column {name!r} holds text such as {texts[0]!r} and {texts[-1]!r}, which "
+            "cannot be read as numbers in one unit or dates in one spelling, so it is "
+            f"taken as {len(texts):,} categories. Convert it, or confirm that with "
+            'astype("category").'
+        )
+    return None
 
 
 def _is_nearly_all(is_read: Bools, counts: Ints) -> bool:
@@ -104,15 +108,6 @@ def _is_nearly_all(is_read: Bools, counts: Ints) -> bool:
     is_rare = counts[~is_read].sum() <= _RARE_SHARE * counts.sum()
     is_samey = n_read > FEW_CODES // 2 and n_read >= _VALUES_PER_WORD * n_words
     return bool(n_read and (is_rare or is_samey))
-
-
-def _doubt(name: Any, texts: pd.Index, what: str) -> list[str]:
-    note = (
-        f"Column {name!r} seems to hold {what}, such as {texts[0]!r} and "
-        f"{texts[-1]!r}, and is taken as {len(texts):,} categories. Convert it to "
-        'numbers or dates, or confirm that with astype("category").'
-    )
-    return [note] if len(texts) > FEW_CODES else []
 
 
 def _category(column: pd.Series, values: pd.Index, notes: list[str]) -> Category:

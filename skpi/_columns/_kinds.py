@@ -165,7 +165,13 @@ def distinct_values(column: pd.Series) -> tuple[Ints, pd.Index]:
         is_used[codes] = True
         distinct = distinct.astype(object).where(is_used[:-1])
     else:
-        codes, distinct = pd.factorize(column)
+        try:
+            codes, distinct = pd.factorize(column)
+        except TypeError as error:
+            raise TypeError(
+                f"Column {column.name!r} holds lists or the like ({error}). Give one "
+                "number or label in each cell."
+            ) from error
     plain = pd.Index(distinct.dropna().tolist(), tupleize_cols=False)
     places = np.full(len(distinct) + 1, -1)
     places[:-1][distinct.notna()], values = pd.factorize(plain, sort=True)

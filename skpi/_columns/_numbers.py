@@ -11,15 +11,17 @@ from skpi._core._saving import Versioned
 from skpi._core._typing import Bools, Floats, Ints
 
 _CURRENCY = r"[A-Z]{0,2}\$|[£€¥₹₩₽₺₪]|USD|EUR|GBP|CHF|JPY|CAD|AUD"
+_CURRENCY += r"|CNY|INR|SEK|NOK|DKK|PLN|BRL|MXN|ZAR|NZD|SGD|HKD|Rs\.?|kr\.?|zł"
 _SPACED = r"\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?"
 _THOUSANDS = r"[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}(?:\.\d*)?"  # with India's groups of two
 _DECIMAL_COMMA = r"[\d.]*,\d+|\d{1,3}(?:\.\d{3}){2,}"
 _CELL = (
-    rf"^(?P<opening>\(?)(?P<sign>[-+]?) ?(?P<prefix>(?:{_CURRENCY})?) ?(?P<inner>[-(]?)"
+    rf"^(?P<opening>\(?)(?P<sign>[-+]?) ?(?P<prefix>(?:{_CURRENCY})?) *(?P<inner>[-(]?)"
     rf"(?P<digits>\d+\.?\d*|\.\d+|{_SPACED}|{_THOUSANDS}|{_DECIMAL_COMMA}) ?"
     rf"(?P<suffix>(?:{_CURRENCY}|%|[^\W\d_][^\W\d]{{0,5}}\d?(?:/[^\W\d]+)?|°[CF]?)?)"
     r"(?P<closing>[-)]?)$"
 )
+_DASH_FOR_ZERO = rf"^({_CURRENCY}) *-$"  # as accounting formats write it
 _WRITTEN_WITH_A_POINT = ("$", "£", "¥", "₹", "USD", "GBP")
 _PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2019": "'"})
 _OBJECTS = ("decimal", "boolean", "integer", "floating", "mixed-integer-float", "empty")
@@ -41,6 +43,7 @@ class Cells:
         self.bare = pd.to_numeric(self.texts, errors="coerce").to_numpy(float)
         rest = self.texts[np.isnan(self.bare)].str.normalize("NFKC")
         rest = rest.str.translate(_PLAIN_SIGNS).str.lstrip("'")  # Excel's mark of text
+        rest = rest.str.replace(_DASH_FOR_ZERO, r"\g<1>0", regex=True)
         parts = rest.str.extract(_CELL).dropna().astype(object)
         in_brackets = (parts["opening"] + parts["inner"]).str.contains("(", regex=False)
         parts = parts[in_brackets == (parts["closing"] == ")")]

@@ -25,7 +25,8 @@ _DAY_FORMATS = (
 _CLOCK_FORMATS = ("", "/%H:%M", "/%H:%M:%S", "/%I:%M/%p", "/%I:%M:%S/%p")
 _ISO_WEEK = r"(\d{4})[-/ ]?[Ww](\d\d?)$"
 _CLOCK = r"\d+:[0-5]\d(:[0-5]\d(\.\d+)?)?"
-_DURATION = rf"(-?\d+ days?,? ?\+?)?{_CLOCK}|-?\d+ days?|P[\dDTHMS.]*[DHMS]"
+_IN_WORDS = r"-?(\d+(\.\d+)? ?(days?|d|hours?|hr|h|minutes?|min|m|seconds?|sec|s) ?)+"
+_DURATION = rf"(-?\d+ days?,? ?\+?)?{_CLOCK}|{_IN_WORDS}|P[\dDTHMS.]*[DHMS]"
 
 
 def holds_dates(column: pd.Series) -> bool:
@@ -73,12 +74,13 @@ def dates_as_numbers(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def durations_in_days(values: pd.Index, has_seconds: bool = False) -> Floats:
-    """Read "1:30", "2 days 01:30:00" or "PT90M". Anything else is NaN.
+    """Read "1:30", "1h 30m", "2 days 01:30:00" or "PT90M". All else is NaN.
 
     With `has_seconds`, as beside "1:02:03", "59:30" is minutes and seconds.
     """
     texts = pd.Series(values.astype(str), dtype=object).str.strip()
     texts = texts.where(texts.str.fullmatch(_DURATION))
+    texts = texts.replace(r"(?<=[\d ])d\b", "D", regex=True)  # as pandas spells it
     n_colons = texts.fillna("").str.count(":")
     whole = "0:" + texts if has_seconds else texts + ":00"
     lengths = pd.to_timedelta(texts.mask(n_colons == 1, whole), errors="coerce")

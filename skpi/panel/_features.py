@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skpi._columns._deciding import decide_kind
-from skpi._columns._kinds import Category, Kind, Time
+from skpi._columns._kinds import Kind, Time
 from skpi._columns._times import as_days
 from skpi._core._typing import Ints
 from skpi.panel._panel import gather
@@ -45,7 +45,7 @@ def _decide(given: pd.Series, leader: Ints, notes: list[str]) -> tuple[Kind, pd.
         given = given.cat.as_unordered()
     said: list[str] = []
     kind, column = decide_kind(given, said)
-    if not isinstance(kind, Category) and (said or isinstance(kind, Time)):
+    if said or isinstance(kind, Time):
         codes = pd.factorize(column)[0]
         if (codes == codes[leader]).all():  # so it labels series, however many
             said.clear()

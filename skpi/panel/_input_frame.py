@@ -75,13 +75,15 @@ def _index_as_columns(frame: pd.DataFrame, names: dict[str, Any]) -> pd.DataFram
     return joined.set_axis(pd.MultiIndex.from_arrays(kept)) if kept else joined
 
 
-def series_levels(frame: pd.DataFrame, has_times: bool) -> list[pd.Index]:
-    """Return the levels of a MultiIndex that are left, and may tell series apart."""
+def series_levels(frame: pd.DataFrame, has_times: bool) -> list[int]:
+    """Return the places of a MultiIndex's levels that may tell series apart."""
     index = frame.index
     if not isinstance(index, pd.MultiIndex):
         return []
-    levels = [index.get_level_values(place) for place in range(index.nlevels)]
-    # Without a time column, the last level counts the steps.
-    levels = levels if has_times else levels[:-1]
-    levels = [each for each in levels if not is_part_of_a_date(each.name)]
-    return [each for each in levels if 1 < each.nunique() < len(each)]
+    levels = {place: index.get_level_values(place) for place in range(index.nlevels)}
+    places = [place for place in levels if not is_part_of_a_date(levels[place].name)]
+    if not has_times and len(places) == len(levels):
+        # One level counts the steps: the last of whole numbers, or else the last.
+        counts = [place for place in places if levels[place].dtype.kind == "i"]
+        places.remove((counts or places)[-1])
+    return [place for place in places if 1 < levels[place].nunique() < len(index)]

@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skpi._columns._times import is_date_like
+from skpi._columns._times import is_date_like, parse_dates
 from skpi._core._arguments import name_some
-from skpi._core._typing import Ints
-from skpi.panel._time_column import YEARS, number_layout, read_times
+from skpi._core._typing import Floats, Ints
+from skpi.panel._time_column import COUNTS_OF_TIME, YEARS, number_layout
 
 _YEAR_NAME = r"(fiscal_|calendar_|iso_)?(year|yr)|fy"
 _PARTS = ("quarter|qtr", "month|mon|mo", "(iso_)?week|wk", "day", "hour|hr", "minute")
 _DATE_NAME = r"(\w+_)?(date|datetime|timestamp)(_\w+)?"
 _STEP_NAME = "|".join([*_PARTS, "time|t|period|step"])
-_MONTHS = {name.lower(): number for number, name in enumerate(calendar.month_abbr)}
-_LARGEST_ROW_NUMBER = 10**7  # above it, an unnamed index may be dates such as 20240131
+_ID_NAME = r"(\w+_)?id|store|shop|item|sku|product|series|customer"
+_MONTHS = {name.lower(): n for n, name in enumerate(calendar.month_abbr) if name}
+_YEAR_IN_TEXT = r"(?<!\d)((?:19|20)\d\d)(?!\d)"
+_AMONG_DATES = 1e9  # a Unix time, so that keys made from text are known for dates
+_LARGEST_ROW_NUMBER = 18_000_000  # above it, an index may be dates such as 20240131
 _FEWEST_TO_TELL = 5  # with fewer values, any amounts may look like dates
 
 
@@ -28,97 +31,129 @@ def order_without_times(frame: pd.DataFrame, series: Ints, notes: list[str]) -> 
     That is row order, unless columns or index levels show beyond doubt another. Either
     way, a note names any that seem to hold the time.
     """
-    rows = np.arange(len(frame))
-    candidates = {name: pd.Series(c.array) for name, c in frame.items()}
-    for place, name in enumerate(frame.index.names):
-        level = frame.index.get_level_values(place)
-        is_numbers = name is None and level.dtype.kind == "i"
-        if not (is_numbers and level.max() < _LARGEST_ROW_NUMBER):
-            candidates.setdefault(name or "index", pd.Series(level))
-    keys = {name: _sort_key(column) for name, column in candidates.items()}
-    keys = {name: key for name, key in keys.items() if key is not None}
-    names, is_sure = _time_columns(keys, candidates, series)
+    found = {name: _sort_key(column) for name, column in _candidates(frame).items()}
+    keys = {name: key for name, key in found.items() if _may_tell_time(name, key)}
+    names, is_sure = _time_columns(keys, series)
     if not names:
-        return rows
-    ranks = np.argsort(np.lexsort([keys[name] for name in reversed(names)]))
+        notes += _unused_ids(frame, series)
+        return np.arange(len(frame))
     is_distinct = _is_distinct(series, *(keys[name] for name in names))
     steps = pd.Series(keys[names[0]]).groupby(series).diff().dropna()
     # Years that rise are in order already, though fiscal months may start at 7.
-    is_in_order = (steps >= 0).all() and (steps > 0).any()
-    is_sorted = is_distinct and not is_in_order and (is_sure or (steps < 0).all())
+    is_in_order = (steps >= 0).all()
+    is_whole = not any(np.isnan(keys[name]).any() for name in names)
+    is_clear = is_distinct and is_whole and (is_sure or (steps < 0).all())
+    is_sorted = is_clear and not is_in_order
     notes.append(
         f"The data has no time column, though {name_some(names)} may hold the time. "
         f"Rows are taken as consecutive steps, in {'that' if is_sorted else 'row'} "
         f"order. {_remedy(names)}"
         + ("" if is_distinct else " For several series, name their column with id_col.")
     )
-    return ranks if is_sorted else rows
+    if not is_sorted:
+        return np.arange(len(frame))
+    return np.argsort(np.lexsort([keys[name] for name in reversed(names)]))
 
 
 def is_part_of_a_date(name: Any) -> bool:
     return _is_named(name, f"{_YEAR_NAME}|{_STEP_NAME}|{_DATE_NAME}")
 
 
-def _time_columns(
-    keys: dict[Any, Any], columns: dict[Any, pd.Series], series: Ints
-) -> tuple[list[Any], bool]:
+def _candidates(frame: pd.DataFrame) -> dict[Any, pd.Series]:
+    columns = {name: pd.Series(column.array) for name, column in frame.items()}
+    for place, name in enumerate(frame.index.names):
+        level = pd.Series(frame.index.get_level_values(place))
+        # Unnamed whole numbers in no order are the rows' old positions.
+        is_leftover = name is None and level.dtype.kind == "i"
+        is_dates = is_leftover and level.min() > _LARGEST_ROW_NUMBER
+        if not is_leftover or is_dates or level.is_monotonic_decreasing:
+            columns.setdefault(name or "index", level)
+    return columns
+
+
+def _may_tell_time(name: Any, key: Floats) -> bool:
+    """Rule out most features at a glance, since the real tests sort them."""
+    if np.isnan(key).all():
+        return False
+    return is_part_of_a_date(name) or bool(np.nanmin(key) >= YEARS.start)
+
+
+def _time_columns(keys: dict[Any, Floats], series: Ints) -> tuple[list[Any], bool]:
     """Name the columns that hold the time, coarsest first, and say if that is sure."""
-    by_series = pd.DataFrame(keys, range(len(series))).groupby(series)
+    if not keys:
+        return [], False
+    by_series = pd.DataFrame(keys).groupby(series)
     varies = (by_series.max() > by_series.min()).any()
     varying = [name for name in keys if varies[name]]
-    dates = [name for name in varying if _spells_dates(name, columns[name])]
-    years = [name for name in keys if _is_named(name, _YEAR_NAME)]
-    parts = [name for part in _PARTS for name in varying if _is_named(name, part)]
+    years = [name for name in varying if _is_named(name, _YEAR_NAME)]
+    dates = [n for n in varying if n not in years and _spells_dates(n, keys[n])]
     if dates:
         return [max(dates, key=lambda name: _is_distinct(series, keys[name]))], True
-    if years and years[0] in varying:
+    if years:
+        parts = [name for part in _PARTS for name in varying if _is_named(name, part)]
         return [years[0], *parts], True
     steps = [name for name in varying if _is_named(name, _STEP_NAME)]
     return [name for name in steps if _is_distinct(series, keys[name])][:1], False
 
 
-def _is_distinct(*keys: Any) -> bool:
-    return not pd.DataFrame(dict(enumerate(keys))).duplicated().any()
-
-
-def _sort_key(column: pd.Series) -> Any:
-    """Return numbers that sort as a column does in time, or None."""
-    if column.hasnans or pd.api.types.is_bool_dtype(column):
-        return None
+def _sort_key(column: pd.Series) -> Floats:
+    """Return numbers that sort as a column does in time. Dates get large ones."""
     if pd.api.types.is_numeric_dtype(column):
-        return column.to_numpy(float)
+        return column.to_numpy(float, na_value=np.nan)
     codes, values = pd.factorize(column)
-    texts = pd.Index(values).astype(str).str.strip().str.lower()
-    if is_date_like(texts[:1]).all() or texts.str.isdigit().all():
+    texts = pd.Series(values.astype(str), dtype=object).str.strip().str.lower()
+    return np.append(_key_of_text(texts) if len(texts) else [], np.nan)[codes]
+
+
+def _key_of_text(texts: pd.Series) -> Floats:
+    if is_date_like(pd.Index(texts[:1])).all():
         with suppress(ValueError):
-            return read_times(column, column.name)[1]
-    by_name = texts.map(lambda text: _MONTHS.get(text[:3]) or _quarter(text))
-    return None if by_name.hasnans else by_name.to_numpy(float)[codes]
+            dates = parse_dates(pd.Index(texts.str.upper()), None)[0]
+            return _AMONG_DATES + pd.factorize(dates, sort=True)[0]
+    year = pd.to_numeric(texts.str.extract(_YEAR_IN_TEXT, expand=False))
+    rest = texts.str.replace(_YEAR_IN_TEXT, " ", regex=True)
+    part = pd.to_numeric(rest.str.extract(r"^\D{0,8}(\d+)\D{0,2}$", expand=False))
+    part = part.fillna(rest.str.strip().str[:3].map(_MONTHS))
+    if year.notna().all():  # as in "FY2024", "2024M01" or "Q1 2024"
+        return (_AMONG_DATES + 1_000 * year + part.fillna(0)).to_numpy(float)
+    return part.to_numpy(float)
 
 
-def _quarter(text: str) -> float:
-    return int(text[1]) if re.fullmatch("q[1-4]", text) else np.nan
-
-
-def _spells_dates(name: Any, column: pd.Series) -> bool:
-    if _is_named(name, _DATE_NAME) or _is_named(name, _YEAR_NAME):
-        return _is_named(name, _DATE_NAME)
-    numbers = pd.to_numeric(pd.Index(column.unique().tolist()), errors="coerce")
-    if numbers.hasnans:
-        return bool(is_date_like(pd.Index(column[:1])).all())
-    if len(numbers) < _FEWEST_TO_TELL or (numbers % 1 != 0).any():
+def _spells_dates(name: Any, key: Floats) -> bool:
+    values = np.unique(key[~np.isnan(key)])
+    if _is_named(name, _DATE_NAME):
+        return True
+    if len(values) < _FEWEST_TO_TELL:
         return False
-    numbers = numbers.astype(np.int64).sort_values()
-    are_years = numbers[0] in YEARS and numbers[-1] in YEARS
-    return (are_years and np.ptp(numbers) < len(numbers)) or bool(
-        number_layout(numbers)
-    )
+    gaps = np.diff(values)
+    if YEARS.start <= values[0] and values[-1] < YEARS.stop:
+        # Whole years, or such as 2024.25 or 2024.12, have one or two sizes of step.
+        return bool(gaps.max() <= 1 and len(set(gaps.round(2))) <= 2)
+    if (values % 1).any():
+        return False
+    first, last = values[[0, -1]]
+    is_count = any(low < first and last < high for low, high in COUNTS_OF_TIME)
+    # Most steps are alike, as months are, and as amounts are not.
+    is_regular = np.isclose(gaps, np.median(gaps), rtol=0.15).mean() > 0.6
+    return bool(is_count and is_regular) or bool(number_layout(pd.Index(values, int)))
+
+
+def _is_distinct(*keys: Any) -> bool:
+    return not pd.DataFrame(dict(enumerate(keys))).dropna().duplicated().any()
 
 
 def _is_named(name: Any, pattern: str) -> bool:
-    return (
-        re.fullmatch(pattern, str(name).strip().lower().replace(" ", "_")) is not None
-    )
+    return bool(re.fullmatch(pattern, str(name).strip().lower().replace(" ", "_")))
+
+
+def _unused_ids(frame: pd.DataFrame, series: Ints) -> list[str]:
+    names = [n for n in frame if _is_named(n, _ID_NAME) and not series.any()]
+    return [
+        f"All rows are taken as one series, in row order, though {name!r} may tell "
+        f"several apart. If so, pass id_col={name!r}."
+        for name in names
+        if 1 < frame[name].nunique() <= len(frame) / 2
+    ]
 
 
 def _remedy(names: list[Any]) -> str:
@@ -126,4 +161,4 @@ def _remedy(names: list[Any]) -> str:
         return "For dates, join them in a column ds with pandas.to_datetime."
     if names == ["index"]:
         return "For dates, name the index ds."
-    return f"To use it as the time, pass time_col={names[0]!r}."
+    return f"For dates, pass time_col={names[0]!r}."

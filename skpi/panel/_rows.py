@@ -147,28 +147,33 @@ def _with_level_as_id(
 ) -> tuple[pd.DataFrame, Schema]:
     """Take the ids from a MultiIndex, so that its series are not joined into one."""
     if not is_first:
-        lacks_ids = schema.has_ids and find_column(frame, schema.id_col) is None
-        lacks_ids &= frame.index.names[0] is None  # a named level is a column by now
-        if lacks_ids and isinstance(frame.index, pd.MultiIndex):
-            frame = frame.assign(**{schema.id_col: frame.index.get_level_values(0)})
+        if schema.id_level is not None and find_column(frame, schema.id_col) is None:
+            frame = _with_level(frame, schema.id_level, schema.id_col)
         return frame, schema
     levels = series_levels(frame, schema.has_times)
-    if not levels or (schema.has_times and (schema.has_ids or len(levels) > 1)):
+    names = [frame.index.names[place] for place in levels]
+    if not levels or (schema.has_times and schema.has_ids):
         return frame, schema  # if they matter, times repeat, and that error names them
     if schema.has_ids or len(levels) > 1:
         raise ValueError(
-            f"The index levels {name_some(each.name for each in levels)} seem to tell "
+            f"The index levels {name_some(names)} seem to tell "
             "series apart. Call reset_index, join all that name a series in one "
             "column, and pass that as id_col."
         )
-    name = schema.id_col if levels[0].name is None else levels[0].name
+    place, name = levels[0], schema.id_col if names[0] is None else names[0]
     notes.append(
-        f"The index level {levels[0].name!r} is taken as the series' ids. To confirm "
+        f"The index level {names[0]!r} is taken as the series' ids. To confirm "
         "that, pass its name as id_col."
     )
+    schema = replace(schema, id_col=name, has_ids=True, id_level=place)
+    return _with_level(frame, place, name), schema
+
+
+def _with_level(frame: pd.DataFrame, place: int, name: Any) -> pd.DataFrame:
     frame = frame.copy(deep=False)
-    frame[name] = levels[0]
-    return frame, replace(schema, id_col=name, has_ids=True)
+    if isinstance(frame.index, pd.MultiIndex):
+        frame[name] = frame.index.get_level_values(place)
+    return frame
 
 
 def _read_target(

@@ -18,7 +18,8 @@ DEFAULT_COLUMNS = {"id_col": "unique_id", "time_col": "ds", "target_col": "y"}
 class Schema(Versioned):
     """The columns that a user's data had, and its frame library.
 
-    `time_layout` is how text or whole numbers spelled the dates.
+    `time_layout` is how text or whole numbers spelled the dates, and `id_level` the
+    place of the ids in a MultiIndex, where no name pointed to them.
     """
 
     id_col: Any
@@ -29,6 +30,7 @@ class Schema(Versioned):
     library: str
     dates: list[str]
     time_layout: str | None = None
+    id_level: int | None = None
 
     def frame(
         self, ids: pd.Index, times: pd.Index, columns: dict[str, Any]

@@ -15,7 +15,7 @@ DAYS, HOURS, MONTHS, WEEKS, QUARTERS = "%Y%m%d", "%Y%m%d%H", "%Y%m", "%G%V", "%Y
 NUMBER_LAYOUTS = (DAYS, HOURS, MONTHS, WEEKS, QUARTERS)
 YEARS = range(1800, 2200)  # a number that starts with any other is no date
 # The years 1990 to 2050, as spreadsheets and Unix count them.
-_COUNTS_OF_TIME = {
+COUNTS_OF_TIME = {
     (32_800, 55_000): 'unit="D", origin="1899-12-30"',
     (6.3e8, 2.6e9): 'unit="s"',
     (6.3e11, 2.6e12): 'unit="ms"',
@@ -67,18 +67,25 @@ def choose_number_layout(
     layout, first, last = number_layout(numbers, freq), numbers[0], numbers[-1]
     holds = f"The time column {name!r} holds numbers such as {first}"
     # Within one year, they may be months, weeks or a plain count.
-    is_short = layout in (MONTHS, WEEKS, QUARTERS) and str(first)[:4] == str(last)[:4]
+    is_short = layout in (MONTHS, WEEKS) and str(first)[:4] == str(last)[:4]
     if is_short and freq is None:
         notes.append(
             f'{holds}, which are read as dates, {layout}. Pass freq="MS" for months, '
             '"W" for weeks, or 1 for plain steps.'
         )
-    for (low, high), arguments in _COUNTS_OF_TIME.items():
+    gaps = np.diff(numbers)
+    has_years = first // 100 in YEARS and last // 100 in YEARS
+    if layout is None and has_years and len(gaps) and gaps.max() > 40 * np.median(gaps):
+        notes.append(
+            f"{holds}, which start again each year, but are neither months nor ISO "
+            f'weeks. The jumps count as missing steps, unless you pass freq="{ROWS}".'
+        )
+    for (low, high), arguments in COUNTS_OF_TIME.items():
         if layout is None and low < first <= last < high:
             notes.append(
                 f"{holds}, which count as plain steps, with no season. If they are "
                 f"dates, convert them with pandas.to_datetime(..., {arguments}); if "
-                f"not, pass freq={np.gcd.reduce(np.diff(numbers)) or 1}."
+                f"not, pass freq={np.gcd.reduce(gaps) or 1}."
             )
     return layout
 
@@ -89,13 +96,16 @@ def number_layout(numbers: pd.Index, freq: Any = None) -> str | None:
     years, rest = np.divmod(numbers.to_numpy(), 10 ** max(n_digits - 4, 0))
     if not (years[0] in YEARS and years[-1] in YEARS and rest.all()):
         return None
-    is_weekly = rest.max() > 12 or str(freq).startswith("W")
-    layout = {5: QUARTERS, 6: WEEKS if is_weekly else MONTHS, 8: DAYS, 10: HOURS}
-    limits = {5: 4, 6: 53}
-    if n_digits not in layout or rest.max() > limits.get(n_digits, np.inf):
-        return None
-    is_valid = n_digits in limits or not _decoded(numbers, layout[n_digits]).hasnans
-    return layout[n_digits] if is_valid else None
+    year_ends = rest[:-1][np.diff(years) > 0]
+    if n_digits == 5:
+        return QUARTERS if rest.max() <= 4 and len(year_ends) else None
+    if n_digits == 6 and rest.max() <= 12 and not str(freq).startswith("W"):
+        return MONTHS
+    if n_digits == 6:  # a year that ends much earlier has other periods, such as 13
+        is_whole = not len(year_ends) or year_ends.max() > 40 or freq is not None
+        return WEEKS if rest.max() <= 53 and is_whole else None
+    layout = {8: DAYS, 10: HOURS}.get(n_digits)
+    return None if layout is None or _decoded(numbers, layout).hasnans else layout
 
 
 def decode(numbers: pd.Index, layout: str, name: Any) -> pd.Index:

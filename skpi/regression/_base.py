@@ -17,7 +17,7 @@ from skpi._core._frames import to_pandas
 from skpi._core._notes import warn_once
 from skpi._core._typing import Bounds, Seed
 from skpi._inner._appetite import Appetite, appetite
-from skpi.regression._reader import TableReader, is_read
+from skpi.regression._reader import TableReader, is_read, numbers_as_text
 from skpi.regression._table import Table, read_array, read_table
 
 _INNER_MODELS = ("estimator", "error_estimator")
@@ -72,12 +72,15 @@ class TableEstimator(Estimator):
         notes: list[str] = []
         if reset:
             self._reader = None if is_parsed else TableReader(frame, wanted, notes)
-        if self._reader is None:
-            return X
-        result = self._reader.read(frame, notes)
+        if reset and is_parsed:
+            for _, column in frame.select_dtypes(exclude="number").items():
+                notes += numbers_as_text(column, is_parsed=True)
+        if self._reader is not None:
+            result = self._reader.read(frame, notes)
+            is_foreign = not isinstance(X, pd.DataFrame)
+            X = X if is_foreign and self._reader.is_as_given else result
         warn_once([] if is_read(frame) else notes)
-        is_foreign = self._reader.is_as_given and not isinstance(X, pd.DataFrame)
-        return X if is_foreign else result
+        return X
 
     def _without_leftovers(self, frame: pd.DataFrame, reset: bool) -> pd.DataFrame:
         fitted = () if reset else getattr(self, "feature_names_in_", ())

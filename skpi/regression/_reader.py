@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from skpi._columns._deciding import decide_kind
 from skpi._columns._kinds import AsGiven, Category, Kind, Number
@@ -52,7 +53,7 @@ class TableReader(Versioned):
 
     def _is_taken_as_it_is(self, column: pd.Series) -> bool:
         is_plain = self.is_as_given or isinstance(column.dtype, np.dtype)
-        return is_plain and pd.api.types.is_numeric_dtype(column)
+        return is_plain and is_numeric_dtype(column)
 
     def _encoded(self, frame: pd.DataFrame) -> pd.DataFrame:
         columns: dict[str, Any] = {}
@@ -64,17 +65,35 @@ class TableReader(Versioned):
         return pd.DataFrame(columns, frame.index)
 
 
+def numbers_as_text(column: pd.Series, *, is_parsed: bool) -> list[str]:
+    """Name a column of numbers that the user's own model will get as text.
+
+    A pipeline `is_parsed` on purpose, so for it only stray cells are worth a word.
+    """
+    strays: list[str] = []
+    try:
+        kind, coded = decide_kind(column, [])
+    except TypeError:  # lists, which only the model can judge
+        return []
+    if is_numeric_dtype(column) or not isinstance(kind, Number):
+        return []
+    try:
+        kind.read(coded, strays)
+    except ValueError:  # decimal commas
+        if not is_parsed:
+            raise
+    note = (
+        f"Column {column.name!r} is mostly numbers, but the estimator gets it as text. "
+        'Unless it reads such text, convert it with pandas.to_numeric(..., "coerce").'
+    )
+    return [note] if strays or not is_parsed else []
+
+
 def _decide(column: pd.Series, wanted: Appetite, notes: list[str]) -> Kind:
     if wanted == Appetite.AS_GIVEN:
-        if pd.api.types.is_numeric_dtype(column):
+        if is_numeric_dtype(column):
             return Number()
-        kind = decide_kind(column, [])[0]
-        if isinstance(kind, Number):
-            kind.read(column, [])  # which refuses decimal commas
-            notes.append(
-                f"Column {column.name!r} holds numbers as text or objects, which the "
-                "estimator gets as they are. Convert it, or clean it in a Pipeline."
-            )
+        notes += numbers_as_text(column, is_parsed=False)
         return AsGiven(str(column.dtype) if column.dtype.kind == "M" else "object")
     if wanted == Appetite.CATEGORIES:
         return decide_kind(column, notes)[0]

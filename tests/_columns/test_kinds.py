@@ -68,6 +68,14 @@ SPELLINGS = {
     "unit": (SIZES, "{:.0f} m²".format),
     "timedelta": (SIZES, lambda v: datetime.timedelta(minutes=v)),
     "timedelta text": (SIZES, lambda v: str(pd.Timedelta(minutes=v))),
+    "in words": (
+        SIZES,
+        lambda v: f"{v // 1440:.0f}d {v % 1440 // 60:.0f}h {v % 60:.0f}m",
+    ),
+    "accounting": (
+        SIZES * (SIZES > 500),
+        lambda v: f" $  {v:,.2f} " if v else " $  -  ",
+    ),
     "clock": (SIZES, lambda v: f"{v // 60:.0f}:{v % 60:02.0f}"),
     "stopwatch": (
         2 * SIZES,
@@ -163,7 +171,7 @@ def test_doubts_are_named(fit):
     with pytest.warns(UserWarning, match="'x' is text such as .* read as numbers"):
         predictions(fit, SIZES.astype(int).astype(str), SIZES)
     units = [f"{v:.0f}{'kM'[row % 2]}" for row, v in enumerate(SIZES)]
-    with pytest.warns(UserWarning, match="'x' seems to hold numbers in several units"):
+    with pytest.warns(UserWarning, match="'x' holds text such as .* one unit"):
         fit(pd.DataFrame({"x": units}), SIZES)
     with pytest.warns(UserWarning, match="'Sale', 'sale ' differ only in case"):
         fit(pd.DataFrame({"x": ["sale ", *LABELS[1:]]}), SIZES)
@@ -251,6 +259,13 @@ class NumbersOnly(RegressorMixin, BaseEstimator):
 def test_a_class_of_the_users_gets_numbers_if_it_turns_text_down():
     found = predictions(as_panel, LABELS, EFFECTS, NumbersOnly())
     assert_allclose(found, EFFECTS[-10:], atol=1e-6)
+
+
+def test_a_stray_cell_that_a_pipeline_gets_as_text_is_named():
+    X = pd.DataFrame({"x": ["#REF!", *map(str, AMOUNTS[1:])]})
+    encoded = make_pipeline(OneHotEncoder(handle_unknown="ignore"), Ridge())
+    with pytest.warns(UserWarning, match="'x' is mostly numbers, but the estimator"):
+        as_table(X, AMOUNTS, encoded)
 
 
 def test_the_users_own_code_gets_the_frame_as_it_came():

@@ -19,6 +19,10 @@ TIMES = {
     "yyyymmdd": {"Date": WEEKS.strftime("%Y%m%d").astype(int)},
     "yyyymm": {"key": MONTHS.strftime("%Y%m").astype(int)},
     "iso weeks": {"Week": WEEKS.strftime("%G-W%V")},
+    "statistical months": {"when": MONTHS.strftime("%YM%m")},
+    "quarter first": {"q": [f"Q{n % 4 + 1} {2000 + n // 4}" for n in range(36)]},
+    "unix": {"ts": MONTHS.as_unit("s").asi8},
+    "decimal years": {"at": 2000 + RISING / 4},
     "years": {"Jahr": np.arange(1990, 2026)},
     "serial dates": {"order date": np.arange(45000, 45036)},
     "year and month": {"month": MONTHS.month, "Year": MONTHS.year},
@@ -59,6 +63,16 @@ def test_rows_that_may_be_in_order_stay_so(columns):
         assert DRIFT.fit(pd.DataFrame(columns | {"y": RISING})).forecast().mean[0] == 36
 
 
+def test_falling_years_in_an_index_a_blank_row_and_an_unused_id_are_named():
+    with pytest.warns(UserWarning, match="'index' may hold the time"):
+        falling = pd.DataFrame({"y": RISING}, np.arange(1990, 2026))[::-1]
+        assert DRIFT.fit(falling).forecast().mean[0] == 36
+    with pytest.warns(UserWarning, match="'Date' may hold the time"):
+        DRIFT.fit(pd.DataFrame(TIMES["yyyymmdd"] | {"y": RISING}).reindex(range(37)))
+    with pytest.warns(UserWarning, match="id_col='shop'"):
+        DRIFT.fit(pd.DataFrame({"shop": np.repeat(["a", "b"], 18), "y": RISING}))
+
+
 def test_ordinary_features_are_not_taken_for_the_time():
     frame = pd.DataFrame(
         {"y": RISING, "month": MONTHS.month, "price": 2036 - 3 * RISING}
@@ -73,6 +87,7 @@ def test_an_index_level_keeps_series_apart(names, times):
     series = pd.Series(
         RISING, pd.MultiIndex.from_product([["a", "b"], times], names=names)
     )
+    series = series.swaplevel() if isinstance(times, range) else series
     is_late = RISING % 18 == 17
     with pytest.warns(UserWarning, match="taken as the series' ids"):
         model = DRIFT.fit(series[~is_late])

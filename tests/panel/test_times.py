@@ -239,3 +239,10 @@ def test_counts_of_days_or_seconds_are_named_with_their_conversion(
     with pytest.warns(UserWarning, match=f'unit="{arguments["unit"]}".*freq={step}'):
         assert future(numbers)["ds"][0] == numbers[-1] + step
     assert (pd.to_datetime(numbers, **arguments) == DAYS).all()
+
+
+def test_thirteen_periods_a_year_are_not_weeks():
+    numbers = [202001 + 100 * (n // 13) + n % 13 for n in range(30)]
+    with pytest.warns(UserWarning, match="start again each year"):
+        future(numbers)
+    assert future(numbers, freq="rows")["mean"].tolist() == [30, 31, 32]
