@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skpi._core._saving import Versioned
+from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats
 from skpi._inner._nesting import rebuilt
 from skpi.distributions import Distribution
@@ -42,6 +43,7 @@ class DistributionEstimator(Estimator, ABC):
     def _distribution(self, X: Any) -> Distribution:
         """Check X and return the distribution of its rows, before `bounds`."""
 
+    @keeps_filters
     def predict_distribution(self, X: Any) -> Distribution:
         """Predict the distribution of each row's target.
 

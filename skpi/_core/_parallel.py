@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed, effective_n_jobs
 from sklearn import config_context, get_config
 
+from skpi._core._silence import keeps_filters
 from skpi._core._threads import in_dask_task
 
 T = TypeVar("T")
@@ -41,6 +42,7 @@ def run_tasks(
     return list(with_progress(results, len(tasks), label, progress))
 
 
+@keeps_filters
 def _run_as(
     process: int, config: Any, filters: Any, function: Callable[..., T], task: Any
 ) -> T:

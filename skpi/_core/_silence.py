@@ -5,11 +5,15 @@ that use them can each restore the other's settings for good.
 """
 
 import logging
+import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from threading import get_ident
-from typing import Any
+from functools import wraps
+from threading import Lock, get_ident
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class _ThisThread:
@@ -52,6 +56,49 @@ def no_new_filters() -> Iterator[None]:
     finally:
         for added in [entry for entry in warnings.filters if entry not in before]:
             _remove(added, warnings.filters)
+
+
+class _Calls:
+    """The threads that are inside skpi, and the filters as the first one found them."""
+
+    def __init__(self) -> None:
+        self.lock, self.threads = Lock(), list[int]()
+
+    def enter(self) -> None:
+        with self.lock:
+            if not self.threads:
+                self.filters: Any = warnings.filters
+                self.entries, self.have_met = list(self.filters), False
+            self.threads.append(get_ident())
+            self.have_met |= self.threads[0] != get_ident()
+
+    def leave(self) -> None:
+        with self.lock:
+            self.threads.remove(get_ident())
+            # Crossed swaps leave one of the copies in place of the list itself.
+            is_swapped = warnings.filters is not self.filters
+            if is_swapped and self.have_met and not self.threads:
+                self.filters[:] = self.entries
+                warnings.filters = self.filters
+
+
+_calls = _Calls()
+if hasattr(os, "register_at_fork"):  # another thread may hold the lock at a fork
+    os.register_at_fork(after_in_child=lambda: setattr(_calls, "lock", Lock()))
+
+
+def keeps_filters(function: Function) -> Function:
+    """Mend the filters where calls in two threads have crossed a library's swaps."""
+
+    @wraps(function)
+    def guarded(*args: Any, **kwargs: Any) -> Any:
+        _calls.enter()
+        try:
+            return function(*args, **kwargs)
+        finally:
+            _calls.leave()
+
+    return cast(Function, guarded)
 
 
 def _remove(entry: Any, *filter_lists: Any) -> None:

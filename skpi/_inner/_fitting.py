@@ -15,6 +15,7 @@ from skpi import _trees
 from skpi._columns._times import dates_as_numbers
 from skpi._core._frames import to_pandas
 from skpi._core._saving import Versioned
+from skpi._core._silence import keeps_filters
 from skpi._core._threads import thread_budget
 from skpi._core._typing import Floats
 from skpi._inner._boosters import CATBOOST, prepare_to_fit, threads_asked
@@ -107,6 +108,7 @@ def fit_model(
     return model
 
 
+@keeps_filters
 def predict_model(model: Any, X: Any) -> Floats:
     """Return a fitted model's predictions as a flat float array."""
     if isinstance(model, FrozenEstimator):

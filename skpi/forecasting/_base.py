@@ -14,6 +14,7 @@ from skpi._base import DistributionEstimator
 from skpi._core._arguments import check_bounds, draw_seed
 from skpi._core._limits import check_steps
 from skpi._core._notes import warn_once
+from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Ints, Seed
 from skpi._forecast._forecast import Forecast
 from skpi.distributions import Distribution
@@ -71,6 +72,7 @@ class Forecaster(DistributionEstimator):
     _model: Model = field(init=False)
     _blank_rows: Ints = field(init=False)
 
+    @keeps_filters
     def fit(
         self, X: Any, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
     ) -> Self:
@@ -99,6 +101,7 @@ class Forecaster(DistributionEstimator):
         warn_once(notes)
         return self
 
+    @keeps_filters
     def forecast(self, horizon: int | None = None, X: Any = None) -> Forecast:
         """Forecast the steps after each series' last observation.
 
@@ -114,6 +117,7 @@ class Forecaster(DistributionEstimator):
             raise TypeError("The first argument is the horizon; pass a frame as X=.")
         return assemble_forecast(model, model.panel, horizon, X)
 
+    @keeps_filters
     def update(self, X: Any, y: ArrayLike | None = None) -> Self:
         """Take later observations and refresh calibration, with no refit.
 

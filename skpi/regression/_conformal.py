@@ -13,6 +13,7 @@ from skpi._base import DistributionEstimator
 from skpi._containers import innermost
 from skpi._core._arguments import check_choice, name_some
 from skpi._core._frames import to_pandas
+from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats, Ints, Seed
 from skpi.distributions import Distribution
 from skpi.regression._base import TableEstimator
@@ -89,6 +90,7 @@ default="absolute"
     n_jobs: int | None = None
     random_state: Seed = None
 
+    @keeps_filters
     def fit(
         self,
         X: Any,

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skpi._base import DistributionEstimator
+from skpi._core._silence import keeps_filters
 from skpi._core._threads import single_threaded_blas
 from skpi._core._typing import Bounds, Floats, Ints, Seed
 from skpi._features._encoding import CategoryCodes
@@ -58,6 +59,7 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
     bounds: Bounds = None
     random_state: Seed = None
 
+    @keeps_filters
     def fit(
         self,
         X: Any,

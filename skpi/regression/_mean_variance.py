@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from skpi._base import DistributionEstimator
 from skpi._core._arguments import check_choice
+from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats, Seed
 from skpi._inner._fitting import DefaultBooster, predict_model, seeded_clone
 from skpi.calibration._shapes import SHAPES, fit_shape
@@ -87,6 +88,7 @@ class MeanVarianceRegressor(TableEstimator, DistributionEstimator):
     n_jobs: int | None = None
     random_state: Seed = None
 
+    @keeps_filters
     def fit(
         self,
         X: Any,

@@ -13,7 +13,7 @@ from skpi._core._arguments import check_count, check_fraction
 from skpi._core._extras import import_extra
 from skpi._core._parallel import with_progress
 from skpi._core._pinball import pinball_loss
-from skpi._core._silence import no_new_filters
+from skpi._core._silence import keeps_filters, no_new_filters
 from skpi._core._typing import Bounds, Floats, Seed
 from skpi._features._encoding import NumericEncoder
 from skpi.distributions import Distribution, QuantileGrid
@@ -72,6 +72,7 @@ class NeuralQuantileRegressor(TableEstimator, DistributionEstimator):
     bounds: Bounds = None
     random_state: Seed = None
 
+    @keeps_filters
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Train the network, stopping when the validation loss no longer falls."""
         levels = check_levels(self.quantiles)

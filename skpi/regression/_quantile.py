@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from skpi._base import DistributionEstimator
 from skpi._core._arguments import check_fractions
 from skpi._core._parallel import run_tasks
+from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats, Seed
 from skpi._inner._boosters import with_pinball_loss
 from skpi._inner._fitting import DefaultBooster, predict_model, seeded_clone
@@ -69,6 +70,7 @@ class QuantileIntervalRegressor(TableEstimator, DistributionEstimator):
     n_jobs: int | None = None
     random_state: Seed = None
 
+    @keeps_filters
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit every quantile's model on all of X and y."""
         levels = check_levels(self.quantiles)

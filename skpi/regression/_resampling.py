@@ -19,6 +19,7 @@ from skpi._core._arguments import (
 )
 from skpi._core._extras import import_late
 from skpi._core._frames import take_rows
+from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats, Ints, Seed
 from skpi._inner._fitting import seeded_clone
 from skpi.regression._base import TableEstimator
@@ -94,6 +95,7 @@ default="cv+"
     n_jobs: int | None = None
     random_state: Seed = None
 
+    @keeps_filters
     def fit(
         self,
         X: Any,
@@ -126,6 +128,7 @@ default="cv+"
         self.coverage_ = coverage
         return self
 
+    @keeps_filters
     def predict(self, X: Any) -> Floats:
         """Predict with the model that was fitted on all rows."""
         check_is_fitted(self)
@@ -136,6 +139,7 @@ default="cv+"
             points = self._engine.predict(X, aggregate_point_predictions=None)
         return np.clip(points, *check_bounds(self.bounds))
 
+    @keeps_filters
     def predict_interval(self, X: Any, coverage: ArrayLike | None = None) -> Floats:
         """Predict intervals of shape (n_rows, 2), or (n_rows, 2, k) for a list.
 

@@ -12,7 +12,7 @@ import pytest
 from sklearn import config_context, get_config
 
 from skpi._core._parallel import run_tasks
-from skpi._core._silence import silenced
+from skpi._core._silence import keeps_filters, silenced
 
 
 def speak(text):
@@ -46,6 +46,27 @@ def test_silences_may_end_in_any_order():
     first.__enter__(), second.__enter__()
     first.__exit__(None, None, None), second.__exit__(None, None, None)
     assert warnings.filters == before and not logging.getLogger("a").filters
+
+
+def test_swaps_that_cross_inside_calls_are_mended():
+    turns = Barrier(2, timeout=30)
+
+    @keeps_filters
+    def call(n_turns_before, n_turns_inside):
+        """Thread 1 swaps, then 2; 1 swaps back, then 2, as libraries do by chance."""
+        for _ in range(n_turns_before):
+            turns.wait()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            for _ in range(n_turns_inside):
+                turns.wait()
+        for _ in range(3 - n_turns_before - n_turns_inside):
+            turns.wait()
+
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(call, [0, 1], [2, 2]))
+    assert warnings.filters == before
 
 
 def settings():

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skpi._core._parallel import run_tasks
-from skpi._core._silence import silenced
+from skpi._core._silence import keeps_filters, silenced
 from skpi._core._typing import Floats, Ints
 from skpi._features._encoding import OneHot
 from skpi.distributions import Distribution
@@ -135,6 +135,7 @@ def _fit_if_worthwhile(fit: Callable[..., Any], fewest: int, series: OneSeries) 
     return fit(series) if len(known) >= fewest and np.ptp(known) > 0 else None
 
 
+@keeps_filters
 def _quietly(function: Callable[..., Any], *arguments: Any) -> Any:
     """Hold back an optimiser's messages, which would repeat and name no series."""
     with silenced(*_LOGGERS):

@@ -7,6 +7,7 @@ from joblib import Parallel, delayed
 from scipy.special import betainc
 
 from skpi._core._saving import Versioned
+from skpi._core._silence import keeps_filters
 from skpi._core._threads import thread_budget
 from skpi._core._typing import Bools, Floats, Ints
 
@@ -22,6 +23,7 @@ _SHAPE_ROUNDS, _SHAPE_COLUMNS = 16, 0.33
 class _Tree(Versioned):
     """A fitted tree, in a quarter of the memory that scikit-learn keeps it in."""
 
+    @keeps_filters  # trees grow in threads
     def __init__(self, X: Floats, y: Any, weights: Floats, seen: Bools, **params: Any):
         from sklearn.tree import ExtraTreeRegressor  # slow to load, so not at the top
 
