@@ -1,5 +1,6 @@
 """Any input as one pandas frame, with the id and the time among its columns."""
 
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -12,7 +13,7 @@ from skpi._columns._times import holds_dates
 from skpi._core._arguments import name_some
 from skpi._core._frames import to_pandas
 from skpi.panel._row_order import is_part_of_a_date
-from skpi.panel._schema import find_column
+from skpi.panel._schema import Schema, find_column
 
 
 def to_columns(X: Any, names: dict[str, Any], holds_target: bool) -> pd.DataFrame:
@@ -75,7 +76,35 @@ def _index_as_columns(frame: pd.DataFrame, names: dict[str, Any]) -> pd.DataFram
     return joined.set_axis(pd.MultiIndex.from_arrays(kept)) if kept else joined
 
 
-def series_levels(frame: pd.DataFrame, has_times: bool) -> list[int]:
+def with_id_level(schema: Schema, frame: pd.DataFrame, notes: list[str]) -> Schema:
+    """Take the ids from a MultiIndex, so that its series are not joined into one."""
+    places = _series_levels(frame, schema.has_times)
+    names = [frame.index.names[place] for place in places]
+    if not places or (schema.has_times and schema.has_ids):
+        return schema  # if they matter, times repeat, and that error names them
+    if schema.has_ids or len(places) > 1:
+        raise ValueError(
+            f"The index levels {name_some(names)} seem to tell series apart. Call "
+            "reset_index, join all that name a series in one column, and pass that as "
+            "id_col."
+        )
+    notes.append(
+        f"The index level {names[0]!r} is taken as the series' ids. To confirm that, "
+        "pass its name as id_col."
+    )
+    name = schema.id_col if names[0] is None else names[0]
+    return replace(schema, id_col=name, has_ids=True, id_level=places[0])
+
+
+def with_ids_from_level(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    has_level = schema.id_level is not None and isinstance(frame.index, pd.MultiIndex)
+    if has_level and find_column(frame, schema.id_col) is None:
+        frame = frame.copy(deep=False)
+        frame[schema.id_col] = frame.index.get_level_values(schema.id_level)
+    return frame
+
+
+def _series_levels(frame: pd.DataFrame, has_times: bool) -> list[int]:
     """Return the places of a MultiIndex's levels that may tell series apart."""
     index = frame.index
     if not isinstance(index, pd.MultiIndex):

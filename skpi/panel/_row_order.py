@@ -25,12 +25,15 @@ _LARGEST_ROW_NUMBER = 18_000_000  # above it, an index may be dates such as 2024
 _FEWEST_TO_TELL = 5  # with fewer values, any amounts may look like dates
 
 
-def order_without_times(frame: pd.DataFrame, series: Ints, notes: list[str]) -> Ints:
+def order_without_times(
+    frame: pd.DataFrame, series: Ints, notes: list[str] | None
+) -> Ints:
     """Return numbers that put each series' rows in time order.
 
     That is row order, unless columns or index levels show beyond doubt another. Either
     way, a note names any that seem to hold the time.
     """
+    notes = [] if notes is None else notes
     found = {name: _sort_key(column) for name, column in _candidates(frame).items()}
     keys = {name: key for name, key in found.items() if _may_tell_time(name, key)}
     names, is_sure = _time_columns(keys, series)

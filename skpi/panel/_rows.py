@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from skpi._columns._deciding import is_leftover
 from skpi._columns._kinds import distinct_values
 from skpi._columns._numbers import read_numbers
-from skpi._core._arguments import check_sample_weight, name_some
+from skpi._core._arguments import check_sample_weight
 from skpi._core._typing import Floats, Ints
-from skpi.panel._input_frame import series_levels, to_columns
+from skpi.panel._input_frame import to_columns, with_id_level, with_ids_from_level
 from skpi.panel._panel import ranges
 from skpi.panel._row_order import order_without_times
 from skpi.panel._schema import (
@@ -100,7 +100,8 @@ def read_rows(
     notes: list[str] = []
     target_col = find_column(frame, schema.target_col)
     target = _read_target(frame, y, target_col, schema, needs_target)
-    frame, schema = _with_level_as_id(frame, schema, fitted is None, notes)
+    schema = fitted or with_id_level(schema, frame, notes)
+    frame = with_ids_from_level(frame, schema)
     id_col, time_col = locate_keys(frame, schema)
     keys = [name for name in (id_col, time_col) if name is not None]
     weights = check_sample_weight(sample_weight, len(frame))
@@ -114,19 +115,14 @@ def read_rows(
         frame, target = frame.iloc[source], target[source]
         weights = None if weights is None else weights[source]
     series, ids = _read_ids(frame, id_col, schema)
-    leftovers = [name for name, column in frame.items() if is_leftover(column)]
-    other = frame.drop(columns=keys + (leftovers if fitted is None else []))
-    layout = schema.time_layout
+    other = frame.drop(columns=keys)
+    if fitted is None:
+        other = other.drop(columns=[n for n, c in other.items() if is_leftover(c)])
+    doubts = notes if fitted is None else None  # they were said at fit
     if time_col is None:
-        times = None
-        moment = order_without_times(other, series, notes if fitted is None else [])
+        times, moment = None, order_without_times(other, series, doubts)
     else:
-        times, moment, of_text = read_times(frame[time_col], time_col, layout)
-        if fitted is None:
-            layout = of_text or choose_number_layout(times, freq, time_col, notes)
-        if times.dtype.kind == "i" and layout in NUMBER_LAYOUTS:
-            times = decode(times, layout, time_col)
-    schema = fitted or replace(schema, time_layout=layout)
+        times, moment, schema = _read_time_column(frame[time_col], schema, freq, doubts)
     return Rows(
         schema,
         ids,
@@ -142,38 +138,17 @@ def read_rows(
     )
 
 
-def _with_level_as_id(
-    frame: pd.DataFrame, schema: Schema, is_first: bool, notes: list[str]
-) -> tuple[pd.DataFrame, Schema]:
-    """Take the ids from a MultiIndex, so that its series are not joined into one."""
-    if not is_first:
-        if schema.id_level is not None and find_column(frame, schema.id_col) is None:
-            frame = _with_level(frame, schema.id_level, schema.id_col)
-        return frame, schema
-    levels = series_levels(frame, schema.has_times)
-    names = [frame.index.names[place] for place in levels]
-    if not levels or (schema.has_times and schema.has_ids):
-        return frame, schema  # if they matter, times repeat, and that error names them
-    if schema.has_ids or len(levels) > 1:
-        raise ValueError(
-            f"The index levels {name_some(names)} seem to tell "
-            "series apart. Call reset_index, join all that name a series in one "
-            "column, and pass that as id_col."
-        )
-    place, name = levels[0], schema.id_col if names[0] is None else names[0]
-    notes.append(
-        f"The index level {names[0]!r} is taken as the series' ids. To confirm "
-        "that, pass its name as id_col."
-    )
-    schema = replace(schema, id_col=name, has_ids=True, id_level=place)
-    return _with_level(frame, place, name), schema
-
-
-def _with_level(frame: pd.DataFrame, place: int, name: Any) -> pd.DataFrame:
-    frame = frame.copy(deep=False)
-    if isinstance(frame.index, pd.MultiIndex):
-        frame[name] = frame.index.get_level_values(place)
-    return frame
+def _read_time_column(
+    column: pd.Series, schema: Schema, freq: Any, notes: list[str] | None
+) -> tuple[pd.Index, Ints, Schema]:
+    """At fit, which gives `notes`, also record in the schema how dates are spelled."""
+    layout = schema.time_layout
+    times, moment, of_text = read_times(column, column.name, layout)
+    if notes is not None:
+        layout = of_text or choose_number_layout(times, freq, column.name, notes)
+    if times.dtype.kind == "i" and layout in NUMBER_LAYOUTS:
+        times = decode(times, layout, column.name)
+    return times, moment, replace(schema, time_layout=layout)
 
 
 def _read_target(

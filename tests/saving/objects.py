@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
+from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import Ridge
 
 import skpi
@@ -27,6 +28,14 @@ from tests.simulations import sales, split_last, table
 
 X, y, _ = table(200)
 PAST, LATER = split_last(sales().assign(kind=lambda f: f["unique_id"]), 1)
+WRITTEN = pd.DataFrame(
+    {
+        "price": [f"${9 * value:.0f}" for value in X[:, 0]],
+        "sold": pd.date_range("2020", periods=len(X)),
+        "took": [f"{row % 5}:30" for row in range(len(X))],
+        "shop": np.where(X[:, 1] > 0.5, "north", None),
+    }
+)
 PUBLIC_MODULES = (
     "", ".compose", ".diagnostics", ".distributed", ".distributions", ".forecasting",
     ".metrics", ".model_selection", ".plotting", ".regression",
@@ -52,6 +61,8 @@ def everything():
             for m in regressors
             if hasattr(m, "predict_quantiles")
         ),
+        *(clone(m).fit(WRITTEN, y) for m in [*regressors[1::3], regressors[-1]]),
+        skpi.ConformalRegressor(DummyRegressor(), random_state=0).fit(WRITTEN, y),
         *forecasters,
         *forecasts,
         *_on_every_calendar(),
@@ -110,7 +121,8 @@ def outputs(saved):
             found.append(copy(saved).update(LATER).forecast().interval(0.8))
         return found
     if hasattr(saved, "n_features_in_"):
-        return [saved.predict(X), skpi.predict_interval(saved, X, 0.9)]
+        rows = WRITTEN if hasattr(saved, "feature_names_in_") else X
+        return [saved.predict(rows), skpi.predict_interval(saved, rows, 0.9)]
     return [np.array(repr(saved))]
 
 
