@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skpi._columns._kinds import (
+    NOTHING,
     Category,
     Duration,
     Kind,
@@ -40,9 +41,8 @@ def decide_kind(
     """
     if holds_numbers(column):
         _note_row_numbers(column, notes)
-        return Number(
-            was_text=column.dtype == object and bool(column.isna().all())
-        ), column
+        is_blank = column.dtype == object and bool(column.isna().all())
+        return Number(was_text=is_blank), column
     if column.dtype.kind == "m":
         return Duration(), column
     if as_days(column) is not None:
@@ -68,16 +68,19 @@ def _kind_of_text(
     filled = ~is_placeholder(texts)
     if not filled.any():
         return Number(was_text=True) if (folded(texts) == "").all() else None
+    is_nothing = np.asarray(folded(texts).str.fullmatch(NOTHING), bool)
+    if filled.sum() <= FEW_CODES and not _is_rare(is_nothing, counts):
+        return None
     is_clean, texts, counts = filled.all(), texts[filled], counts[filled]
     if not _is_nearly_all(np.asarray(texts.str.contains(r"\d"), bool), counts):
         return None
     cells, is_few = Cells(texts), len(texts) <= most_codes
     spelling = cells.spelling(counts)
     is_number = cells.doubtful(spelling) | ~np.isnan(cells.numbers(spelling))
-    if _is_nearly_all(is_number, counts):
+    are_padded = not _is_rare(cells.texts.str.fullmatch(r"0\d+").to_numpy(), counts)
+    if _is_nearly_all(is_number, counts) and not are_padded:  # as postcodes are
         is_digits = is_clean and texts.str.isdigit().all()
-        has_zeros = cells.texts.str.fullmatch(r"0\d+").any()  # as postcodes do
-        if has_zeros or (is_few and (is_digits or spelling.unit.isalpha())):
+        if is_few and (is_digits or spelling.unit.isalpha()):
             return None
         if is_digits and most_codes:
             notes.append(
@@ -91,7 +94,7 @@ def _kind_of_text(
     if not is_few and _is_nearly_all(is_date, counts):
         with suppress(ValueError):
             return Time(parse_dates(texts[is_date], name)[1])
-    is_amount = _is_nearly_all(cells.looks_numeric | is_date, counts)
+    is_amount = not are_padded and _is_nearly_all(cells.looks_numeric | is_date, counts)
     if len(texts) > max(most_codes, FEW_CODES) and (is_amount or counts.mean() < 2):
         notes.append(
             f"Column {name!r} holds text such as {texts[0]!r} and {texts[-1]!r}, which "
@@ -105,9 +108,12 @@ def _kind_of_text(
 def _is_nearly_all(is_read: Bools, counts: Ints) -> bool:
     """Whether the texts that are not read are slips, among those that are."""
     n_read, n_words = is_read.sum(), (~is_read).sum()
-    is_rare = counts[~is_read].sum() <= _RARE_SHARE * counts.sum()
     is_samey = n_read > FEW_CODES // 2 and n_read >= _VALUES_PER_WORD * n_words
-    return bool(n_read and (is_rare or is_samey))
+    return bool(n_read and (is_samey or _is_rare(~is_read, counts)))
+
+
+def _is_rare(marked: Bools, counts: Ints) -> bool:
+    return bool(counts[marked].sum() <= _RARE_SHARE * counts.sum())
 
 
 def _category(column: pd.Series, values: pd.Index, notes: list[str]) -> Category:

@@ -25,8 +25,9 @@ from skpi._core._saving import Versioned
 from skpi._core._typing import Bools, Floats, Ints
 
 # What read_csv takes as missing, so that these need no warning.
-_MISSING = ("", "na", "n/a", "nan", "nat", "null", "none", "<na>", "#n/a")
-_PLACEHOLDERS = r"#.*|err:\d+|[-?\u2013\u2014]+|n\.a"
+_MISSING = ("", "na", "n/a", "nan", "nat", "null", "<na>", "#n/a")
+NOTHING = r"none|[-?\u2013\u2014]+"  # which may also be a label, as in "none", "10%"
+_PLACEHOLDERS = rf"#+|#[^\W\d].*|err:\d+|n\.a|{NOTHING}"
 
 
 class Kind(Versioned, ABC):
@@ -133,10 +134,8 @@ class Category(Kind):
         keys = folded(self.known)
         unique = np.flatnonzero(~keys.duplicated(keep=False))
         places = np.append(unique, -1)[keys[unique].get_indexer(folded(labels))]
-        given, known = (
-            as_text(labels[places >= 0]),
-            as_text(self.known)[places[places >= 0]],
-        )
+        found = places >= 0
+        given, known = as_text(labels[found]), as_text(self.known[places[found]])
         if (respelled := given != known).any():
             notes.append(
                 f"In column {name!r}, {name_some(given[respelled])} is read as "

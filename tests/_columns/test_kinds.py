@@ -157,7 +157,13 @@ def test_a_comma_in_doubt_is_refused_and_the_remedy_works(fit, write, mend):
 
 @both
 @pytest.mark.parametrize(
-    "codes", [["101", "7", "55"], ["02134", "10001", "90210"], ["1", "2", "3+"]]
+    "codes",
+    [
+        ["101", "7", "55"],
+        ["02134", "10001", "90210"],
+        ["1", "2", "3+"],
+        ["none", "10%", "20%"],
+    ],
 )
 def test_codes_stay_categories(fit, codes):
     written = np.array(codes)[EFFECTS // 50]
@@ -175,6 +181,12 @@ def test_doubts_are_named(fit):
         fit(pd.DataFrame({"x": units}), SIZES)
     with pytest.warns(UserWarning, match="'Sale', 'sale ' differ only in case"):
         fit(pd.DataFrame({"x": ["sale ", *LABELS[1:]]}), SIZES)
+
+
+def test_one_leading_zero_does_not_make_amounts_codes():
+    written = [f"{v:.2f}" if row else "007" for row, v in enumerate(SIZES)]
+    found = predictions(as_table, written, np.append(7, SIZES[1:]), LinearRegression())
+    assert_allclose(found, SIZES[-10:])
 
 
 def test_a_series_label_keeps_its_spelling():
