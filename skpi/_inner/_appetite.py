@@ -13,6 +13,8 @@ from sklearn.utils import get_tags
 from skpi._inner._boosters import CATBOOST, XGBOOST, booster_name
 from skpi._inner._nesting import is_search, parts_of
 
+_KNOWN_PACKAGES = ("sklearn", "skpi", "lightgbm", "xgboost", "catboost")
+
 
 class Appetite(IntEnum):
     """A model made of several has the lowest of their appetites."""
@@ -29,22 +31,23 @@ def appetite(model: Any) -> Appetite:
     if isinstance(model, FrozenEstimator):
         return Appetite.AS_GIVEN
     if isinstance(model, TransformedTargetRegressor):
-        return (
-            Appetite.NUMBERS if model.regressor is None else appetite(model.regressor)
-        )
+        is_linear = model.regressor is None
+        return Appetite.NUMBERS if is_linear else appetite(model.regressor)
     if is_search(model):  # which may swap a pipeline's steps for any others
         has_steps = isinstance(model.estimator, Pipeline)
         return Appetite.AS_GIVEN if has_steps else appetite(model.estimator)
+    # A subclass with a `fit` of its own counts as the user's.
+    fit = getattr(type(model), "fit", None)
+    package = getattr(fit, "__module__", "").partition(".")[0]
+    is_opaque = isinstance(model, ColumnTransformer | FunctionTransformer)
+    if is_opaque or package not in _KNOWN_PACKAGES:
+        return Appetite.AS_GIVEN
     if (library := booster_name(model)) is not None:
         return _of_booster(library, model.get_params())
-    package = getattr(type(model).fit, "__module__", "").partition(".")[0]
-    is_opaque = isinstance(model, ColumnTransformer | FunctionTransformer)
-    if is_opaque or package not in ("sklearn", "skpi"):
-        return Appetite.AS_GIVEN
     inside = [appetite(part) for part in parts_of(model) if part is not model]
     if inside or package == "skpi":
         return min(inside, default=Appetite.CATEGORIES)
-    if hasattr(model, "categorical_features"):
+    if getattr(model, "categorical_features", None) is not None:
         by_type = isinstance(model.categorical_features, str)
         return Appetite.CATEGORIES if by_type else Appetite.AS_GIVEN
     tags = get_tags(model)

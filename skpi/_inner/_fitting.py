@@ -18,7 +18,13 @@ from skpi._core._saving import Versioned
 from skpi._core._silence import keeps_filters
 from skpi._core._threads import thread_budget
 from skpi._core._typing import Floats
-from skpi._inner._boosters import CATBOOST, prepare_to_fit, threads_asked
+from skpi._inner._boosters import (
+    CATBOOST,
+    XGBOOST,
+    booster_name,
+    prepare_to_fit,
+    threads_asked,
+)
 from skpi._inner._nesting import (
     clone_model,
     final_step,
@@ -28,6 +34,8 @@ from skpi._inner._nesting import (
     wants_groups,
     weight_argument,
 )
+
+_FOR_XGBOOST = str.maketrans({"[": "(", "]": ")", "<": "below "})  # which it refuses
 
 
 class DefaultBooster(Versioned, RegressorMixin, BaseEstimator):
@@ -69,6 +77,11 @@ class DefaultBooster(Versioned, RegressorMixin, BaseEstimator):
 
 def seeded_clone(estimator: Any, seed: int) -> Any:
     """Clone `estimator`, or make the default, and fill each unset `random_state`."""
+    if not (estimator is None or hasattr(estimator, "get_params")):
+        raise TypeError(
+            "estimator must be a scikit-learn regressor, with get_params; got "
+            f"{type(estimator).__name__}. Derive it from sklearn.base.BaseEstimator."
+        )
     model = DefaultBooster() if estimator is None else clone_model(estimator)
     if isinstance(model, FrozenEstimator):
         return model
@@ -123,7 +136,9 @@ def predict_model(model: Any, X: Any) -> Floats:
 
 
 def _readable_by(model: Any, X: Any) -> Any:
-    """Give LightGBM text as categories and dates and nullable numbers as floats."""
+    """Give LightGBM categories and floats, and XGBoost names that it accepts."""
+    if booster_name(model) == XGBOOST and isinstance(X, pd.DataFrame):
+        return X.rename(columns=lambda name: str(name).translate(_FOR_XGBOOST))
     if not isinstance(model, LGBMRegressor):
         return X
     frame = to_pandas(X)

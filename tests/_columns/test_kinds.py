@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import BaseEstimator, RegressorMixin, clone
-from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
@@ -26,8 +26,8 @@ RNG = np.random.default_rng(0)
 AMOUNTS = RNG.uniform(-3000, 3000, 120).round(2)
 SIZES = np.abs(AMOUNTS).round()
 NOISE = RNG.normal(size=120)
-LABELS = RNG.choice(["none", "Sale", "fair"], 120)
-EFFECTS = pd.Series(LABELS).map({"none": 0, "Sale": 100, "fair": 50}).to_numpy()
+LABELS = RNG.choice(["none", "Sale", "x<[y]"], 120)
+EFFECTS = pd.Series(LABELS).map({"none": 0, "Sale": 100, "x<[y]": 50}).to_numpy()
 START = pd.Timestamp("2020-01-01")
 
 
@@ -226,6 +226,7 @@ INNER = {
     "xgboost": lambda: booster("xgboost"),
     "xgboost's own": lambda: booster("xgboost", enable_categorical=True),
     "catboost": lambda: booster("catboost"),
+    "forest": lambda: RandomForestRegressor(5),
     "skpi": lambda: skpi.MeanVarianceRegressor(Ridge(1e-6), cv=2),
 }
 
