@@ -79,9 +79,9 @@ def durations_in_days(values: pd.Index, has_seconds: bool = False) -> Floats:
     With `has_seconds`, as beside "1:02:03", "59:30" is minutes and seconds.
     """
     texts = pd.Series(values.astype(str), dtype=object).str.strip()
-    texts = texts.where(texts.str.fullmatch(_DURATION))
-    texts = texts.replace(r"(?<=[\d ])d\b", "D", regex=True)  # as pandas spells it
-    n_colons = texts.fillna("").str.count(":")
+    texts = texts.where(texts.str.fullmatch(_DURATION), "")
+    texts = texts.str.replace(r"(?<=[\d ])d\b", "D", regex=True)  # as pandas spells it
+    n_colons = texts.str.count(":")
     whole = "0:" + texts if has_seconds else texts + ":00"
     lengths = pd.to_timedelta(texts.mask(n_colons == 1, whole), errors="coerce")
     return (lengths / pd.Timedelta(days=1)).to_numpy(float)
