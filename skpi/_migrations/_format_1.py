@@ -20,6 +20,7 @@ from skpi._forecast._forecast import Forecast
 from skpi._forecast._joint import Joint
 from skpi._forecast._simulated import Simulated
 from skpi._inner._appetite import Appetite
+from skpi.distributed._forecaster import with_keys
 from skpi.distributions._derived import Floor, Transformed
 from skpi.distributions._inverse import InverseTransform
 from skpi.distributions._reading import subset
@@ -233,4 +234,5 @@ def stand_ins() -> dict[str, Any]:
         "_hold_out": None,
         "_invert": InverseBoxCox(),
         "_take": subset,
+        "_with_keys": with_keys,
     }

@@ -18,7 +18,7 @@ OLD_PATHS = {
     "calibration._online": "Tracker",
     "calibration._ranks": "ConformalScores",
     "compose": "Pipeline _InverseTransform=InverseTransform",
-    "distributed": "DistributedForecaster",
+    "distributed": "DistributedForecaster _with_keys",
     "distributions._base": "Distribution",
     "distributions._derived": "Clipped LocationScale Stacked Transformed",
     "distributions._grid": "QuantileGrid",

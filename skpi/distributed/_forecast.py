@@ -1,6 +1,7 @@
 """A forecast that is planned over Dask partitions, and run when a result is asked."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from operator import methodcaller
 from typing import Any
@@ -24,25 +25,30 @@ from skpi.forecasting._model import Model
 _TOTALS_PER_MERGE = 8  # bounds one task's memory
 
 
+@dataclass(frozen=True)
+class _OverCalendar:
+    """Totals over a pandas frequency, whose periods all partitions must share."""
+
+    period: Any
+    n_paths: int | None
+
+    def __call__(self, forecast: Forecast) -> Forecast:
+        return forecast.sum_over_time(self.period, n_paths=self.n_paths)
+
+
 class DistributedForecast:
     """A forecast that lives in partitions. Get one from `DistributedForecaster`."""
-
-    _first_time: Any = None
-    _by_calendar = False
 
     def __init__(
         self,
         forecaster: Forecaster,
         partitions: Sequence[tuple[Any, ...]],
         operations: Sequence[Callable[[Forecast], Forecast]] = (),
-        *,
-        first_time: Any = None,
-        by_calendar: bool = False,
     ) -> None:
         self._forecaster = forecaster
+        # Each is (forecaster, history, future, horizon), and may add the first time.
         self._partitions = partitions
         self._operations = tuple(operations)
-        self._first_time, self._by_calendar = first_time, by_calendar
 
     def to_frame(self, coverage: ArrayLike | None = (0.8, 0.95)) -> Any:
         """Return a lazy Dask DataFrame, with the columns of `Forecast.to_frame`."""
@@ -62,8 +68,9 @@ class DistributedForecast:
         self, period: int | str | None = None, *, n_paths: int | None = None
     ) -> "DistributedForecast":
         """Plan each series' totals over time. See `Forecast.sum_over_time`."""
-        operation = methodcaller("sum_over_time", period, n_paths=n_paths)
-        return self._then(operation, isinstance(period, str | pd.DateOffset))
+        if isinstance(period, str | pd.DateOffset):
+            return self._then(_OverCalendar(period, n_paths))
+        return self._then(methodcaller("sum_over_time", period, n_paths=n_paths))
 
     def cumsum(self, *, n_paths: int | None = None) -> "DistributedForecast":
         """Plan each series' running totals. See `Forecast.cumsum`."""
@@ -85,25 +92,27 @@ class DistributedForecast:
             totals = [delayed(add_totals)(totals[i : i + size]) for i in starts]
         return totals[0].compute()
 
-    def _then(self, operation: Any, by_calendar: bool = False) -> "DistributedForecast":
-        return DistributedForecast(
-            self._forecaster,
-            self._partitions,
-            (*self._operations, operation),
-            first_time=self._first_time,
-            by_calendar=self._by_calendar or by_calendar,
-        )
+    @property
+    def _by_calendar(self) -> bool:
+        return any(isinstance(each, _OverCalendar) for each in self._operations)
+
+    def _then(self, operation: Callable[[Forecast], Forecast]) -> "DistributedForecast":
+        operations = (*self._operations, operation)
+        return DistributedForecast(self._forecaster, self._partitions, operations)
 
     def _on_each(self, finish: Callable[[Forecast], Any], if_empty: Any) -> list[Any]:
         """Plan a task for each partition. An empty one gives `if_empty`."""
         delayed = import_extra("dask", "dask").delayed
-        model = delayed(model_of(self._forecaster), traverse=False, pure=False)
+        forecaster, _, _, horizon, *first_time = self._partitions[0]
+        model = delayed(model_of)(forecaster)
         draws_paths = self._operations or if_empty is None
-        horizon = self._partitions[0][-1]
         copula = delayed(_shared_copula)(model, horizon) if draws_paths else None
-        start = self._first_time if self._by_calendar else None
+        start = first_time[0] if first_time and self._by_calendar else None
         run = delayed(partial(_run_partition, (*self._operations, finish)))
-        return [run(if_empty, model, *part, copula, start) for part in self._partitions]
+        return [
+            run(if_empty, model, history, future, horizon, copula, start)
+            for _, history, future, *_ in self._partitions
+        ]
 
 
 def _frame_like(empty: pd.DataFrame, coverage: Any, forecast: Forecast) -> Any:

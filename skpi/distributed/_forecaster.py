@@ -101,14 +101,16 @@ class DistributedForecaster(Versioned, BaseEstimator):
             raise ValueError(
                 "With partitioned=True, X needs the partitions of the history."
             )
-        partitions = [(p, f, horizon) for p, f in zip(pasts, futures, strict=True)]
-        start = self._first_time(history)
-        return DistributedForecast(self.forecaster_, partitions, first_time=start)
+        delayed = import_extra("dask", "dask").delayed
+        sent = delayed(self.forecaster_, traverse=False, pure=False)
+        start, pairs = self._first_time(history), zip(pasts, futures, strict=True)
+        partitions = [(sent, past, future, horizon, start) for past, future in pairs]
+        return DistributedForecast(self.forecaster_, partitions)
 
     def _by_series(self, frame: Any, n_partitions: int) -> list[Any]:
         if not self.partitioned:
             id_col = _id_column(frame, model_of(self.forecaster_).context.schema.id_col)
-            keyed = frame.map_partitions(_with_keys, id_col)
+            keyed = frame.map_partitions(with_keys, id_col)
             frame = keyed.shuffle(_KEY, npartitions=n_partitions).drop(columns=_KEY)
             return list(frame.to_delayed())
         # Dask's optimiser fuses small files, and differently for each frame.
@@ -142,7 +144,7 @@ def _id_column(frame: Any, name: Any) -> Any:
 
 def _sample(X: Any, id_col: Any, most: int, n_rows: int) -> pd.DataFrame:
     """Collect the whole series with the lowest keys, whatever the partitioning."""
-    keyed, share = X.map_partitions(_with_keys, id_col), most / max(n_rows, 1)
+    keyed, share = X.map_partitions(with_keys, id_col), most / max(n_rows, 1)
     while True:
         sample = keyed[keyed[_KEY] < share].compute()
         if len(sample) or share >= 1:
@@ -153,7 +155,7 @@ def _sample(X: Any, id_col: Any, most: int, n_rows: int) -> pd.DataFrame:
     return sample[sample[_KEY].isin(kept)].drop(columns=_KEY)
 
 
-def _with_keys(frame: pd.DataFrame, id_col: Any) -> pd.DataFrame:
+def with_keys(frame: pd.DataFrame, id_col: Any) -> pd.DataFrame:
     """Give each series a fixed number between 0 and 1."""
     codes, ids = pd.factorize(frame[id_col], use_na_sentinel=False)
     top_bits = series_keys(as_text(pd.Index(ids))) >> np.uint64(11)  # a float's 53

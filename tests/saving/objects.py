@@ -149,4 +149,7 @@ if __name__ == "__main__":
         (too_short, too_short.forecast(), too_short.forecast().mean),
         folder / "too_short",
     )
+    on_dask = DistributedForecaster(skpi.DriftForecaster(horizon=2, random_state=0))
+    plan = on_dask.fit(dd.from_pandas(PAST, 2)).forecast().cumsum()
+    joblib.dump((plan, plan.sum_over_series().interval()), folder / "plan")
     joblib.dump(public_paths(), folder / "paths")

@@ -59,6 +59,11 @@ def test_a_model_too_short_for_intervals_keeps_its_points_and_its_error(folder):
             each.interval()
 
 
+def test_a_plan_on_dask_still_runs(folder):
+    plan, expected = joblib.load(folder / "plan")
+    assert_allclose(plan.sum_over_series().interval(), expected)
+
+
 def test_every_import_path_of_a_public_name_works(folder):
     for public, name, defining in joblib.load(folder / "paths"):
         found = getattr(import_module(defining), name)
