@@ -58,9 +58,10 @@ def forecast_partition(
 
 def first_time(schema: Schema, history: pd.DataFrame) -> Any:
     """Return the time of a partition's first value, or None."""
-    if history.dropna().empty:
+    complete = history.dropna()
+    if complete.empty:
         return None
-    rows = read_rows(history.dropna(), columns=replace(schema, has_ids=False))
+    rows = read_rows(complete, columns=replace(schema, has_ids=False))
     return None if rows.times is None else rows.times[0]
 
 

@@ -45,8 +45,9 @@ def choose_design(own: Any, panel: Panel, season: int) -> Design:
         differenced_features=sorted(numeric, key=str) if differences.lags else [],
         dtype="float32" if is_coarse else "float64",
     )
-    design.known_only = appetite(own.estimator) == Appetite.CATEGORIES
-    if appetite(own.estimator) == Appetite.NUMBERS:
+    takes = appetite(own.estimator)
+    design.known_only = takes == Appetite.CATEGORIES
+    if takes == Appetite.NUMBERS:
         design.encode_text(panel)
     if own.scale:
         design.fit_scaling(panel)
