@@ -110,14 +110,25 @@ class Distribution(Versioned, ABC):
         -------
         ndarray of shape (n_rows,)
         """
-        values = np.asarray(value, dtype=float)
-        if values.shape not in {(), (len(self),)}:
-            raise ValueError(
-                f"value must be one number, or one for each of the {len(self)} rows; "
-                f"got shape {values.shape}."
-            )
-        values = np.broadcast_to(values, len(self))
+        values = self._one_a_row(value, "value")
         return np.where(np.isnan(values), np.nan, self._cdf(values))
+
+    def ppf(self, level: ArrayLike) -> Floats:
+        """Return one quantile of each row, such as an order at its own service level.
+
+        Parameters
+        ----------
+        level : float or array of shape (n_rows,)
+            Between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+        """
+        levels = self._one_a_row(level, "level")
+        extremes = check_fractions([levels.min(), levels.max()], "level")
+        self._check_levels(extremes)
+        return self._at(ndtri(levels)[:, None])[:, 0]
 
     def sample(self, n: int, random_state: Seed = None) -> Floats:
         """Draw from every row, independently of the other rows.
@@ -140,6 +151,15 @@ class Distribution(Versioned, ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} distribution of {len(self):,} rows>"
+
+    def _one_a_row(self, given: ArrayLike, name: str) -> Floats:
+        values = np.asarray(given, dtype=float)
+        if values.shape not in {(), (len(self),)}:
+            raise ValueError(
+                f"{name} must be one number, or one for each of the {len(self)} rows; "
+                f"got shape {values.shape}."
+            )
+        return np.broadcast_to(values, len(self))
 
     def _cdf(self, values: Floats) -> Floats:
         """Invert the quantile function by bisection."""

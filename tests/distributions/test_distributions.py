@@ -101,3 +101,15 @@ def test_bad_requests():
         Normal(LOC, SCALE).cdf([1, 2, 3])
     with pytest.raises(ValueError, match="limit of 500,000,000"):
         Normal(np.zeros(1000), 1).sample(10**6)
+
+
+def test_ppf_takes_a_level_for_each_row():
+    for ours in (Normal(LOC, SCALE), normal_grid()):
+        assert_allclose(ours.ppf([0.99, 0.2]), stats.norm(LOC, SCALE).ppf([0.99, 0.2]))
+        assert_allclose(ours.ppf(0.9), stats.norm(LOC, SCALE).ppf(0.9))
+    with pytest.raises(ValueError, match="each of the 2 rows"):
+        ours.ppf([0.1, 0.5, 0.9])
+    with pytest.raises(ValueError, match=r"Did you mean 0\.95"):
+        ours.ppf([0.5, 95])
+    with pytest.raises(ValueError, match="nan"):
+        ours.ppf([0.5, np.nan])
