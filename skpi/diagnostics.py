@@ -131,7 +131,7 @@ class _Residuals:
         warn_once(rows.notes)
         self.panel: Panel = build_panel(rows, freq)[0]
         self.is_panel = rows.schema.has_ids
-        self.all_ids = rows.ids.rename(rows.schema.id_col)
+        self.all_ids = rows.ids.set_names(rows.schema.id_cols)
         observed = ~np.isnan(self.panel.values)
         self.counts = np.add.reduceat(observed, self.panel.offsets[:-1], dtype=np.intp)
 

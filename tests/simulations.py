@@ -43,6 +43,17 @@ def sales(n_series=3, n_steps=60, seed=0):
     return as_panel(values, "2005-01-01", "QS")
 
 
+def chain(n_days=60, seed=0):
+    """Daily counts of three items in two stores, with no one column of ids."""
+    days = pd.date_range("2024-01-01", periods=n_days)
+    index = pd.MultiIndex.from_product([["north", "south"], range(3), days])
+    frame = index.to_frame(index=False, name=["store", "item", "ds"])
+    return frame.assign(
+        aisle=np.where(frame["item"] < 2, "dry", "fresh"),
+        y=np.random.default_rng(seed).poisson(4.0 + 3 * frame["item"]).astype(float),
+    )
+
+
 def split_last(frame, n_steps):
     is_test = frame.groupby("unique_id").cumcount(ascending=False) < n_steps
     return frame[~is_test], frame[is_test]

@@ -94,9 +94,14 @@ def draw_seed(random_state: Seed) -> int:
     return check_count(random_state, "random_state", minimum=0) % (2**31 - 1)
 
 
+def as_name(label: Any) -> str:
+    """Write a label for people. An id of several columns reads "north/apples"."""
+    return "/".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
 def name_some(names: Iterable[Any], most: int = 10) -> str:
     """List names for a message, cut short after `most`."""
-    listed = [repr(str(name)) for name in names]
+    listed = [repr(as_name(name)) for name in names]
     rest = f" and {len(listed) - most:,} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + rest
 

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skpi._core._arguments import check_count, check_fractions, name_some
+from skpi._core._arguments import as_name, check_count, check_fractions
 from skpi._core._limits import check_n_paths
-from skpi._core._typing import Floats
+from skpi._core._typing import Floats, Ints
 from skpi._forecast._joint import Joint
 from skpi.distributions._reading import subset
+from skpi.panel._selection import select_series
 from skpi.plotting import Fan, ForecastDisplay
 
 _SERIES_BY_DEFAULT = 12  # a grid that still fits a screen
@@ -21,14 +22,12 @@ def fan_chart(
 ) -> ForecastDisplay:
     labels, future = joint.labels, joint.labels.future
     levels = np.atleast_1d(check_fractions(coverage, "coverage"))
-    names, title = labels.ids[:_SERIES_BY_DEFAULT], None
+    picked: Ints = np.arange(len(labels.ids))[:_SERIES_BY_DEFAULT]
+    title = None
     if series is not None:
-        names = pd.Index(np.ravel(series).tolist())
-    elif len(names) < len(labels.ids):
-        title = f"First {len(names)} of {len(labels.ids):,} series"
-    picked = labels.ids.get_indexer(names)
-    if (picked < 0).any():
-        raise ValueError(f"The forecast has no series {name_some(names[picked < 0])}.")
+        picked = select_series(labels.ids, labels.by_series(), series)
+    elif len(picked) < len(labels.ids):
+        title = f"First {len(picked)} of {len(labels.ids):,} series"
     if history is None:
         history = max(4 * int(future.lengths.max()), 24)
     check_count(history, "history", minimum=0)
@@ -43,7 +42,7 @@ def fan_chart(
     for place, index in enumerate(picked):
         past, own = labels.past.take(np.array([index])), owner == place
         observed = pd.Series(past.values, past.times).tail(history)
-        name = str(labels.ids[index]) if labels.schema.has_ids else ""
+        name = as_name(labels.ids[index]) if labels.schema.has_ids else ""
         fans.append(Fan(name, observed, mean[own], bounds[own], paths[own].T))
     target = str(labels.schema.target_col)
     return ForecastDisplay(fans, levels, y_label=target, title=title)

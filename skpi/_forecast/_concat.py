@@ -2,7 +2,6 @@
 
 import warnings
 from collections import Counter
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from skpi._forecast._joint import Joint
 from skpi._forecast._labels import Labels
 from skpi._forecast._paths import JoinedPaths, PathSource
 from skpi.distributions._derived import Stacked
+from skpi.panel._ids import id_texts
 
 
 def concatenate(parts: list[Joint], names: list[Any] | None) -> Joint:
@@ -22,6 +22,7 @@ def concatenate(parts: list[Joint], names: list[Any] | None) -> Joint:
     each = [part.labels for part in parts]
     if names is not None:
         each = list(map(_renamed, each, names))
+    _check_same_id_columns(each)
     labels = Labels.join(each)
     if labels.ids.has_duplicates:
         raise ValueError(
@@ -41,9 +42,18 @@ def concatenate(parts: list[Joint], names: list[Any] | None) -> Joint:
     return Joint(labels.take(order), marginals, source, parts[0].seed, n_paths)
 
 
+def _check_same_id_columns(parts: list[Labels]) -> None:
+    kinds = {tuple(part.schema.id_cols) for part in parts}
+    if len(kinds) > 1 and max(map(len, kinds)) > 1:
+        raise ValueError(
+            f"The forecasts have different id columns: {name_some(kinds)}. Pass a "
+            "mapping from a name to each forecast."
+        )
+
+
 def _renamed(labels: Labels, name: Any) -> Labels:
-    ids = [f"{name}/{each}" for each in labels.ids] if len(labels.ids) > 1 else [name]
-    return replace(labels, ids=pd.Index(ids))
+    ids = [f"{name}/{each}" for each in id_texts(labels.ids)]
+    return labels.named(pd.Index(ids if len(ids) > 1 else [name]))
 
 
 def _couple(sources: list[PathSource], labels: list[Labels]) -> list[PathSource]:

@@ -130,6 +130,16 @@ class Labels(Versioned):
             [name for name in parts[0].shown if name in attributes],
         )
 
+    def by_series(self) -> pd.DataFrame:
+        """Return all that tells series apart: id columns and attributes."""
+        return pd.DataFrame({**self.attributes, **self.schema.id_columns(self.ids)})
+
+    def named(self, ids: pd.Index) -> Self:
+        """Give the series other ids. Several id columns become attributes."""
+        schema = self.schema.with_one_id_col()
+        table = self.by_series().drop(columns=[schema.id_col], errors="ignore")
+        return replace(self, schema=schema, ids=ids, attributes=table)
+
     def frame(self, columns: dict[str, Any]) -> pd.DataFrame:
         """Return the rows' labels and step, followed by `columns`."""
         series = self.future.series

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from skpi._core._typing import Floats, Ints
+from skpi.panel._ids import id_texts
 
 Keys = NDArray[np.uint64]
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -39,7 +40,8 @@ def make_keys(*parts: Any) -> Keys:
 
 def series_keys(ids: pd.Index) -> Keys:
     """Hash series ids, the same way in every process."""
-    return pd.util.hash_array(ids.astype(str).to_numpy(dtype=object))
+    texts = ids.astype(str) if ids.nlevels == 1 else id_texts(ids)
+    return pd.util.hash_array(texts.to_numpy(dtype=object))
 
 
 def normals(keys: Keys, n_paths: int) -> Floats:

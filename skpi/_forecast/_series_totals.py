@@ -11,18 +11,21 @@ from skpi._core._arguments import name_some
 from skpi._core._typing import Floats, Ints
 from skpi._forecast._labels import Labels, Runs
 from skpi.panel._calendars import show
+from skpi.panel._ids import id_texts, listed
 from skpi.panel._panel import sum_by
+from skpi.panel._selection import check_constant
 
 
 def group_over_series(labels: Labels, by: Any) -> tuple[Labels, Ints, Floats]:
     """Return the totals' labels, each row's total, and the observed parts (none)."""
-    names, shown = _group_names(labels, by)
+    names, columns = _group_names(labels, by)
     if names.hasnans:
         lacking = name_some(labels.ids[names.isna()])
         raise ValueError(f"by gives no group for series {lacking}.")
     group, ids = pd.factorize(names, sort=True)
     leaders = np.unique(group, return_index=True)[1]
     _check_same_times(labels, leaders[group])
+    labels = labels.named(names)
     totals = labels.take(leaders)
     n_values = labels.attributes.groupby(group).nunique(dropna=False).max()
     inherited, preceding = n_values.index[n_values == 1], labels.preceding
@@ -30,12 +33,11 @@ def group_over_series(labels: Labels, by: Any) -> tuple[Labels, Ints, Floats]:
         preceding = pd.Index(preceding.to_series().groupby(group).min())
     summed = replace(
         totals,
-        schema=replace(labels.schema, has_ids=True),
         ids=ids,
         past=_sum_history(labels.past, group),
         attributes=totals.attributes[inherited],
         preceding=preceding,
-        shown=shown,
+        shown=[name for name in columns if name in inherited],
     )
     total_of = summed.future.offsets[group[labels.future.series]] + labels.future.places
     return summed, total_of, np.zeros(len(summed.future.times))
@@ -46,24 +48,13 @@ def _group_names(labels: Labels, by: Any) -> tuple[pd.Index, list[Any]]:
         return pd.Index(["total"]).repeat(len(labels.ids)), []
     if isinstance(by, Mapping | pd.Series):
         return pd.Index([by.get(name) for name in labels.ids]), []
-    columns = list(by) if isinstance(by, list | tuple) else [by]
-    table = labels.attributes.copy()
-    table[labels.schema.id_col] = labels.ids
-    if unknown := [name for name in columns if name not in table]:
-        raise ValueError(
-            f"by names {name_some(unknown)}, but the columns that are constant within "
-            f"each series are {name_some(table.columns)}. Use one, or pass a mapping."
-        )
+    columns, table = listed(by), labels.by_series()
+    check_constant(columns, table, "by")
     keys = table[columns].astype(object)
-    names = keys[columns[0]] if len(columns) == 1 else _join_keys(keys)
-    shown = [name for name in columns if name != labels.schema.id_col]
-    return pd.Index(names.tolist()), shown
-
-
-def _join_keys(keys: pd.DataFrame) -> pd.Series:
-    # Escaped, so that ("a/b", "c") and ("a", "b/c") stay two groups.
-    first, *rest = (c.astype(str).str.replace("/", r"\/") for _, c in keys.items())
-    return first.str.cat(rest, sep="/").mask(keys.isna().any(axis=1))
+    if len(columns) == 1:
+        return pd.Index(keys[columns[0]].tolist()), columns
+    names = id_texts(pd.MultiIndex.from_frame(keys)).where(keys.notna().all(axis=1))
+    return pd.Index(names.tolist()), columns
 
 
 def _check_same_times(labels: Labels, leader: Ints) -> None:

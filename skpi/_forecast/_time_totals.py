@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
-from skpi._core._arguments import check_count, name_some
+from skpi._core._arguments import as_name, check_count, name_some
 from skpi._core._typing import Bools, Floats, Ints
 from skpi._forecast._labels import Labels, Runs, join_times
 from skpi.panel._calendars import as_timestamps, show
@@ -123,7 +123,7 @@ def _observed_parts(labels: Labels, begun: Bools, period: Any) -> Floats:
     if len(holes):
         raise ValueError(
             f"The current {period!r} total of series "
-            f"{str(labels.ids[past.series[holes[0]]])!r} needs its value at "
+            f"{as_name(labels.ids[past.series[holes[0]]])!r} needs its value at "
             f"{show(past.times[holes[0]])}, which is missing. Fill it in before "
             "fitting."
         )

@@ -9,15 +9,16 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
 from skpi._columns._kinds import as_text
-from skpi._core._arguments import check_count
+from skpi._core._arguments import check_count, name_some
 from skpi._core._extras import import_extra
 from skpi._core._saving import Versioned
-from skpi._forecast._noise import series_keys
+from skpi._forecast._noise import make_keys, series_keys
 from skpi.distributed._forecast import DistributedForecast
 from skpi.distributed._partitions import first_time
 from skpi.forecasting import Forecaster
 from skpi.forecasting._base import model_of, shared_settings
 from skpi.forecasting._classical._per_series import PerSeriesForecaster
+from skpi.panel._ids import listed
 from skpi.panel._schema import find_column
 
 _KEY = "_skpi_series_key"
@@ -60,7 +61,7 @@ class DistributedForecaster(Versioned, BaseEstimator):
             raise TypeError(
                 "forecaster must be a skpi forecaster. Transform X in Dask first."
             )
-        id_col = _id_column(X, shared_settings(self.forecaster)["id_col"])
+        id_col = _id_columns(X, shared_settings(self.forecaster)["id_col"])
         most, n_rows = check_count(self.max_rows, "max_rows"), len(X)
         if _fits_each_series(self.forecaster):
             most = min(most, _ROWS_TO_LEARN_THE_COLUMNS)
@@ -109,7 +110,9 @@ class DistributedForecaster(Versioned, BaseEstimator):
 
     def _by_series(self, frame: Any, n_partitions: int) -> list[Any]:
         if not self.partitioned:
-            id_col = _id_column(frame, model_of(self.forecaster_).context.schema.id_col)
+            id_col = _id_columns(
+                frame, model_of(self.forecaster_).context.schema.id_col
+            )
             keyed = frame.map_partitions(with_keys, id_col)
             frame = keyed.shuffle(_KEY, npartitions=n_partitions).drop(columns=_KEY)
             return list(frame.to_delayed())
@@ -136,10 +139,13 @@ def _fits_each_series(forecaster: Any) -> bool:
     return _fits_each_series(inner)
 
 
-def _id_column(frame: Any, name: Any) -> Any:
-    if (found := find_column(frame, name)) is None:
-        raise ValueError(f"X has no column {name!r}. Name the series' one with id_col.")
-    return found
+def _id_columns(frame: Any, id_col: Any) -> list[Any]:
+    found = {name: find_column(frame, name) for name in listed(id_col)}
+    if missing := [name for name in found if found[name] is None]:
+        raise ValueError(
+            f"X has no column {name_some(missing)}. Name the series' one with id_col."
+        )
+    return list(found.values())
 
 
 def _sample(X: Any, id_col: Any, most: int, n_rows: int) -> pd.DataFrame:
@@ -157,6 +163,11 @@ def _sample(X: Any, id_col: Any, most: int, n_rows: int) -> pd.DataFrame:
 
 def with_keys(frame: pd.DataFrame, id_col: Any) -> pd.DataFrame:
     """Give each series a fixed number between 0 and 1."""
-    codes, ids = pd.factorize(frame[id_col], use_na_sentinel=False)
-    top_bits = series_keys(as_text(pd.Index(ids))) >> np.uint64(11)  # a float's 53
-    return frame.assign(**{_KEY: top_bits[codes] / 2**53})
+    keys = None
+    for name in listed(id_col):
+        codes, labels = pd.factorize(frame[name], use_na_sentinel=False)
+        own = series_keys(as_text(pd.Index(labels)))[codes]
+        keys = own if keys is None else make_keys(keys, own)
+    assert keys is not None
+    top_bits = keys >> np.uint64(11)  # a float's 53
+    return frame.assign(**{_KEY: top_bits / 2**53})

@@ -47,8 +47,9 @@ class Forecaster(DistributionEstimator):
         A pandas frequency, or the step between whole numbers; inferred by default.
         "rows" takes each series' rows as consecutive steps, as for trading days.
     id_col, time_col, target_col : str, default="unique_id", "ds", "y"
-        A lone date column or a time index also serves as the time. With no time at
-        all, rows are consecutive steps.
+        `id_col` may be a list, such as ["store", "item"], and an id is then a tuple. A
+        lone date column or a time index also serves as the time. With no time at all,
+        rows are consecutive steps.
     bounds : (low, high), optional
         A range for every output; None leaves an end open.
     random_state : int, optional

@@ -6,6 +6,7 @@ import pandas as pd
 from skpi._columns._kinds import folded
 from skpi._columns._totals import total_row_notes
 from skpi._core._arguments import name_some
+from skpi.panel._ids import id_parts
 from skpi.panel._panel import Panel
 from skpi.panel._rows import Rows
 
@@ -36,11 +37,12 @@ def series_notes(given: pd.Index, panel: Panel | None) -> list[str]:
     """Name the series that have no values, and ids that look like slips of typing."""
     empty = given if panel is None else given.difference(panel.ids)
     notes = name_series(empty, "have no values, so get no forecast")
-    if pd.api.types.is_string_dtype(given):
-        plain = folded(given)
-        alike = given[plain.duplicated(keep=False)]
+    if any(map(pd.api.types.is_string_dtype, id_parts(given))):
+        plain = [folded(part) for part in id_parts(given)]
+        alike = given[pd.MultiIndex.from_arrays(plain).duplicated(keep=False)]
         notes += name_series(alike, "differ only in case or spaces, and are kept apart")
-        totals = given[plain.isin(_NAMES_OF_TOTALS) & (len(given) > 1)]
+        is_total = np.any([part.isin(_NAMES_OF_TOTALS) for part in plain], axis=0)
+        totals = given[is_total & (len(given) > 1)]
         what = "look like totals, which sum_over_series would count twice: drop them"
         notes += name_series(totals, what)
     return notes

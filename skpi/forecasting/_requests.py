@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skpi._core._arguments import name_some
+from skpi._core._arguments import as_name, name_some
 from skpi._core._limits import MAX_STEPS, check_size, check_steps
 from skpi._core._notes import warn_once
 from skpi._core._typing import Ints
@@ -131,6 +131,6 @@ def _check_complete(panel: Panel, later: LaterRows, n_steps: Ints) -> None:
         where = f"step {step}"
         where = f"{show(time)} ({where})" if panel.stamps is None else where
         raise ValueError(
-            f"X has no row for series {str(panel.ids[series])!r} at {where}. Give one "
-            f"for every step, with the features {list(panel.changing.columns)}."
+            f"X has no row for series {as_name(panel.ids[series])!r} at {where}. "
+            f"Give one for every step, with {list(panel.changing.columns)}."
         )

@@ -65,7 +65,7 @@ class BacktestResult(Versioned):
         keys = ["model"]
         if by is not None:
             check_choice(by, "by", ("step", "series", "fold"))
-            keys.append(self._schema.id_col if by == "series" else by)
+            keys += self._schema.id_cols if by == "series" else [by]
         rows = self._rows
         if keys[-1] not in rows:
             rows = rows.assign(**{keys[-1]: str(self._schema.target_col)})
@@ -133,7 +133,7 @@ class BacktestResult(Versioned):
 
     def _skill(self, table: pd.DataFrame, keys: list[Any]) -> pd.Series:
         theirs = table["winkler"].where(table["model"] == self._benchmark)
-        by = table[keys[1]] if keys[1:] else np.zeros(len(table))
+        by = [table[key] for key in keys[1:]] or np.zeros(len(table))
         theirs = theirs.groupby(by).transform("max")
         return 1 - table["winkler"] / np.where(theirs > 0, theirs, np.nan)
 

@@ -12,6 +12,7 @@ from scipy import sparse
 from skpi._columns._times import holds_dates
 from skpi._core._arguments import name_some
 from skpi._core._frames import to_pandas
+from skpi.panel._ids import listed
 from skpi.panel._row_order import is_part_of_a_date
 from skpi.panel._schema import Schema, find_column
 
@@ -59,7 +60,7 @@ def _is_numbered_in_time(index: pd.Index) -> bool:
 
 def _index_as_columns(frame: pd.DataFrame, names: dict[str, Any]) -> pd.DataFrame:
     """Move index levels that hold the id or the time into columns. Others stay."""
-    keys = (names["id_col"], names["time_col"])
+    keys = (*listed(names["id_col"]), names["time_col"])
     moved, kept = {}, []
     for level in range(frame.index.nlevels):
         index = frame.index.get_level_values(level)
@@ -84,9 +85,8 @@ def with_id_level(schema: Schema, frame: pd.DataFrame, notes: list[str]) -> Sche
         return schema  # if they matter, times repeat, and that error names them
     if schema.has_ids or len(places) > 1:
         raise ValueError(
-            f"The index levels {name_some(names)} seem to tell series apart. Call "
-            "reset_index, join all that name a series in one column, and pass that as "
-            "id_col."
+            f"The index levels {name_some(names)} seem to tell series apart. Pass "
+            "all the names that do as a list, in id_col."
         )
     notes.append(
         f"The index level {names[0]!r} is taken as the series' ids. To confirm that, "

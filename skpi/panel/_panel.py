@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skpi._columns._kinds import Kind
+from skpi._core._arguments import as_name
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
 from skpi.panel._calendars import Calendar, show
@@ -85,7 +86,7 @@ class Panel(Versioned):
     def describe(self, position: int) -> str:
         """Name a slot for a message."""
         at = np.array([position])
-        name = str(self.ids[self.series_of(at)[0]])
+        name = as_name(self.ids[self.series_of(at)[0]])
         return f"series {name!r} at {show(self.times(at)[0])}"
 
     def spread(self, by_series: Any) -> Any:

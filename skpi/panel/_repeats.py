@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from skpi._core._arguments import name_some
+from skpi._core._arguments import as_name, name_some
 from skpi._core._typing import Ints
 from skpi.panel._calendars import show
 from skpi.panel._rows import Rows
@@ -16,7 +16,7 @@ def check_no_repeats(rows: Rows, slots: Ints) -> None:
     if len(repeats) and rows.times is not None:
         row = repeats[0]
         raise ValueError(
-            f"Series {str(rows.ids[rows.series[row]])!r} has more than one row at "
+            f"Series {as_name(rows.ids[rows.series[row]])!r} has more than one row at "
             f"{show(rows.times[rows.moment[row]])}: a duplicate time. "
             + _remedy(rows, slots, rows.times[np.unique(rows.moment[repeats])])
         )
@@ -38,8 +38,8 @@ def _remedy(rows: Rows, slots: Ints, repeated: pd.Index) -> str:
         for name, column in labels.items()
     }
     apart = [name for name in labels if n_pairs[name] > n_distinct]
-    how = "join it to the id" if rows.schema.has_ids else "pass it as id_col"
-    keys = [rows.schema.id_col] * rows.schema.has_ids + [rows.schema.time_col]
+    how = "list it in id_col too" if rows.schema.has_ids else "pass it as id_col"
+    keys = rows.schema.id_cols * rows.schema.has_ids + [rows.schema.time_col]
     add_up = (
         "If the rows are transactions, add them up with "
         f"groupby({keys}, as_index=False)[{rows.schema.target_col!r}].sum(). If they "

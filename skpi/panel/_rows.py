@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skpi._columns._deciding import is_leftover
-from skpi._columns._kinds import distinct_values
 from skpi._columns._numbers import read_numbers
 from skpi._core._arguments import check_sample_weight
 from skpi._core._typing import Floats, Ints
+from skpi.panel._ids import read_ids
 from skpi.panel._input_frame import to_columns, with_id_level, with_ids_from_level
 from skpi.panel._panel import ranges
 from skpi.panel._row_order import order_without_times
@@ -102,11 +102,11 @@ def read_rows(
     target = _read_target(frame, y, target_col, schema, needs_target)
     schema = fitted or with_id_level(schema, frame, notes)
     frame = with_ids_from_level(frame, schema)
-    id_col, time_col = locate_keys(frame, schema)
-    keys = [name for name in (id_col, time_col) if name is not None]
+    id_cols, time_col = locate_keys(frame, schema)
+    keys = id_cols if time_col is None else [*id_cols, time_col]
     weights = check_sample_weight(sample_weight, len(frame))
     copies = _copies_of_target(frame, y, target) if fitted is None else []
-    frame = frame.drop(columns=list({target_col, *copies} - {None, id_col, time_col}))
+    frame = frame.drop(columns=list({target_col, *copies} - {None, *keys}))
     n_given = len(frame)
     source = _filled_rows(frame, target, keys)
     if not len(source):
@@ -114,7 +114,10 @@ def read_rows(
     if len(source) < n_given:
         frame, target = frame.iloc[source], target[source]
         weights = None if weights is None else weights[source]
-    series, ids = _read_ids(frame, id_col, schema)
+    series: Ints = np.zeros(len(frame), np.intp)
+    ids = pd.Index([str(schema.target_col)])
+    if id_cols:
+        series, ids = read_ids([frame[name] for name in id_cols], schema.id_cols)
     other = frame.drop(columns=keys)
     if fitted is None:
         other = other.drop(columns=[n for n, c in other.items() if is_leftover(c)])
@@ -190,23 +193,6 @@ def _filled_rows(frame: pd.DataFrame, target: Floats, keys: list[Any]) -> Ints:
         if empty.any():
             empty[empty] = frame[name][empty].isna().to_numpy()
     return np.flatnonzero(~empty)
-
-
-def _read_ids(
-    frame: pd.DataFrame, column: Any, schema: Schema
-) -> tuple[Ints, pd.Index]:
-    if column is None:
-        return np.zeros(len(frame), dtype=np.intp), pd.Index([str(schema.target_col)])
-    series, ids = distinct_values(frame[column])
-    if (series < 0).any():
-        raise ValueError(
-            f"The id column {column!r} is missing in the row at position "
-            f"{np.argmax(series < 0)}. Fill in the id, or drop the row if it is a "
-            "total or a note."
-        )
-    # An empty row makes read_csv turn integer ids into floats.
-    whole = ids.dtype.kind == "f" and (ids % 1 == 0).all()
-    return series, ids.astype(np.int64) if whole else ids
 
 
 def _used(codes: Ints, labels: pd.Index) -> tuple[Ints, pd.Index]:

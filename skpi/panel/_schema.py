@@ -9,6 +9,7 @@ from skpi._columns._times import holds_dates
 from skpi._core._arguments import name_some
 from skpi._core._frames import date_columns, from_pandas, library_of
 from skpi._core._saving import Versioned
+from skpi.panel._ids import id_parts, listed
 from skpi.panel._time_column import NUMBER_LAYOUTS, encode
 
 DEFAULT_COLUMNS = {"id_col": "unique_id", "time_col": "ds", "target_col": "y"}
@@ -18,8 +19,9 @@ DEFAULT_COLUMNS = {"id_col": "unique_id", "time_col": "ds", "target_col": "y"}
 class Schema(Versioned):
     """The columns that a user's data had, and its frame library.
 
-    `time_layout` is how text or whole numbers spelled the dates, and `id_level` the
-    place of the ids in a MultiIndex, where no name pointed to them.
+    `id_col` is a list where several columns name a series. `time_layout` is how text
+    or whole numbers spelled the dates, and `id_level` the place of the ids in a
+    MultiIndex, where no name pointed to them.
     """
 
     id_col: Any
@@ -32,11 +34,23 @@ class Schema(Versioned):
     time_layout: str | None = None
     id_level: int | None = None
 
+    @property
+    def id_cols(self) -> list[Any]:
+        return self.id_col if isinstance(self.id_col, list) else [self.id_col]
+
+    def id_columns(self, ids: pd.Index) -> dict[Any, pd.Index]:
+        return dict(zip(self.id_cols, id_parts(ids), strict=True))
+
+    def with_one_id_col(self) -> "Schema":
+        """Return the schema of series that skpi names itself, such as totals."""
+        name = DEFAULT_COLUMNS["id_col"] if len(self.id_cols) > 1 else self.id_col
+        return replace(self, id_col=name, has_ids=True)
+
     def frame(
         self, ids: pd.Index, times: pd.Index, columns: dict[str, Any]
     ) -> pd.DataFrame:
         """Build a pandas frame under the user's column names."""
-        keys = {self.id_col: ids} if self.has_ids else {}
+        keys = self.id_columns(ids) if self.has_ids else {}
         if self.time_layout in NUMBER_LAYOUTS and isinstance(times, pd.DatetimeIndex):
             times = encode(times, self.time_layout)
         return labelled_frame(keys | {self.time_col: times}, columns)
@@ -58,7 +72,7 @@ def labelled_frame(labels: dict[Any, Any], columns: dict[str, Any]) -> pd.DataFr
 def find_column(frame: pd.DataFrame, name: Any) -> Any:
     """Find a column despite case, stray spaces or a ColumnTransformer's prefix."""
     if isinstance(name, list):
-        raise ValueError(f"Name one column, not {name}: join several into one first.")
+        raise ValueError(f"Name one column, not {name}: only id_col takes several.")
     if name in frame.columns:
         return name
     matches = [column for column in frame.columns if _plain(column) == _plain(name)]
@@ -79,28 +93,40 @@ def _plain(name: Any) -> str:
 
 
 def find_schema(frame: pd.DataFrame, X: Any, names: dict[str, Any]) -> Schema:
-    found = {role: find_column(frame, names[role]) for role in DEFAULT_COLUMNS}
-    for role in ("id_col", "time_col"):
-        if found[role] is None and names[role] != DEFAULT_COLUMNS[role]:
-            raise missing_column(frame, role, names[role])
-    if found["time_col"] is None:
-        others = [column for column in frame.columns if column not in found.values()]
+    ids = _find_id_columns(frame, names["id_col"])
+    time, target = (find_column(frame, names[r]) for r in ("time_col", "target_col"))
+    if time is None and names["time_col"] != DEFAULT_COLUMNS["time_col"]:
+        raise missing_column(frame, "time_col", names["time_col"])
+    if time is None:
+        others = [column for column in frame.columns if column not in (*ids, target)]
         dated = [column for column in others if holds_dates(frame[column])]
         if len(dated) > 1:
             raise ValueError(
                 f"{name_some(dated)} all hold dates. Pick one with time_col."
             )
-        found["time_col"] = dated[0] if dated else None
+        time = dated[0] if dated else None
+    id_cols = [_unprefixed(name) for name in ids] or [names["id_col"]]
     return Schema(
-        **{
-            role: names[role] if name is None else _unprefixed(name)
-            for role, name in found.items()
-        },
-        has_ids=found["id_col"] is not None,
-        has_times=found["time_col"] is not None,
+        id_cols if len(id_cols) > 1 else id_cols[0],
+        names["time_col"] if time is None else _unprefixed(time),
+        names["target_col"] if target is None else _unprefixed(target),
+        has_ids=bool(ids),
+        has_times=time is not None,
         library=library_of(X),
         dates=date_columns(X),
     )
+
+
+def _find_id_columns(frame: pd.DataFrame, id_col: Any) -> list[Any]:
+    if isinstance(id_col, tuple) and id_col in frame.columns:
+        return [id_col]
+    is_default = isinstance(id_col, str) and id_col == DEFAULT_COLUMNS["id_col"]
+    if is_default and find_column(frame, id_col) is None:
+        return []
+    found = [required_column(frame, "id_col", name) for name in listed(id_col)]
+    if not found or len(set(found)) < len(found):
+        raise ValueError(f"id_col must name some columns, each once; got {id_col!r}.")
+    return found
 
 
 def with_target_name(schema: Schema, y: Any) -> Schema:
@@ -109,14 +135,19 @@ def with_target_name(schema: Schema, y: Any) -> Schema:
     return replace(schema, target_col=name) if name and is_default else schema
 
 
-def locate_keys(frame: pd.DataFrame, schema: Schema) -> tuple[Any, Any]:
-    located = []
-    for role, expected in (("id_col", schema.has_ids), ("time_col", schema.has_times)):
-        column = find_column(frame, getattr(schema, role)) if expected else None
-        if expected and column is None:
-            raise missing_column(frame, role, getattr(schema, role))
-        located.append(column)
-    return located[0], located[1]
+def locate_keys(frame: pd.DataFrame, schema: Schema) -> tuple[list[Any], Any]:
+    """Return the frame's own names for the id columns, and for the time or None."""
+    names = schema.id_cols if schema.has_ids else []
+    ids = [required_column(frame, "id_col", name) for name in names]
+    if not schema.has_times:
+        return ids, None
+    return ids, required_column(frame, "time_col", schema.time_col)
+
+
+def required_column(frame: pd.DataFrame, role: str, name: Any) -> Any:
+    if (found := find_column(frame, name)) is None:
+        raise missing_column(frame, role, name)
+    return found
 
 
 def missing_column(frame: pd.DataFrame, role: str, name: Any) -> ValueError:

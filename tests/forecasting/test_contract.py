@@ -116,6 +116,19 @@ def test_messy_types_give_the_clean_result(model):
     assert_allclose(intervals(model, messy), fitted(model).forecast().interval(0.8))
 
 
+def test_several_columns_name_a_series(model):
+    def split(frame):
+        item = frame["unique_id"].str[-1].astype(int)
+        return frame.assign(store=item // 2, item=item % 2).drop(columns="unique_id")
+
+    own = clone(model).set_params(id_col=["store", "item"]).fit(split(TRAIN))
+    expected = fitted(model).predict_interval(FUTURE, 0.8)
+    found = own.predict_interval(split(FUTURE), 0.8)
+    assert_allclose(found, expected, rtol=0.02)  # simulated paths follow the ids
+    by_store = own.update(split(TEST)).forecast().sum_over_series("store").to_frame()
+    assert by_store["store"].tolist() == [0] * HORIZON + [1] * HORIZON
+
+
 def test_polars_in_and_out(model):
     frame = clone(model).fit(pl.from_pandas(TRAIN)).forecast().to_frame()
     assert frame.equals(pl.from_pandas(fitted(model).forecast().to_frame()))
