@@ -1,6 +1,6 @@
 """Features of the date itself, in local time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,9 @@ _FEATURES: dict[str, tuple[float, float, Callable[[Any], Any]]] = {
 }
 
 
-def choose_calendar_features(panel: Panel, season_length: int) -> list[str]:
+def choose_calendar_features(
+    panel: Panel, season_length: int, other_seasons: Sequence[int] = ()
+) -> list[str]:
     """Name the features whose cycle the data has been through twice.
 
     With fewer cycles, a feature only tells a model which row it is looking at.
@@ -33,7 +35,8 @@ def choose_calendar_features(panel: Panel, season_length: int) -> list[str]:
                 names.append(name)
     if season_length not in (1, panel.calendar.season_length):
         names.append("season")
-    return names
+    longest = panel.lengths.max()
+    return names + [f"season_{n}" for n in other_seasons if longest >= 2 * n]
 
 
 def calendar_features(
@@ -44,11 +47,14 @@ def calendar_features(
         return {}
     first = ticks.min()
     span = np.arange(first, ticks.max() + 1)
-    dates = None if names == ["season"] else as_timestamps(calendar.to_times(span))
-    columns = {
-        name: span % season_length if name == "season" else _FEATURES[name][2](dates)
-        for name in names
-    }
+    is_dated = any(name in _FEATURES for name in names)
+    dates = as_timestamps(calendar.to_times(span)) if is_dated else None
+    columns = {}
+    for name in names:
+        if name in _FEATURES:
+            columns[name] = _FEATURES[name][2](dates)
+        else:  # "season", or such as "season_336"
+            columns[name] = span % int(name.partition("_")[2] or season_length)
     return {name: np.asarray(c, float)[ticks - first] for name, c in columns.items()}
 
 

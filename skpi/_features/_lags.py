@@ -1,5 +1,6 @@
 """Differences, lags and rolling windows, for all series at once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -62,13 +63,13 @@ class Differences(Versioned):
         return (shares[-1, used, None] * recent[used]).sum(axis=0)
 
 
-def choose_differences(panel: Panel, season_length: int) -> Differences:
-    """Difference once, at lag 1 or at the season, if that removes most variance."""
+def choose_differences(panel: Panel, seasons: Sequence[int]) -> Differences:
+    """Difference once, at lag 1 or at a season, if that removes most variance."""
     panel = panel.sample(_SERIES_TO_JUDGE)
     centred = panel.values - panel.spread(panel.mean_by_series(panel.values))
     variance = panel.mean_by_series(centred**2)
     ratios: dict[tuple[int, ...], float] = {(): _LARGEST_VARIANCE_RATIO}
-    for lag in sorted({1, season_length}):
+    for lag in sorted({1, *seasons}):
         left = panel.mean_by_series(Differences((lag,)).apply(panel, centred) ** 2)
         judged = (variance > 0) & (panel.lengths >= 3 * lag) & ~np.isnan(left)
         if judged.any():

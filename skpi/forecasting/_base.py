@@ -1,6 +1,7 @@
 """The scikit-learn face of every forecaster: frames in, a `Model` behind it."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
@@ -41,8 +42,9 @@ class Forecaster(DistributionEstimator):
     horizon : int, optional
         The steps to forecast. Forecasters that learn or calibrate each step need it,
         and refuse later steps.
-    season_length : int, optional
-        Steps in a season. By default inferred from dates, or else 1.
+    season_length : int or list of int, optional
+        Steps in a season. By default inferred from dates, or else 1. Of several, such
+        as [48, 336], a model with one cycle takes the first.
     freq : str or int, optional
         A pandas frequency, or the step between whole numbers; inferred by default.
         "rows" takes each series' rows as consecutive steps, as for trading days.
@@ -58,12 +60,13 @@ class Forecaster(DistributionEstimator):
     Attributes
     ----------
     season_length_ : int
+        The first, if there are several.
     series_ : Index
         The ids of the series that can be forecast.
     """
 
     horizon: int | None = None
-    season_length: int | None = None
+    season_length: int | Sequence[int] | None = None
     freq: Any = None
     id_col: Any = DEFAULT_COLUMNS["id_col"]
     time_col: Any = DEFAULT_COLUMNS["time_col"]
@@ -197,18 +200,23 @@ def learn(forecaster: Forecaster, panel: Panel, context: Context) -> Model:
     """Fit a model. The forecaster's own settings win over those handed down."""
     settings = shared_settings(forecaster)
     check_bounds(settings["bounds"])
-    own: dict[str, Any] = {
-        name: check_steps(settings[name], name)
-        for name in ("horizon", "season_length")
-        if settings[name] is not None
-    }
-    if "season_length" in own:
+    own: dict[str, Any] = {}
+    if settings["horizon"] is not None:
+        own["horizon"] = check_steps(settings["horizon"], "horizon")
+    if settings["season_length"] is not None:
+        first, *others = _check_seasons(settings["season_length"])
+        own |= {"season_length": first, "other_seasons": tuple(others)}
         own["season_is_given"] = True
     if settings["bounds"] is not None:
         own["bounds"] = settings["bounds"]
     if forecaster.random_state is not None:
         own["seed"] = draw_seed(forecaster.random_state)
     return forecaster._model_type(forecaster, panel, replace(context, **own))
+
+
+def _check_seasons(given: Any) -> list[int]:
+    lengths = list(given) if np.ndim(given) == 1 and len(given) else [given]
+    return list(dict.fromkeys(check_steps(each, "season_length") for each in lengths))
 
 
 def model_of(forecaster: Forecaster) -> Model:

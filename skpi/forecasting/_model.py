@@ -32,6 +32,13 @@ class Context(Versioned):
     season_is_given: bool = False  # by the user, and not inferred from the dates
     is_refit: bool = False  # a copy fitted on earlier data, never asked for paths
     means_only: bool = False  # nor for its distribution
+    other_seasons: tuple[int, ...] = ()  # for models that take several cycles
+    slack: int = 0  # further steps to learn, for series that are late
+
+    @property
+    def reach(self) -> int | None:
+        """The longest step from a series' own last value."""
+        return None if self.horizon is None else self.horizon + self.slack
 
 
 @dataclass(frozen=True)

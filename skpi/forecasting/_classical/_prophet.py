@@ -68,20 +68,18 @@ class ProphetModel(PerSeriesModel):
             switches = dict.fromkeys(_OWN_CYCLES, False)
         elif step > 20 * DAY:  # more terms would fit between the steps
             switches["yearly"] = calendar.season_length // 2
-        length = season * (step or DAY)
-        matches = [
-            name
-            for name, cycle in _OWN_CYCLES.items()
-            if season == calendar.season_length and abs(length / cycle - 1) < 0.05
-        ]
-        added = []
+        seasons = list(self.context.other_seasons)
         # Left to itself, Prophet wants a step more than two whole seasons.
-        is_seen_twice = np.median(self.panel.lengths) >= 2 * season
-        if season > 1 and (self.context.season_is_given or is_seen_twice):
-            if matches:
+        if self.context.season_is_given or np.median(self.panel.lengths) >= 2 * season:
+            seasons.insert(0, season)
+        added = []
+        for each in seasons:
+            length = each * (step or DAY)
+            matches = [n for n, c in _OWN_CYCLES.items() if abs(length / c - 1) < 0.05]
+            if step and matches and each > 1:
                 switches.setdefault(matches[0], True)
-            else:
-                added.append((length / DAY, min(season // 2, _MOST_FOURIER_TERMS)))
+            elif each > 1:
+                added.append((length / DAY, min(each // 2, _MOST_FOURIER_TERMS)))
         return {f"{name}_seasonality": on for name, on in switches.items()}, added
 
     def _holidays(self, given: Any) -> pd.DataFrame | None:

@@ -74,8 +74,8 @@ def fit_prophet(
     frame = _frame(series, np.arange(len(series.values)))
     # Prophet writes into its arguments, which other series share.
     model = import_extra("prophet", "prophet").Prophet(**deepcopy(params))
-    for days, n_terms in seasonalities:
-        model.add_seasonality("season", days, n_terms)
+    for place, (days, n_terms) in enumerate(seasonalities):
+        model.add_seasonality(f"season_{place}", days, n_terms)
     for name in frame.columns.drop(["ds", *series.limits]):
         model.add_regressor(name)
     model.fit(frame.assign(y=series.values), seed=series.context.seed)

@@ -1,6 +1,6 @@
 """From a panel, with the user's features, to cases."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -29,8 +29,12 @@ class CaseReader(Versioned):
     counts only as far as held-out errors support it.
     """
 
-    def __init__(self, panel: Panel, horizon: int, season: int) -> None:
-        self.season, self.width = season, window_width(horizon, season)
+    week: int | None = None
+
+    def __init__(self, panel: Panel, horizon: int, seasons: Sequence[int]) -> None:
+        self.season = season = seasons[0]
+        self.week = seasons[1] if len(seasons) > 1 else None
+        self.width = window_width(horizon, season, self.week)
         self.changing = sorted(panel.changing.columns, key=str)
         text = [n for n in self.changing if panel.changing[n].dtype == "category"]
         self.for_trees = sorted(panel.static.columns, key=str) + text
@@ -53,7 +57,7 @@ class CaseReader(Versioned):
                 cases, own = self._with_user_features(panel, at, ahead, values, targets)
                 features += own
             else:
-                cases = Cases.from_windows(values, ahead, self.season)
+                cases = Cases.from_windows(values, ahead, self.season, self.week)
             codes = self.coder(_frame(panel, targets.ravel(), self.for_trees))
             joined = np.hstack(features).clip(-LARGEST_FEATURE, LARGEST_FEATURE)
             yield cases.with_features(joined, codes)
@@ -69,7 +73,7 @@ class CaseReader(Versioned):
         linear = (ahead - self.usual)[..., :_MOST_EFFECTS]
         slopes = linear_effects(values, past_linear, self.season)[:, None]
         without_effects = values - (slopes * past_linear).sum(axis=-1)
-        cases = Cases.from_windows(without_effects, steps, self.season)
+        cases = Cases.from_windows(without_effects, steps, self.season, self.week)
         cases = replace(
             cases,
             baseline=cases.baseline + (slopes * linear).sum(axis=-1).ravel(),

@@ -44,8 +44,10 @@ class Cases:
         return len(self.baseline)
 
     @classmethod
-    def from_windows(cls, values: Floats, steps: Ints, season: int) -> Self:
-        window = Window(values, season)
+    def from_windows(
+        cls, values: Floats, steps: Ints, season: int, week: int | None
+    ) -> Self:
+        window = Window(values, season, week)
         candidates = Candidates(window, steps)
         spread = np.sqrt(average(np.diff(window.x) ** 2, 1, 1) * candidates.ahead)
         return cls(

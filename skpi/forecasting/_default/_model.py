@@ -57,7 +57,8 @@ class IntervalModel(Model):
         self.longest_step = horizon = required_horizon(self)
         is_seeded = self.forecaster.random_state is not None
         rng = np.random.default_rng(self.context.seed if is_seeded else 0)
-        self.reader = CaseReader(panel, horizon, self.context.season_length)
+        seasons = self.context.season_length, *self.context.other_seasons
+        self.reader = CaseReader(panel, horizon, seasons)
         for_each = horizon + max(horizon, _FEWEST_ORIGINS)
         wanted = max(for_each, _HORIZONS_TO_HOLD_OUT * horizon // len(panel))
         self.n_held_out = int(min(wanted, np.median(panel.lengths) / 4))
@@ -154,7 +155,8 @@ class IntervalModel(Model):
     ) -> None:
         """Train without the latest values, keep that learner, and go on with them."""
         own, horizon = self.forecaster, required_horizon(self)
-        simulated, targets = simulated_cases(horizon, self.reader.season, own.effort)
+        cycles = self.reader.season, self.reader.week
+        simulated, targets = simulated_cases(horizon, *cycles, own.effort)
         n_extra = real.cases.features.shape[1] - simulated.features.shape[1]
         widths = n_extra, real.cases.codes.shape[1]
         padding = (np.zeros((len(simulated), width)) for width in widths)

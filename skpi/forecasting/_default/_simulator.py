@@ -14,15 +14,17 @@ _MOST_SERIES, _MOST_VALUES = 12_000, 3_000_000  # a few seconds' work
 
 
 @lru_cache(maxsize=2)
-def simulated_cases(horizon: int, season: int, effort: float) -> tuple[Cases, Floats]:
+def simulated_cases(
+    horizon: int, season: int, week: int | None, effort: float
+) -> tuple[Cases, Floats]:
     """Return simulated cases and their targets, which are the same for all data."""
-    rng, width = np.random.default_rng(0), window_width(horizon, season)
+    rng, width = np.random.default_rng(0), window_width(horizon, season, week)
     affordable = min(_MOST_SERIES, _MOST_VALUES // width)
     n_series = max(int(affordable * min(effort, 1)), 50)
-    values = _Simulator(n_series, width, horizon, season, rng).series()
+    values = _Simulator(n_series, width, horizon, season, rng).series(week)
     steps = random_steps(n_series, _STEPS_PER_SERIES, horizon, rng)
     blocks = window_blocks(values[:, :width], steps, width)
-    cases = Cases.join([Cases.from_windows(*block, season) for block in blocks])
+    cases = Cases.join([Cases.from_windows(*block, season, week) for block in blocks])
     actuals = np.take_along_axis(values, width + steps - 1, axis=1)
     targets = cases.standardise(actuals.ravel(), rng)
     return cases.take(np.isfinite(targets)), targets[np.isfinite(targets)]
@@ -47,10 +49,13 @@ class _Simulator:
         self.horizon, self.time = horizon, np.arange(width + horizon)
         self.shape = n_series, len(self.time)
 
-    def series(self) -> Floats:
+    def series(self, week: int | None) -> Floats:
         values = self._level() + self._cycle(self.season, chance=0.7, largest=12)
-        weekly_chance = 0.3 if self.season >= 24 else 0.05
-        values += self._cycle(DAYS_IN_WEEK * self.season, weekly_chance, largest=3)
+        if week is None:
+            weekly_chance = 0.3 if self.season >= 24 else 0.05
+            values += self._cycle(DAYS_IN_WEEK * self.season, weekly_chance, largest=3)
+        else:
+            values += self._cycle(week, chance=0.7, largest=12)
         values -= average(values[:, self.width - 8 : self.width])
         recent = values[:, -max(64, 10 * self.season) - self.horizon :]
         values /= recent.std(axis=1, keepdims=True)

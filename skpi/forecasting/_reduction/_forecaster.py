@@ -32,7 +32,8 @@ class ReductionForecaster(Forecaster):
         The steps to learn. The recursive strategy can do without, and go further.
     lags : int or list of int, optional
         The latest n values, or the listed ones, counted from the origin as lag 1. By
-        default two seasons or 8 steps, and one season if that is long.
+        default two seasons or 8 steps, and one season if that is long. Each further
+        `season_length` adds the values that lie one such cycle before the steps.
     strategy : {"direct", "recursive"}, default="direct"
         One model for each step, or one model whose forecasts become its lags. The
         recursive distribution comes from simulated paths.
@@ -40,7 +41,7 @@ class ReductionForecaster(Forecaster):
         Window lengths for a rolling mean and standard deviation.
     differences : "auto", int, list of int or None, default="auto"
         Lags to difference at, such as 1, 12 or (1, 12). "auto" differences once, at
-        lag 1 or at the season, if that at least halves the variance.
+        lag 1 or at a season, if that at least halves the variance.
     scale : bool, default=True
         Whether to standardise each series, after differencing.
     calendar : bool, default=True

@@ -56,7 +56,7 @@ class ReductionModel(Model):
         check_choice(own.strategy, "strategy", ("direct", "recursive"))
         check_n_paths(own.n_paths)
         self.longest_step = None if self._is_recursive else required_horizon(self)
-        self.design = design = choose_design(own, panel, context.season_length)
+        self.design = design = choose_design(own, panel, context)
         self.lags_ = design.lag_features.lags
         self.differences_ = design.differences.lags
         arguments = own, Inputs(design, panel), self.longest_step or 1, context.seed

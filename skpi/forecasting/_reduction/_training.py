@@ -16,6 +16,7 @@ from skpi._features._lags import Differences, LagFeatures, choose_differences
 from skpi._inner._appetite import Appetite, appetite
 from skpi._inner._fitting import fit_model, seeded_clone
 from skpi.forecasting._hindcasts import too_short
+from skpi.forecasting._model import Context
 from skpi.forecasting._reduction._design import Design, Inputs
 from skpi.panel._panel import Panel, ranges
 from skpi.regression._base import TableEstimator
@@ -29,17 +30,18 @@ def has_distribution(estimator: Any) -> bool:
     return hasattr(innermost(estimator), "predict_distribution")
 
 
-def choose_design(own: Any, panel: Panel, season: int) -> Design:
+def choose_design(own: Any, panel: Panel, context: Context) -> Design:
     """Settle what the forecaster `own` leaves to the data."""
-    differences = _choose_differences(own.differences, panel, season)
+    season, others = context.season_length, context.other_seasons
+    differences = _choose_differences(own.differences, panel, [season, *others])
     numeric = panel.changing.select_dtypes(float).columns
     # LightGBM only bins its input, so half the memory serves it as well.
     is_lightgbm = isinstance(own.estimator, LGBMRegressor | None)
     is_coarse = is_lightgbm and own.scale and _fit_in_float32(panel)
     design = Design(
         differences,
-        _choose_lags(own.lags, own.rolling, panel, season),
-        choose_calendar_features(panel, season) if own.calendar else [],
+        _choose_lags(own, panel, context),
+        choose_calendar_features(panel, season, others) if own.calendar else [],
         season,
         features=sorted([*panel.changing.columns, *panel.static.columns], key=str),
         differenced_features=sorted(numeric, key=str) if differences.lags else [],
@@ -71,24 +73,33 @@ def _fit_in_float32(panel: Panel) -> bool:
     return not any(0 < high - low < _LEAST_RANGE * abs(high) for low, high in ends)
 
 
-def _choose_differences(given: Any, panel: Panel, season: int) -> Differences:
+def _choose_differences(given: Any, panel: Panel, seasons: list[int]) -> Differences:
     if isinstance(given, str):
         check_choice(given, "differences", ("auto",))
-        return choose_differences(panel, season)
+        return choose_differences(panel, seasons)
     return Differences(_counts(given if np.any(given) else (), "differences"))
 
 
-def _choose_lags(lags: Any, rolling: Any, panel: Panel, season: int) -> LagFeatures:
-    if lags is None:
-        is_long = season > _LONGEST_SEASON_TWICE
-        wanted = season if is_long else max(2 * season, _FEWEST_LAGS)
-        lags = max(min(wanted, int(panel.lengths.max()) // 3), 1)
+def _choose_lags(own: Any, panel: Panel, context: Context) -> LagFeatures:
+    lags = _default_lags(own, panel, context) if own.lags is None else own.lags
     if isinstance(lags, Integral):
         lags = range(1, check_steps(lags, "lags") + 1)
-    lags, rolling = _counts(lags, "lags"), _counts(rolling, "rolling")
+    lags, rolling = _counts(lags, "lags"), _counts(own.rolling, "rolling")
     if not lags + rolling:
         raise ValueError("lags is empty; give at least one lag or rolling window.")
     return LagFeatures(tuple(sorted(set(lags))), rolling)
+
+
+def _default_lags(own: Any, panel: Panel, context: Context) -> list[int]:
+    season, longest = context.season_length, max(int(panel.lengths.max()) // 3, 1)
+    is_long = season > _LONGEST_SEASON_TWICE
+    wanted = season if is_long else max(2 * season, _FEWEST_LAGS)
+    lags = list(range(1, min(wanted, longest) + 1))
+    n_steps = context.reach if own.strategy == "direct" else 1
+    for cycle in context.other_seasons:
+        if cycle <= longest:  # each step's own value, one cycle before it
+            lags += range(max(cycle - (n_steps or 1), 0) + 1, cycle + 1)
+    return lags
 
 
 def _training_origins(own: Any, inputs: Inputs, n_steps: int) -> Ints:
