@@ -109,6 +109,39 @@ def clip(distribution: Distribution, bounds: Bounds) -> Distribution:
     return Clipped(distribution, *check_bounds(bounds))
 
 
+@dataclass(eq=False, repr=False)
+class Scaled(Distribution):
+    """`base` times a factor for each row, of either sign."""
+
+    base: Distribution
+    factors: Floats
+
+    def __len__(self) -> int:
+        return len(self.factors)
+
+    @property
+    def mean(self) -> Floats:
+        return self.factors * self.base.mean
+
+    def _at(self, z: Floats) -> Floats:
+        factors = self.factors[:, None]
+        flipped = np.where(factors < 0, -z, z) if (factors < 0).any() else z
+        return factors * self.base._at(flipped)
+
+    def _take(self, rows: Ints) -> Distribution:
+        return Scaled(self.base._take(rows), self.factors[rows])
+
+    def _check_levels(self, levels: Floats) -> None:
+        self.base._check_levels(levels)
+
+    def _cdf(self, values: Floats) -> Floats:
+        signs = np.sign(self.factors)
+        unscaled = values / np.where(signs == 0, 1, self.factors)
+        # Nudged, so that a count times its price is not lost to rounding.
+        below = self.base._cdf(unscaled * (1 + 1e-12 * signs * np.sign(unscaled)))
+        return np.select([signs > 0, signs < 0], [below, 1 - below], values >= 0)
+
+
 class Floor(Versioned):
     """The function of a `Transformed` that keeps each row above its own floor."""
 
