@@ -104,10 +104,12 @@ class Pipeline(Versioned, pipeline.Pipeline):
         return predict_distribution(self, X)
 
     @available_if(_offers("forecast"))
-    def forecast(self, horizon: int | None = None, X: Any = None) -> Any:
+    def forecast(
+        self, horizon: int | None = None, X: Any = None, *, series: Any = None
+    ) -> Any:
         """Transform X, if given, and forecast with the last step."""
         forecaster, X = unwrap_forecaster(self, X)
-        return forecaster.forecast(horizon, X)
+        return forecaster.forecast(horizon, X, series=series)
 
     @available_if(_offers("update"))
     def update(self, X: Any, y: Any = None) -> "Pipeline":

@@ -82,3 +82,27 @@ def assert_covers(y, bounds, coverage, n_calibration=np.inf, n_independent=None)
 
 def widths(bounds):
     return bounds[:, 1] - bounds[:, 0]
+
+
+PLANNING = {
+    "id_col": ["store", "item"],
+    "absent": "zero",
+    "origin": "common",
+    "discrete": True,
+}
+
+
+def shop():
+    """Return daily counts of six items in two stores, one late, and four days' plan."""
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(np.geomspace(0.5, 20, 12)[:, None], (12, 70)) * 1.0
+    counts[:, 0] += 1
+    counts[0, -6:] = np.nan
+    frame = as_panel(counts, freq="D").assign(
+        store=np.repeat(["a", "b"], 6 * 70),
+        item=np.tile(np.arange(6), 2).repeat(70),
+        price=rng.uniform(1, 2, counts.size),
+        visits=rng.normal(100, 10, counts.size),
+    )
+    history, plan = (part.drop(columns="unique_id") for part in split_last(frame, 4))
+    return history[history["y"] != 0], plan.drop(columns=["y", "visits"])

@@ -13,7 +13,7 @@ import skpi
 from skpi._forecast._copula import Dependence
 from skpi.distributed import DistributedForecaster
 from tests.estimators import small_booster
-from tests.simulations import as_panel, split_last, walks, widths
+from tests.simulations import PLANNING, as_panel, shop, split_last, walks, widths
 
 dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")
@@ -218,3 +218,32 @@ def test_parquet_files_stay_the_partitions_that_they_are(in_process, tmp_path):
     model = DistributedForecaster(DIRECT, partitioned=True).fit(history)
     ours = computed(model.forecast(X=dd.read_parquet(tmp_path / "f*.parquet")))
     assert_allclose(ours["mean"], clone(DIRECT).fit(FRAME[:720]).predict(FUTURE[:24]))
+
+
+@pytest.mark.filterwarnings("ignore:Series")
+@pytest.mark.parametrize("series", [None, {"store": "b"}])
+@pytest.mark.parametrize(
+    "model",
+    [
+        skpi.MeanForecaster(),
+        clone(DIRECT).set_params(handle_unknown="pool", past_features=["visits"]),
+    ],
+    ids=["per series", "global"],
+)
+def test_a_planners_settings_equal_one_machines(in_process, model, series):
+    history, plan = shop()
+    if "handle_unknown" in model.get_params():
+        plan = pd.concat([plan, plan[-4:].assign(item=99)])
+    model = clone(model).set_params(**PLANNING, horizon=4, random_state=0)
+    local = clone(model).fit(history).forecast(X=plan, series=series)
+    fitted = DistributedForecaster(model).fit(scattered(history))
+    ours = fitted.forecast(X=scattered(plan, 2), series=series)
+    frame = ours.to_frame().compute()
+    pd.testing.assert_frame_equal(
+        frame.sort_values(["store", "item", "ds"], ignore_index=True),
+        local.to_frame(),
+        check_dtype=False,
+    )
+    assert_allclose(
+        ours.sum_over_series("store").paths(), local.sum_over_series("store").paths()
+    )

@@ -107,8 +107,8 @@ def test_private_attributes_are_reached_only_beside_their_class():
         nodes = list(ast.walk(tree))
         own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
         own |= {
-            "skpi.forecasting._base": {"_model"},
-            "skpi._forecast._forecast": {"_joint"},
+            "skpi.forecasting._base": {"_model", "_blank_rows"},
+            "skpi._forecast._forecast": {"_joint", "_with_missed"},
         }.get(module, set())
         for node in nodes:
             if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):

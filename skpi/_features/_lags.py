@@ -56,11 +56,16 @@ class Differences(Versioned):
 
     def baseline_at(self, panel: Panel, origins: Ints, step: int) -> Floats:
         """Return the value `step` ahead if every difference until then were zero."""
+        shares, recent = self.shares(step), self.recent_values(panel, origins)
+        used = np.flatnonzero(shares)
+        return (shares[used, None] * recent[used]).sum(axis=0)
+
+    def shares(self, step: int) -> Floats:
+        """Return each recent value's weight, oldest first, in that step's baseline."""
         shares = np.vstack([np.eye(self.depth), np.empty((step, self.depth))])
         for known in range(self.depth, self.depth + step):
             shares[known] = self.baseline(shares[:known])
-        used, recent = np.flatnonzero(shares[-1]), self.recent_values(panel, origins)
-        return (shares[-1, used, None] * recent[used]).sum(axis=0)
+        return shares[-1]
 
 
 def choose_differences(panel: Panel, seasons: Sequence[int]) -> Differences:

@@ -34,6 +34,8 @@ def simultaneous_band(joint: Joint, coverage: float) -> Floats:
         stretch[block] = np.quantile(worst, coverage, axis=1, method="higher")
     reach = np.maximum(reach, stretch[future.series, None] * units)
     band = np.clip(median + reach * [-1, 1], lowest, highest)
+    if joint.is_whole:  # inwards, which loses no whole number
+        band = np.floor(band * [-1, 1] + 1e-9) * [-1, 1] + 0.0
     return np.sort(np.hstack([band, interval]))[:, [0, -1]]  # the wider of the two
 
 

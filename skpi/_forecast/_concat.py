@@ -39,7 +39,8 @@ def concatenate(parts: list[Joint], names: list[Any] | None) -> Joint:
     )
     marginals = Stacked([part.marginals for part in parts], rows)
     n_paths = max(part.n_paths for part in parts)
-    return Joint(labels.take(order), marginals, source, parts[0].seed, n_paths)
+    seed, is_whole = parts[0].seed, all(part.is_whole for part in parts)
+    return Joint(labels.take(order), marginals, source, seed, n_paths, is_whole)
 
 
 def _check_same_id_columns(parts: list[Labels]) -> None:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from skpi._core._saving import Versioned
+from skpi._core._saving import Versioned, cached
 from skpi._core._typing import Floats, Ints
 from skpi._forecast._error_table import ErrorTable, PastErrors, to_unit_length
 from skpi._forecast._noise import Purpose, make_keys, normals, series_keys
@@ -56,10 +56,13 @@ class Copula(Versioned):
         steps = np.arange(horizon)
         series = series_keys(panel.ids)[:, None]
         own_keys = make_keys(seed, salt, Purpose.OWN, series, steps)
-        common = normals(make_keys(seed, salt, Purpose.COMMON, steps), n_paths)
+        delays, delay_of = np.unique(self.table.delays(panel), return_inverse=True)
+        dates = steps - delays[:, None]
+        common = normals(make_keys(seed, salt, Purpose.COMMON, dates), n_paths)
+        common *= np.sqrt(self.series_correlation)
         pooled = normals(own_keys, n_paths)
         pooled *= np.sqrt(1 - self.series_correlation)
-        pooled += np.sqrt(self.series_correlation) * common
+        pooled += common if len(delays) == 1 else common[delay_of]
         if len(self.table.ticks) < FEWEST_ORIGINS:
             return self.step_factor @ pooled
         errors, n_origins = self.table.of(panel)
@@ -83,12 +86,17 @@ class Dependence(Versioned):
     centred: bool
 
     def copula(self) -> Copula:
+        return self._cached_copula
+
+    @cached
+    def _cached_copula(self) -> Copula:
         horizon, pool = self.horizon, self.panel.sample(_POOLED_SERIES)
         longest = pool.lookbacks(self.past.origins(pool)).max(initial=0)
         reach = int(np.clip(longest - FEWEST_ORIGINS + 1, 1, horizon))
-        ticks = np.unique(pool.ticks(self.past.origins(pool, reach)))
+        last_tick = int(self.panel.ends.max())
+        ticks = np.unique(last_tick - pool.lookbacks(self.past.origins(pool, reach)))
         ticks = _thin(ticks, self.cost_per_error * horizon, horizon, self.season_length)
-        table = ErrorTable.fit(self.past, pool, reach, ticks)
+        table = ErrorTable.fit(self.past, pool, reach, ticks, last_tick)
         errors, n_origins = table.of(pool)
         units = _directions(errors, self.centred)
         units = units[np.linalg.norm(units, axis=1).min(axis=1) > 0]

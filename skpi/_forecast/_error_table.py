@@ -34,16 +34,27 @@ class ErrorTable(Versioned):
         The origins' times, increasing.
     common_error : array of shape (n_times,)
         The panel's mean standardised error from each.
+    last_tick : int, optional
+        If given, a series that ends d steps before it has its origins d steps earlier
+        than `ticks`, as its forecast does. Errors then meet on the date forecast.
     """
 
     past: PastErrors
     horizon: int
     ticks: Ints
     common_error: Floats
+    last_tick: int | None = None
 
     @classmethod
-    def fit(cls, past: PastErrors, pool: Panel, horizon: int, ticks: Ints) -> Self:
-        table = cls(past, horizon, ticks, np.zeros(len(ticks)))
+    def fit(
+        cls,
+        past: PastErrors,
+        pool: Panel,
+        horizon: int,
+        ticks: Ints,
+        last_tick: int | None = None,
+    ) -> Self:
+        table = cls(past, horizon, ticks, np.zeros(len(ticks)), last_tick)
         errors, present = table._observed(pool)
         # At unit length, a series with more origins has smaller errors. Undo that.
         sizes = np.sqrt(present.sum(axis=1, keepdims=True))
@@ -65,11 +76,16 @@ class ErrorTable(Versioned):
             errors = np.take_along_axis(errors, donors[:, :, None], axis=1)
         return errors, present.sum(axis=1)
 
+    def delays(self, panel: Panel) -> Ints:
+        return 0 * panel.ends if self.last_tick is None else self.last_tick - panel.ends
+
     def _observed(self, panel: Panel) -> tuple[Floats, Bools]:
         origins = self.past.origins(panel, self.horizon)
-        origins = origins[np.isin(panel.ticks(origins), self.ticks)]
+        ticks = panel.ticks(origins) + self.delays(panel)[panel.series_of(origins)]
+        is_listed = np.isin(ticks, self.ticks)
+        origins = origins[is_listed]
         found = self.past.errors(panel, origins, self.horizon)
-        times = np.searchsorted(self.ticks, panel.ticks(origins))
+        times = np.searchsorted(self.ticks, ticks[is_listed])
         cell = panel.series_of(origins), times
         errors = np.zeros((len(panel), len(self.ticks), self.horizon))
         present = np.zeros(errors.shape[:2], dtype=bool)

@@ -9,18 +9,20 @@ from numpy.typing import ArrayLike
 
 from skpi._core._arguments import check_fraction, check_fractions, draw_seed, percent
 from skpi._core._limits import check_n_paths, check_size
+from skpi._core._notes import warn_once
 from skpi._core._typing import Floats, Ints, Seed
 from skpi._forecast._band import simultaneous_band
 from skpi._forecast._chart import fan_chart
 from skpi._forecast._concat import concatenate
+from skpi._forecast._factors import read_factors
 from skpi._forecast._joint import Joint
-from skpi._forecast._paths import (
-    blocks,
-)
+from skpi._forecast._levels import sum_to_levels
+from skpi._forecast._paths import drawn_blocks
 from skpi._forecast._series_totals import group_over_series
-from skpi._forecast._time_totals import group_over_time
+from skpi._forecast._time_totals import group_over_time, is_calendar_period
 from skpi.distributions import Distribution
 from skpi.distributions._reading import at_scores, check_supported, crps_by_row, subset
+from skpi.panel._selection import select_series
 
 
 class Forecast(Distribution):
@@ -45,8 +47,11 @@ class Forecast(Distribution):
     array([95.])
     """
 
+    _with_missed: Joint | None = None  # where late series have rows before the origin
+
     def __init__(self, joint: Joint) -> None:
-        self._joint = joint
+        self._joint = joint.without_missed()
+        self._with_missed = None if self._joint is joint else joint
 
     def __len__(self) -> int:
         return len(self._joint.marginals)
@@ -66,6 +71,7 @@ class Forecast(Distribution):
         coverage: ArrayLike | None = (0.8, 0.95),
         *,
         quantiles: ArrayLike | None = None,
+        attributes: bool = False,
     ) -> Any:
         """Return a frame in the user's library, with one row a series and time.
 
@@ -75,6 +81,8 @@ class Forecast(Distribution):
             Adds `lower_80`, `upper_80` and so on after `step` and `mean`.
         quantiles : float or list of floats, optional
             Adds `quantile_50` and so on.
+        attributes : bool, default=False
+            Adds the columns that are constant within each series.
         """
         columns = {"mean": self.mean}
         if coverage is not None:
@@ -84,6 +92,9 @@ class Forecast(Distribution):
             names = [f"quantile_{percent(level)}" for level in levels]
             columns |= dict(zip(names, self.quantiles(levels).T, strict=True))
         labels = self._joint.labels
+        if attributes:
+            shown = dict.fromkeys([*labels.shown, *labels.attributes])
+            labels = replace(labels, shown=list(shown))
         return labels.schema.native(labels.frame(columns))
 
     def paths(
@@ -109,19 +120,53 @@ class Forecast(Distribution):
         -------
         ndarray of shape (n_paths, n_rows)
         """
-        joint = self._with_paths(n_paths)
+        joint = _with_paths(self._joint, n_paths)
         n_paths = joint.n_paths
         remedy = "Ask for fewer, or use sum_over_series, which works in blocks."
         check_size(n_paths * len(self), f"{n_paths:,} paths", remedy)
         seed = joint.seed if random_state is None else draw_seed(random_state)
         rows, values = np.arange(len(self)), np.empty((len(self), n_paths))
-        for block in blocks(rows, n_paths, progress):
-            values[block] = joint.source.draw(rows[block], n_paths, seed)
+        for block, drawn in drawn_blocks(joint.source, rows, n_paths, seed, progress):
+            values[block] = drawn
         return values.T
 
     def sample(self, n: int, random_state: Seed = None) -> Floats:
         """Draw `n` joint paths; the same as `paths`."""
         return self.paths(n, random_state)
+
+    def select(self, series: Any) -> "Forecast":
+        """Return some of the series, with the same paths.
+
+        Parameters
+        ----------
+        series : id, list of ids, or mapping
+            A mapping goes from id or static columns to a value or a list of them, as
+            in `{"store": "north"}`. Series keep their order.
+
+        Returns
+        -------
+        Forecast
+        """
+        joint = all_rows_of(self)
+        chosen = select_series(joint.labels.ids, joint.labels.by_series(), series)
+        return Forecast(joint.selected(np.sort(chosen)))
+
+    def scale(self, factors: Any) -> "Forecast":
+        """Multiply each row, to turn units into revenue or weight before summing.
+
+        Parameters
+        ----------
+        factors : number, mapping from id, array, or the name of a feature
+            An array has a value for each row, or for each series. A feature is a static
+            column, or one that was given to `forecast(X=...)`. Factors count as
+            certain. The history is scaled too, except by an array of rows.
+
+        Returns
+        -------
+        Forecast
+        """
+        joint = all_rows_of(self)
+        return Forecast(joint.scaled(*read_factors(joint.labels, factors)))
 
     def sum_over_time(
         self, period: int | str | None = None, *, n_paths: int | None = None
@@ -143,8 +188,9 @@ class Forecast(Distribution):
         Forecast
             Labelled as `pandas.resample` labels periods, or by their first step.
         """
-        totals = group_over_time(self._joint.labels, period)
-        return Forecast(self._with_paths(n_paths).summed(*totals, progress=None))
+        joint = all_rows_of(self) if is_calendar_period(period) else self._joint
+        totals = group_over_time(joint.labels, period)
+        return Forecast(_with_paths(joint, n_paths).summed(totals, progress=None))
 
     def sum_over_series(
         self,
@@ -155,11 +201,14 @@ class Forecast(Distribution):
     ) -> "Forecast":
         """Return totals across series, at each time.
 
+        Series that end apart are added over the times that all of them have observed
+        or forecast. A warning says what that leaves out.
+
         Parameters
         ----------
         by : column name, list of names, or mapping from id to group, optional
             Columns must be constant within each series. By default there is one
-            group, named "total". A group's series must be forecast at the same times.
+            group, named "total".
         n_paths : int, optional
             The paths behind the totals' quantiles.
         progress : bool, optional
@@ -169,12 +218,42 @@ class Forecast(Distribution):
         -------
         Forecast
         """
-        totals = group_over_series(self._joint.labels, by)
-        return Forecast(self._with_paths(n_paths).summed(*totals, progress))
+        joint, notes = _with_paths(all_rows_of(self), n_paths), list[str]()
+        totals = group_over_series(joint.labels, by, notes)
+        warn_once(notes)
+        return Forecast(joint.summed(totals, progress))
+
+    def sum_to_levels(
+        self,
+        levels: Sequence[Any],
+        *,
+        n_paths: int | None = None,
+        progress: bool | None = None,
+    ) -> "Forecast":
+        """Return the totals of several levels at once, which add up path by path.
+
+        Parameters
+        ----------
+        levels : list of lists of column names
+            Each is a `by` of `sum_over_series`, and `[]` is the grand total.
+        n_paths, progress
+            As for `sum_over_series`.
+
+        Returns
+        -------
+        Forecast
+            Level by level. Its frame has a `level` column, such as "total" or
+            "store/item", and the levels' columns, missing where they are summed over.
+            Where two levels would share an id, theirs read as "store=1".
+        """
+        joint, notes = _with_paths(all_rows_of(self), n_paths), list[str]()
+        summed = sum_to_levels(joint, levels, progress, notes)
+        warn_once(notes)
+        return Forecast(summed)
 
     def cumsum(self, *, n_paths: int | None = None) -> "Forecast":
         """Return each series' running total from step 1: demand over a lead time."""
-        return Forecast(self._with_paths(n_paths).accumulated())
+        return Forecast(_with_paths(self._joint, n_paths).accumulated())
 
     def band(self, coverage: float = 0.9, *, n_paths: int | None = None) -> Floats:
         """Return bounds that hold a series' whole path with that probability.
@@ -191,7 +270,7 @@ class Forecast(Distribution):
             Never narrower than `interval(coverage)`.
         """
         coverage = check_fraction(coverage, "coverage")
-        return simultaneous_band(self._with_paths(n_paths), coverage)
+        return simultaneous_band(_with_paths(self._joint, n_paths), coverage)
 
     def plot(
         self,
@@ -207,8 +286,8 @@ class Forecast(Distribution):
         Parameters
         ----------
         coverage : float or list of floats, default=(0.8, 0.95)
-        series : id or list of ids, optional
-            By default the first 12, which the chart then says.
+        series : id, list of ids or mapping, optional
+            As for `select`. By default the first 12, which the chart then says.
         history : int, optional
             Past steps to show. By default four horizons, and at least 24.
         n_paths : int, default=0
@@ -241,7 +320,7 @@ class Forecast(Distribution):
         parts = list(given)
         if not parts or not all(isinstance(part, Forecast) for part in parts):
             raise TypeError("forecasts must be a list or mapping of Forecast objects.")
-        return Forecast(concatenate([part._joint for part in parts], names))
+        return Forecast(concatenate(list(map(all_rows_of, parts)), names))
 
     def _at(self, z: Floats) -> Floats:
         return at_scores(self._joint.marginals, z)
@@ -258,15 +337,19 @@ class Forecast(Distribution):
     def _crps(self, y: Floats) -> Floats:
         return crps_by_row(self._joint.marginals, y)
 
-    def _with_paths(self, n_paths: int | None) -> Joint:
-        if n_paths is None:
-            return self._joint
-        return replace(self._joint, n_paths=check_n_paths(n_paths))
+
+def _with_paths(joint: Joint, n_paths: int | None) -> Joint:
+    return joint if n_paths is None else replace(joint, n_paths=check_n_paths(n_paths))
 
 
 def joint_of(forecast: Forecast) -> Joint:
     """Open a forecast to skpi's other layers, without showing users its parts."""
     return forecast._joint
+
+
+def all_rows_of(forecast: Forecast) -> Joint:
+    """Like `joint_of`, with the rows that late series have before the origin."""
+    return forecast._with_missed or forecast._joint
 
 
 def interval_columns(

@@ -7,9 +7,20 @@ import numpy as np
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
 from skpi._forecast._labels import Labels
-from skpi._forecast._paths import PathSource, RunningPaths, SummedPaths, running_totals
+from skpi._forecast._paths import (
+    PathSource,
+    RunningPaths,
+    ScaledPaths,
+    SelectedPaths,
+    SummedPaths,
+    running_totals,
+)
 from skpi._forecast._simulated import Simulated
+from skpi._forecast._totals import Totals
 from skpi.distributions import Distribution
+from skpi.distributions._derived import Scaled
+from skpi.distributions._reading import subset
+from skpi.distributions._whole import NEAREST, WholeNumbers
 
 DEFAULT_PATHS = 1_000  # puts a 90% interval's coverage within about a point
 
@@ -23,26 +34,58 @@ class Joint(Versioned):
     source: PathSource
     seed: int
     n_paths: int = DEFAULT_PATHS
+    is_whole: bool = False  # whether the values are counts
 
-    def summed(
-        self, labels: Labels, total_of: Ints, observed: Floats, progress: bool | None
-    ) -> "Joint":
-        """Add each row to the `observed` part of its total. A total of -1 is none."""
-        n_left_out = np.count_nonzero(total_of < 0)
-        members = np.argsort(total_of, kind="stable")[n_left_out:]
-        offsets = np.append(0, np.cumsum(np.bincount(total_of[members])))
+    def without_missed(self) -> "Joint":
+        """Return the rows that users see."""
+        if self.labels.n_missed is None:
+            return self
+        rows = np.flatnonzero(~self.labels.is_missed)
+        return self._at_rows(self.labels.without_missed(), rows)
+
+    def selected(self, series: Ints) -> "Joint":
+        labels = replace(self.labels.take(series), first_time=self.labels.start)
+        return self._at_rows(labels, self.labels.future.rows_of(series))
+
+    def scaled(self, factors: Floats, past_factors: Floats) -> "Joint":
+        past = self.labels.past
+        assert past.values is not None
+        values = np.where(past.values == 0, 0, past.values * past_factors)
+        return replace(
+            self,
+            labels=replace(self.labels, past=replace(past, values=values)),
+            marginals=Scaled(self.marginals, factors),
+            source=ScaledPaths(self.source, factors),
+            is_whole=False,
+        )
+
+    def summed(self, totals: Totals, progress: bool | None) -> "Joint":
+        labels, members, offsets, observed = totals
         source = SummedPaths(self.source, members, offsets, observed, progress)
         mean = observed + np.add.reduceat(self.marginals.mean[members], offsets[:-1])
         return self._simulated(labels, source, mean)
 
     def accumulated(self) -> "Joint":
         """Return each series' running totals, which no history leads up to."""
-        future, past = self.labels.future, self.labels.past
+        future, past = replace(self.labels.future, features=None), self.labels.past
         past = replace(past.take(np.arange(0)), lengths=0 * past.lengths)
-        labels = replace(self.labels, past=past, preceding=None, following=None)
+        undated = replace(self.labels, preceding=None, following=None)
+        labels = replace(undated, future=future, past=past)
         mean = running_totals(self.marginals.mean, future.lengths)
         return self._simulated(labels, RunningPaths(self.source, future.offsets), mean)
 
+    def with_marginals(self, drawn: Distribution) -> "Joint":
+        """Take quantiles that interpolate between paths, and keep counts whole."""
+        marginals = WholeNumbers(drawn, shift=NEAREST) if self.is_whole else drawn
+        return replace(self, marginals=marginals)
+
     def _simulated(self, labels: Labels, source: PathSource, mean: Floats) -> "Joint":
-        marginals = Simulated(source, mean, self.n_paths, self.seed)
-        return Joint(labels, marginals, source, self.seed, self.n_paths)
+        drawn = Simulated(source, mean, self.n_paths, self.seed)
+        return replace(self, labels=labels, source=source).with_marginals(drawn)
+
+    def _at_rows(self, labels: Labels, rows: Ints) -> "Joint":
+        marginals, source = (
+            subset(self.marginals, rows),
+            SelectedPaths(self.source, rows),
+        )
+        return replace(self, labels=labels, marginals=marginals, source=source)

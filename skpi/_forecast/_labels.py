@@ -7,49 +7,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from skpi._core._arguments import as_name
 from skpi._core._saving import Versioned
-from skpi._core._typing import Floats, Ints
+from skpi._core._typing import Bools, Ints
+from skpi._forecast._runs import Runs, join_times
+from skpi.panel._calendars import show
 from skpi.panel._panel import Panel, ranges
-from skpi.panel._schema import Schema
+from skpi.panel._schema import Schema, labelled_frame
+from skpi.panel._selection import series_table
 
-
-@dataclass(frozen=True, eq=False)
-class Runs(Versioned):
-    """Times in one run for each series, with a value each if they are history."""
-
-    lengths: Ints
-    times: pd.Index
-    values: Floats | None = None
-
-    @property
-    def offsets(self) -> Ints:
-        return np.append(0, np.cumsum(self.lengths))
-
-    @property
-    def series(self) -> Ints:
-        return np.repeat(np.arange(len(self.lengths)), self.lengths)
-
-    @property
-    def places(self) -> Ints:
-        """Each time's position in its run."""
-        return ranges(np.zeros_like(self.lengths), self.lengths)
-
-    def rows_of(self, series: Ints) -> Ints:
-        return ranges(self.offsets[series], self.lengths[series])
-
-    def take(self, series: Ints) -> "Runs":
-        rows = self.rows_of(series)
-        values = None if self.values is None else self.values[rows]
-        return Runs(self.lengths[series], self.times.take(rows), values)
-
-    @staticmethod
-    def join(parts: Sequence["Runs"]) -> "Runs":
-        values = [part.values for part in parts if part.values is not None]
-        return Runs(
-            np.concatenate([part.lengths for part in parts]),
-            join_times([part.times for part in parts]),
-            np.concatenate(values) if values else None,
-        )
+LEVEL = "level"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +35,11 @@ class Labels(Versioned):
     first_time : time, optional
         Where periods of several units start from, if these series are part of a
         panel that starts earlier.
+    n_missed : array of shape (n_series,), optional
+        How many of a late series' first rows lie before the common origin. Users never
+        see those, but a calendar period that has begun needs them.
+    is_hierarchy : bool
+        Whether some series are totals of others, as the attribute `LEVEL` tells.
     """
 
     schema: Schema
@@ -79,16 +51,17 @@ class Labels(Versioned):
     following: pd.Index | None = None
     shown: list[Any] = field(default_factory=list)
     first_time: Any = None
+    n_missed: Ints | None = None
+    is_hierarchy: bool = False
 
     @classmethod
     def after(
-        cls, schema: Schema, panel: Panel, horizon: int, stamps: pd.Index | None
+        cls, schema: Schema, panel: Panel, n_steps: Ints, stamps: pd.Index | None
     ) -> Self:
-        """Label `horizon` steps after a panel, with `stamps` if the user gave them."""
+        """Label each series' next steps, with `stamps` if the user gave them."""
         calendar = panel.calendar
         if stamps is None:
-            ticks = panel.ends[:, None] + np.arange(1, horizon + 1)
-            ahead = calendar.labels(ticks.ravel())
+            ahead = calendar.labels(ranges(panel.ends + 1, n_steps))
             behind = calendar.labels(ranges(panel.starts, panel.lengths))
         else:
             ahead, behind = stamps, panel.stamps
@@ -96,22 +69,56 @@ class Labels(Versioned):
         return cls(
             schema,
             panel.ids,
-            Runs(np.full(len(panel), horizon), ahead),
-            Runs(panel.lengths, behind, panel.values),
+            Runs(n_steps, ahead),
+            Runs(panel.lengths, behind, panel.values, panel.changing),
             panel.static,
             calendar.labels(panel.starts - 1) if dated else None,
-            calendar.labels(panel.ends + horizon + 1) if dated else None,
+            calendar.labels(panel.ends + n_steps + 1) if dated else None,
+        )
+
+    @property
+    def start(self) -> Any:
+        """The time that periods of several units count from."""
+        if self.first_time is not None:
+            return self.first_time
+        return self.past.times.append(self.future.times).min()
+
+    @property
+    def is_missed(self) -> Bools:
+        """Mark the rows that lie before the common origin."""
+        if self.n_missed is None:
+            return np.zeros(len(self.future.times), dtype=bool)
+        return self.future.places < self.n_missed[self.future.series]
+
+    def without_missed(self) -> Self:
+        """Move the missed rows into the history, as holes."""
+        past, future, n_missed = self.past, self.future, self.n_missed
+        assert n_missed is not None
+        missed = future.at(np.flatnonzero(self.is_missed), n_missed)
+        holes = Runs(n_missed, missed.times, np.full(n_missed.sum(), np.nan))
+        order = np.argsort(np.append(past.series, holes.series), kind="stable")
+        return replace(
+            self,
+            future=future.at(
+                np.flatnonzero(~self.is_missed), future.lengths - n_missed
+            ),
+            past=Runs.join([past, holes]).at(order, past.lengths + n_missed),
+            n_missed=None,
         )
 
     def take(self, series: Ints) -> Self:
+        optional = {
+            name: by_series.take(series)
+            for name in ("preceding", "following", "n_missed")
+            if (by_series := getattr(self, name)) is not None
+        }
         return replace(
             self,
             ids=self.ids.take(series),
             future=self.future.take(series),
             past=self.past.take(series),
             attributes=self.attributes.iloc[series].reset_index(drop=True),
-            preceding=None if self.preceding is None else self.preceding.take(series),
-            following=None if self.following is None else self.following.take(series),
+            **optional,
         )
 
     @staticmethod
@@ -119,6 +126,9 @@ class Labels(Versioned):
         dated = all(part.following is not None for part in parts)
         frames = [part.attributes for part in parts]
         attributes = pd.concat(frames, join="inner", ignore_index=True)
+        n_missed = np.concatenate(
+            [0 * p.past.lengths if p.n_missed is None else p.n_missed for p in parts]
+        )
         return Labels(
             replace(parts[0].schema, has_ids=True),
             parts[0].ids.append([part.ids for part in parts[1:]]),
@@ -128,11 +138,11 @@ class Labels(Versioned):
             join_times([part.preceding for part in parts]) if dated else None,
             join_times([part.following for part in parts]) if dated else None,
             [name for name in parts[0].shown if name in attributes],
+            n_missed=n_missed if n_missed.any() else None,
         )
 
     def by_series(self) -> pd.DataFrame:
-        """Return all that tells series apart: id columns and attributes."""
-        return pd.DataFrame({**self.attributes, **self.schema.id_columns(self.ids)})
+        return series_table(self.schema, self.ids, self.attributes)
 
     def named(self, ids: pd.Index) -> Self:
         """Give the series other ids. Several id columns become attributes."""
@@ -140,18 +150,15 @@ class Labels(Versioned):
         table = self.by_series().drop(columns=[schema.id_col], errors="ignore")
         return replace(self, schema=schema, ids=ids, attributes=table)
 
+    def describe(self, row: int) -> str:
+        """Name a row for a message."""
+        name = as_name(self.ids[self.future.series[row]])
+        return f"series {name!r} at {show(self.future.times[row])}"
+
     def frame(self, columns: dict[str, Any]) -> pd.DataFrame:
         """Return the rows' labels and step, followed by `columns`."""
         series = self.future.series
         shown = {name: self.attributes[name].to_numpy()[series] for name in self.shown}
-        columns = shown | {"step": self.future.places + 1} | columns
-        return self.schema.frame(self.ids.take(series), self.future.times, columns)
-
-
-def join_times(parts: Sequence[pd.Index]) -> pd.Index:
-    """Concatenate times of one kind."""
-    joined = parts[0].append(list(parts[1:]))
-    if joined.dtype == object:
-        kinds = sorted({str(part.dtype) for part in parts})
-        raise ValueError(f"The forecasts have different kinds of time: {kinds}.")
-    return joined
+        ours = {"step": self.future.places + 1} | columns
+        labelled = dict(labelled_frame(shown, ours))
+        return self.schema.frame(self.ids.take(series), self.future.times, labelled)

@@ -28,6 +28,7 @@ class Purpose(IntEnum):
     OWN = 3
     RECURSION = 4
     RESAMPLING = 5
+    LAUNCH = 6
 
 
 def make_keys(*parts: Any) -> Keys:

@@ -11,11 +11,19 @@ from skpi._core._limits import VALUES_PER_BLOCK, check_size
 from skpi._core._parallel import with_progress
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
+from skpi.distributions._whole import WholeNumbers
 from skpi.panel._panel import ranges
+
+MOST_VALUES_KEPT = 25_000_000  # 200 MB
 
 
 class PathSource(Versioned, ABC):
     """Joint draws for numbered rows. A row's draws do not depend on its block."""
+
+    @property
+    def shares_draws(self) -> bool:
+        """Whether rows are built from the same draws, so are cheaper all at once."""
+        return False
 
     @abstractmethod
     def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
@@ -30,11 +38,29 @@ class PathSource(Versioned, ABC):
         """Return a source that moves with others only through errors at `ticks`."""
 
 
-def blocks(rows: Ints, n_paths: int, progress: bool | None = None) -> Iterator[slice]:
-    """Cut rows into slices whose paths take little memory."""
-    size = max(VALUES_PER_BLOCK // n_paths, 1)
+def blocks(
+    rows: Ints,
+    n_paths: int,
+    progress: bool | None = None,
+    n_values: int | None = None,
+) -> Iterator[slice]:
+    """Cut rows into slices whose paths take little memory, or `n_values`."""
+    size = max((n_values or VALUES_PER_BLOCK) // n_paths, 1)
     slices = [slice(start, start + size) for start in range(0, len(rows), size)]
     return with_progress(slices, len(slices), "Simulating", progress)
+
+
+def drawn_blocks(
+    source: PathSource,
+    rows: Ints,
+    n_paths: int,
+    seed: int,
+    progress: bool | None = None,
+) -> Iterator[tuple[slice, Floats]]:
+    """Yield slices of `rows`, each with its paths."""
+    n_values = MOST_VALUES_KEPT if source.shares_draws else None
+    for block in blocks(rows, n_paths, progress, n_values):
+        yield block, source.draw(rows[block], n_paths, seed)
 
 
 def whole_horizons(rows: Ints, horizon: int, n_paths: int) -> tuple[Ints, Ints]:
@@ -48,11 +74,43 @@ def whole_horizons(rows: Ints, horizon: int, n_paths: int) -> tuple[Ints, Ints]:
 class _Derived(PathSource):
     parent: PathSource
 
+    @property
+    def shares_draws(self) -> bool:
+        return self.parent.shares_draws
+
     def history(self) -> Ints:
         return self.parent.history()
 
     def coupled(self, ticks: Ints, salt: int) -> PathSource:
         return replace(self, parent=self.parent.coupled(ticks, salt))
+
+
+@dataclass(frozen=True, eq=False)
+class SelectedPaths(_Derived):
+    """Some of the parent's rows."""
+
+    rows: Ints
+
+    def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
+        return self.parent.draw(self.rows[rows], n_paths, seed)
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledPaths(_Derived):
+    factors: Floats
+
+    def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
+        return self.factors[rows, None] * self.parent.draw(rows, n_paths, seed)
+
+
+@dataclass(frozen=True, eq=False)
+class RoundedPaths(_Derived):
+    """Paths of whole numbers, rounded as each row's own distribution is."""
+
+    counts: WholeNumbers
+
+    def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
+        return self.counts.rounded(self.parent.draw(rows, n_paths, seed), rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,18 +130,23 @@ class SummedPaths(_Derived):
     observed: Floats
     progress: bool | None = None
 
+    @property
+    def shares_draws(self) -> bool:
+        return bool(np.bincount(self.members).max() > 1)
+
     def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
         counts = np.diff(self.offsets)[rows]
         members = self.members[ranges(self.offsets[rows], counts)]
         owners = np.repeat(np.arange(len(rows)), counts)
-        order = np.argsort(members)  # keeps each series' rows in one block
-        members, owners = members[order], owners[order]
+        # Sorted, which keeps each series' rows in one block, and drawn once each.
+        needed, places = np.unique(members, return_inverse=True)
+        adder = sparse.csc_array((np.ones(len(places)), (owners, places)))
         totals = np.repeat(self.observed[rows, None], n_paths, axis=1)
-        for block in blocks(members, n_paths, self.progress):
-            touched, place = np.unique(owners[block], return_inverse=True)
-            cells = place, np.arange(len(place))
-            adder = sparse.csr_array((np.ones(len(place)), cells))
-            totals[touched] += adder @ self.parent.draw(members[block], n_paths, seed)
+        drawn = drawn_blocks(self.parent, needed, n_paths, seed, self.progress)
+        for block, values in drawn:
+            part = adder[:, block].tocsr()
+            touched = np.flatnonzero(np.diff(part.indptr))
+            totals[touched] += part[touched] @ values
         return totals
 
 

@@ -8,44 +8,55 @@ import numpy as np
 import pandas as pd
 
 from skpi._core._arguments import name_some
-from skpi._core._typing import Floats, Ints
-from skpi._forecast._labels import Labels, Runs
-from skpi.panel._calendars import show
+from skpi._core._typing import Ints
+from skpi._forecast._labels import LEVEL, Labels
+from skpi._forecast._lining_up import line_up
+from skpi._forecast._totals import Totals
 from skpi.panel._ids import id_texts, listed
-from skpi.panel._panel import sum_by
+from skpi.panel._panel import gather
 from skpi.panel._selection import check_constant
 
+GRAND_TOTAL = "total"
 
-def group_over_series(labels: Labels, by: Any) -> tuple[Labels, Ints, Floats]:
-    """Return the totals' labels, each row's total, and the observed parts (none)."""
+
+def group_over_series(labels: Labels, by: Any, notes: list[str]) -> Totals:
+    """Add series at each time. `notes` gets what had to be left out."""
     names, columns = _group_names(labels, by)
     if names.hasnans:
         lacking = name_some(labels.ids[names.isna()])
         raise ValueError(f"by gives no group for series {lacking}.")
     group, ids = pd.factorize(names, sort=True)
     leaders = np.unique(group, return_index=True)[1]
-    _check_same_times(labels, leaders[group])
-    labels = labels.named(names)
-    totals = labels.take(leaders)
-    n_values = labels.attributes.groupby(group).nunique(dropna=False).max()
-    inherited, preceding = n_values.index[n_values == 1], labels.preceding
-    if preceding is not None:
-        preceding = pd.Index(preceding.to_series().groupby(group).min())
+    future, past, total_of, observed = line_up(labels, group, leaders, notes)
+    named = labels.named(names)
+    n_values = named.attributes.groupby(group).nunique(dropna=False).max()
+    inherited = n_values.index[n_values == 1]
+    if labels.is_hierarchy and LEVEL not in inherited:
+        notes.append(
+            "These series are of several levels, so their sum counts rows more than "
+            f"once. Pick one level first, with select({{{LEVEL!r}: ...}})."
+        )
     summed = replace(
-        totals,
+        named,
         ids=ids,
-        past=_sum_history(labels.past, group),
-        attributes=totals.attributes[inherited],
-        preceding=preceding,
+        future=future,
+        past=past,
+        attributes=gather(named.attributes[inherited], leaders),
+        preceding=_earliest(labels.preceding, group),
+        following=_earliest(labels.following, group),
         shown=[name for name in columns if name in inherited],
+        is_hierarchy=labels.is_hierarchy and LEVEL in inherited,
     )
-    total_of = summed.future.offsets[group[labels.future.series]] + labels.future.places
-    return summed, total_of, np.zeros(len(summed.future.times))
+    return Totals.of(labels, summed, total_of, observed)
+
+
+def _earliest(times: pd.Index | None, group: Ints) -> pd.Index | None:
+    return None if times is None else pd.Index(times.to_series().groupby(group).min())
 
 
 def _group_names(labels: Labels, by: Any) -> tuple[pd.Index, list[Any]]:
-    if by is None:
-        return pd.Index(["total"]).repeat(len(labels.ids)), []
+    if by is None or (isinstance(by, list | tuple) and not by):
+        return pd.Index([GRAND_TOTAL]).repeat(len(labels.ids)), []
     if isinstance(by, Mapping | pd.Series):
         return pd.Index([by.get(name) for name in labels.ids]), []
     columns, table = listed(by), labels.by_series()
@@ -55,32 +66,3 @@ def _group_names(labels: Labels, by: Any) -> tuple[pd.Index, list[Any]]:
         return pd.Index(keys[columns[0]].tolist()), columns
     names = id_texts(pd.MultiIndex.from_frame(keys)).where(keys.notna().all(axis=1))
     return pd.Index(names.tolist()), columns
-
-
-def _check_same_times(labels: Labels, leader: Ints) -> None:
-    future = labels.future
-    first = future.times.take(future.offsets[:-1])
-    last = future.times.take(future.offsets[1:] - 1)
-    odd = (first != first.take(leader)) | (last != last.take(leader))
-    odd |= future.lengths != future.lengths[leader]
-    if odd.any():
-        one = int(np.argmax(odd))
-        other = leader[one]
-        raise ValueError(
-            f"Series {name_some(labels.ids[odd])} cannot be added to "
-            f"{str(labels.ids[other])!r}: the first is forecast from "
-            f"{show(first[one])} to {show(last[one])}, and the other from "
-            f"{show(first[other])} to {show(last[other])}. Make the histories end at "
-            "the same time, or keep the series apart with by."
-        )
-
-
-def _sum_history(past: Runs, group: Ints) -> Runs:
-    """Add up histories. A series counts from its start, and its holes stay holes."""
-    assert past.values is not None
-    moment, times = pd.factorize(past.times, sort=True)
-    cell_of = np.repeat(group, past.lengths) * len(times) + moment
-    place, cells = pd.factorize(cell_of, sort=True)
-    owner, moment = np.divmod(cells, max(len(times), 1))
-    lengths = np.bincount(owner, minlength=group.max() + 1)
-    return Runs(lengths, times.take(moment), sum_by(place, past.values))

@@ -7,11 +7,9 @@ import numpy as np
 
 from skpi._core._saving import cached
 from skpi._core._typing import Floats, Ints
-from skpi._forecast._paths import PathSource, blocks
+from skpi._forecast._paths import MOST_VALUES_KEPT, PathSource, drawn_blocks
 from skpi.distributions import Distribution, Samples
 from skpi.distributions._reading import at_scores, crps_by_row, subset
-
-_MOST_VALUES_KEPT = 25_000_000  # 200 MB
 
 
 @dataclass(eq=False, repr=False)
@@ -39,7 +37,7 @@ class Simulated(Distribution):
         return replace(self, _mean=self._mean[rows], rows=self._source_rows()[rows])
 
     def _read(self, reader: Callable[[Samples, slice], Floats]) -> Floats:
-        if len(self) * self.n_paths <= _MOST_VALUES_KEPT:
+        if len(self) * self.n_paths <= MOST_VALUES_KEPT:
             return reader(self._cached_samples, slice(None))
         return np.concatenate([reader(Samples(d.T), at) for at, d in self._draws()])
 
@@ -48,9 +46,7 @@ class Simulated(Distribution):
         return Samples(np.vstack([draws for _, draws in self._draws()]).T, self._mean)
 
     def _draws(self) -> Iterator[tuple[slice, Floats]]:
-        rows = self._source_rows()
-        for block in blocks(rows, self.n_paths):
-            yield block, self.source.draw(rows[block], self.n_paths, self.seed)
+        return drawn_blocks(self.source, self._source_rows(), self.n_paths, self.seed)
 
     def _source_rows(self) -> Ints:
         return np.arange(len(self)) if self.rows is None else self.rows

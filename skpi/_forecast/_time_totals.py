@@ -11,16 +11,21 @@ from pandas.tseries.frequencies import to_offset
 
 from skpi._core._arguments import as_name, check_count, name_some
 from skpi._core._typing import Bools, Floats, Ints
-from skpi._forecast._labels import Labels, Runs, join_times
+from skpi._forecast._labels import Labels
+from skpi._forecast._runs import Runs, join_times
+from skpi._forecast._totals import Totals
 from skpi.panel._calendars import as_timestamps, show
 from skpi.panel._panel import sum_by
 
 _MOST_EMPTY_PERIODS = 0.4  # weekends leave 2/7 of days empty, and half a step 1/2
 
 
-def group_over_time(labels: Labels, period: Any) -> tuple[Labels, Ints, Floats]:
-    """Return the totals' labels, each row's total or -1, and the observed parts."""
-    if isinstance(period, str | pd.DateOffset):
+def is_calendar_period(period: Any) -> bool:
+    return isinstance(period, str | pd.DateOffset)
+
+
+def group_over_time(labels: Labels, period: Any) -> Totals:
+    if is_calendar_period(period):
         return _by_calendar(labels, period)
     lengths = labels.future.lengths
     if period is None and lengths.min() < lengths.max():
@@ -32,7 +37,7 @@ def group_over_time(labels: Labels, period: Any) -> tuple[Labels, Ints, Floats]:
     return _by_steps(labels, size)
 
 
-def _by_steps(labels: Labels, size: int) -> tuple[Labels, Ints, Floats]:
+def _by_steps(labels: Labels, size: int) -> Totals:
     future, past = labels.future, labels.past
     group = future.places // size
     whole = group < (future.lengths // size)[future.series]
@@ -42,20 +47,19 @@ def _by_steps(labels: Labels, size: int) -> tuple[Labels, Ints, Floats]:
     _, history = _collapse(past, places // size, places >= 0, past.times)
     undated = replace(labels, preceding=None, following=None)
     summed = replace(undated, future=totals, past=history)
-    return summed, total_of, np.zeros(len(totals.times))
+    return Totals.of(labels, summed, total_of, np.zeros(len(totals.times)))
 
 
-def _by_calendar(labels: Labels, period: Any) -> tuple[Labels, Ints, Floats]:
+def _by_calendar(labels: Labels, period: Any) -> Totals:
     future, past = labels.future, labels.past
     if labels.preceding is None or labels.following is None:
         raise ValueError(
             f"period={period!r} needs steps with regular dates, and these have none. "
             "Give period as a number of steps."
         )
-    first = past.times.append(future.times).min()
-    first = first if labels.first_time is None else labels.first_time
+    first = pd.Index([labels.start], future.times.dtype)
     times = labels.preceding, past.times, future.times, labels.following
-    names, codes = _periods(period, pd.Index([first], future.times.dtype), *times)
+    names, codes = _periods(period, first, *times)
     first_period, before, in_past, in_future, after = codes
     whole = in_future < after[future.series]
     _check_whole(labels, whole, f"{period!r} period")
@@ -76,7 +80,7 @@ def _by_calendar(labels: Labels, period: Any) -> tuple[Labels, Ints, Floats]:
         following=names.take(after),
         first_time=None if labels.first_time is None else names[first_period[0]],
     )
-    return summed, total_of, observed
+    return Totals.of(labels, summed, total_of, observed)
 
 
 def _periods(period: Any, *times: pd.Index) -> tuple[pd.Index, list[Ints]]:
@@ -125,14 +129,14 @@ def _observed_parts(labels: Labels, begun: Bools, period: Any) -> Floats:
             f"The current {period!r} total of series "
             f"{as_name(labels.ids[past.series[holes[0]]])!r} needs its value at "
             f"{show(past.times[holes[0]])}, which is missing. Fill it in before "
-            "fitting."
+            "fitting; or if the forecast was scaled, scale by a feature with a history."
         )
     return sum_by(past.series[begun], _values(past)[begun], len(labels.ids))
 
 
 def _check_whole(labels: Labels, whole: Bools, what: str) -> None:
     series = labels.future.series
-    has_none = np.bincount(series[whole], minlength=len(labels.ids)) == 0
+    has_none = ~np.isin(np.arange(len(labels.ids)), series[whole & ~labels.is_missed])
     if has_none.any():
         raise ValueError(
             f"The horizon does not finish a whole {what} for series "

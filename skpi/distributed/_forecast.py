@@ -16,7 +16,12 @@ from skpi._core._limits import check_n_paths, check_steps
 from skpi._forecast._copula import Copula
 from skpi._forecast._forecast import bound_names
 from skpi._forecast._joint import DEFAULT_PATHS
-from skpi.distributed._partitions import add_totals, forecast_partition, partial_totals
+from skpi.distributed._partitions import (
+    Overview,
+    add_totals,
+    forecast_partition,
+    partial_totals,
+)
 from skpi.forecasting import Forecast, Forecaster
 from skpi.forecasting._assembly import dependence_of
 from skpi.forecasting._base import model_of
@@ -46,7 +51,8 @@ class DistributedForecast:
         operations: Sequence[Callable[[Forecast], Forecast]] = (),
     ) -> None:
         self._forecaster = forecaster
-        # Each is (forecaster, history, future, horizon), and may add the first time.
+        # Each is (forecaster, history, future, horizon), and may add the parts of an
+        # `Overview`.
         self._partitions = partitions
         self._operations = tuple(operations)
 
@@ -90,7 +96,9 @@ class DistributedForecast:
         while len(totals) > 1:
             starts = range(0, len(totals), size)
             totals = [delayed(add_totals)(totals[i : i + size]) for i in starts]
-        return totals[0].compute()
+        if (total := totals[0].compute()) is None:
+            raise ValueError("No series is left to forecast, so there is no total.")
+        return total
 
     @property
     def _by_calendar(self) -> bool:
@@ -103,14 +111,19 @@ class DistributedForecast:
     def _on_each(self, finish: Callable[[Forecast], Any], if_empty: Any) -> list[Any]:
         """Plan a task for each partition. An empty one gives `if_empty`."""
         delayed = import_extra("dask", "dask").delayed
-        forecaster, _, _, horizon, *first_time = self._partitions[0]
+        forecaster, _, _, horizon, *about_all = self._partitions[0]
         model = delayed(model_of)(forecaster)
         draws_paths = self._operations or if_empty is None
         copula = delayed(_shared_copula)(model, horizon) if draws_paths else None
-        start = first_time[0] if first_time and self._by_calendar else None
+        span, chosen = about_all or (None, None)
+        context = model_of(self._forecaster).context
+        needs_span = (
+            self._by_calendar or context.absent_is_zero or context.shares_origin
+        )
+        overview = delayed(Overview)(span if needs_span else None, chosen)
         run = delayed(partial(_run_partition, (*self._operations, finish)))
         return [
-            run(if_empty, model, history, future, horizon, copula, start)
+            run(if_empty, model, history, future, horizon, copula, overview)
             for _, history, future, *_ in self._partitions
         ]
 

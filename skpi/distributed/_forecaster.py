@@ -1,6 +1,7 @@
 """Training on a sample of a Dask frame, and planning its forecast."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,12 +15,13 @@ from skpi._core._extras import import_extra
 from skpi._core._saving import Versioned
 from skpi._forecast._noise import make_keys, series_keys
 from skpi.distributed._forecast import DistributedForecast
-from skpi.distributed._partitions import first_time
+from skpi.distributed._partitions import series_in, time_span
 from skpi.forecasting import Forecaster
 from skpi.forecasting._base import model_of, shared_settings
 from skpi.forecasting._classical._per_series import PerSeriesForecaster
 from skpi.panel._ids import listed
 from skpi.panel._schema import find_column
+from skpi.panel._selection import select_series
 
 _KEY = "_skpi_series_key"
 _ROWS_TO_LEARN_THE_COLUMNS = 10_000  # where the real fits happen on the workers
@@ -78,7 +80,12 @@ class DistributedForecaster(Versioned, BaseEstimator):
         return self
 
     def forecast(
-        self, horizon: int | None = None, X: Any = None, *, history: Any = None
+        self,
+        horizon: int | None = None,
+        X: Any = None,
+        *,
+        series: Any = None,
+        history: Any = None,
     ) -> "DistributedForecast":
         """Plan a forecast of every series. Nothing runs until a result is asked for.
 
@@ -87,6 +94,8 @@ class DistributedForecaster(Versioned, BaseEstimator):
         horizon : int, optional
         X : Dask DataFrame, optional
             Future values of the features that change.
+        series : id, list of ids, or mapping, optional
+            Only these, as for `Forecast.select`.
         history : Dask DataFrame, optional
             By default the frame given to `fit`, which is not saved with the model.
         """
@@ -104,8 +113,14 @@ class DistributedForecaster(Versioned, BaseEstimator):
             )
         delayed = import_extra("dask", "dask").delayed
         sent = delayed(self.forecaster_, traverse=False, pure=False)
-        start, pairs = self._first_time(history), zip(pasts, futures, strict=True)
-        partitions = [(sent, past, future, horizon, start) for past, future in pairs]
+        chosen = None
+        if series is not None:
+            model = delayed(model_of)(sent)
+            pools = X is not None and model_of(self.forecaster_).traits.pools_unknown
+            tables = [delayed(series_in)(model, p) for p in pasts + futures * pools]
+            chosen = delayed(partial(_choose, series))(tables)
+        span, pairs = self._time_span(history), zip(pasts, futures, strict=True)
+        partitions = [(sent, past, X, horizon, span, chosen) for past, X in pairs]
         return DistributedForecast(self.forecaster_, partitions)
 
     def _by_series(self, frame: Any, n_partitions: int) -> list[Any]:
@@ -119,17 +134,24 @@ class DistributedForecaster(Versioned, BaseEstimator):
         # Dask's optimiser fuses small files, and differently for each frame.
         return list(frame.simplify().to_delayed(optimize_graph=False))
 
-    def _first_time(self, history: Any) -> Any:
-        """Plan the search for the panel's first time, which reads two columns."""
+    def _time_span(self, history: Any) -> Any:
+        """Plan the search for the panel's first and last time, in two columns."""
         schema = model_of(self.forecaster_).context.schema
         names = [find_column(history, n) for n in (schema.time_col, schema.target_col)]
         parts = history[[name for name in names if name is not None]].to_delayed()
         delayed = import_extra("dask", "dask").delayed
-        return delayed(_earliest)([delayed(first_time)(schema, part) for part in parts])
+        return delayed(_widest)([delayed(time_span)(schema, part) for part in parts])
 
 
-def _earliest(times: list[Any]) -> Any:
-    return min((time for time in times if time is not None), default=None)
+def _widest(spans: list[Any]) -> tuple[Any, Any] | None:
+    times = [time for span in spans for time in span or ()]
+    return (min(times), max(times)) if times else None
+
+
+def _choose(series: Any, tables: list[pd.DataFrame | None]) -> pd.Index:
+    table = pd.concat(tables)
+    table = table[~table.index.duplicated()]
+    return table.index.take(select_series(table.index, table, series))
 
 
 def _fits_each_series(forecaster: Any) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -11,19 +11,32 @@ from sklearn.base import clone
 from skpi._core._notes import warn_once
 from skpi._core._typing import Floats, Ints
 from skpi._forecast._copula import Copula
-from skpi._forecast._forecast import Forecast, joint_of
+from skpi._forecast._forecast import Forecast, all_rows_of
 from skpi._forecast._joint import Joint
 from skpi._forecast._labels import Labels
 from skpi._forecast._paths import PathSource
 from skpi.distributions import Samples
 from skpi.forecasting._assembly import assemble_forecast
 from skpi.forecasting._base import learn
+from skpi.forecasting._future_features import read_future
 from skpi.forecasting._model import Model
-from skpi.forecasting._notes import series_notes
+from skpi.forecasting._notes import name_series, series_notes
+from skpi.forecasting._requests import check_request, request_steps
+from skpi.forecasting._settings import check_counts
+from skpi.panel._absent import tick_of, with_zero_rows
 from skpi.panel._layout import build_panel
+from skpi.panel._new_series import first_rows
 from skpi.panel._panel import Panel, gather
 from skpi.panel._rows import read_rows
 from skpi.panel._schema import Schema
+from skpi.panel._selection import series_table
+
+
+class Overview(NamedTuple):
+    """What a partition must know of the whole panel. Each part may be unknown."""
+
+    span: tuple[Any, Any] | None = None  # the times of the first and the last value
+    chosen: pd.Index | None = None  # the ids that were asked for
 
 
 def forecast_partition(
@@ -32,62 +45,105 @@ def forecast_partition(
     future: Any,
     horizon: int | None,
     copula: Copula | None,
-    start: Any,
+    overview: Overview,
 ) -> Forecast | None:
     """Forecast any whole series in `history`, seen by the model or not."""
-    if history.empty:
-        if future is not None and len(future):
-            raise ValueError(
-                "X has series with no history in their partition. Leave them out, or "
-                "with partitioned=True, partition X as the history is."
-            )
+    first_time, last_time = overview.span or (None, None)
+    panel, asked = _read_history(model, history, last_time), None
+    if future is not None and future.empty:
+        if overview.chosen is None:
+            warn_once(name_series(panel.ids, "have no row in X, so get no forecast"))
+            return None
+        future = None
+    if not len(panel) and future is None:
         return None
-    rows = read_rows(history, columns=model.context.schema)
-    panel = None
-    if not np.isnan(rows.y).all():
-        panel = build_panel(rows, None, model.panel)[0]
-    warn_once(series_notes(rows.ids, panel) + rows.notes * model.traits.uses_features)
-    if panel is None:
-        return None
-    panel = _with_features_of(model.panel, panel)
+    if not len(panel) and not model.traits.pools_unknown and overview.chosen is None:
+        raise ValueError(
+            "X has series with no history in their partition. Leave them out, or "
+            "with partitioned=True, partition X as the history is."
+        )
+    if overview.chosen is not None:
+        asked = panel.ids
+        if future is not None and model.traits.pools_unknown:
+            asked = asked.append(read_future(model, future).ids).unique()
+        if not len(asked := asked[asked.isin(overview.chosen)]):
+            return None
     if model.traits.fits_each_series:
         model = learn(clone(model.forecaster), panel, model.context)
-    joint = joint_of(assemble_forecast(model, panel, horizon, future, copula))
-    return Forecast(replace(joint, labels=replace(joint.labels, first_time=start)))
+    last_tick = None if last_time is None else tick_of(panel.calendar, last_time)
+    request = request_steps(
+        model, panel, horizon, future, asked, last_tick=last_tick, is_partial=True
+    )
+    if len(request.panel):
+        check_request(model, request)
+    forecast = assemble_forecast(model, request, copula) if len(request.panel) else None
+    warn_once(request.notes)
+    if forecast is None:
+        return None
+    joint = all_rows_of(forecast)
+    return Forecast(replace(joint, labels=replace(joint.labels, first_time=first_time)))
 
 
-def first_time(schema: Schema, history: pd.DataFrame) -> Any:
-    """Return the time of a partition's first value, or None."""
+def _read_history(model: Model, history: Any, last_time: Any) -> Panel:
+    panel = model.panel.take(np.arange(0))
+    if history.empty:
+        return panel
+    rows = read_rows(history, columns=model.context.schema)
+    if model.context.absent_is_zero:
+        rows = with_zero_rows(rows, None, panel.calendar, last_time)
+    if not np.isnan(rows.y).all():
+        panel = _with_features_of(model.panel, build_panel(rows, None, model.panel)[0])
+    if model.context.is_discrete:
+        check_counts(panel)
+    warn_once(series_notes(rows.ids, panel) + rows.notes * model.traits.uses_features)
+    return panel
+
+
+def time_span(schema: Schema, history: pd.DataFrame) -> tuple[Any, Any] | None:
+    """Return the times of a partition's first and last value, if it has any."""
     complete = history.dropna()
     if complete.empty:
         return None
     rows = read_rows(complete, columns=replace(schema, has_ids=False))
-    return None if rows.times is None else rows.times[0]
+    return None if rows.times is None else (rows.times[0], rows.times[-1])
+
+
+def series_in(model: Model, frame: pd.DataFrame) -> pd.DataFrame | None:
+    """Return a partition's id and static columns, indexed by id."""
+    if frame.empty:
+        return None
+    rows = read_future(model, frame)
+    first = rows.take(first_rows(rows, np.ones(len(rows), dtype=bool)))
+    given, kinds = first.other_columns, model.panel.kinds
+    static = {n: kinds[n].read(given[n], []) for n in model.panel.static if n in given}
+    table = series_table(model.context.schema, first.ids, pd.DataFrame(static))
+    return table.set_axis(first.ids)
 
 
 def partial_totals(forecast: Forecast, by: Any, n_paths: int) -> Forecast:
     """Sum over series, and keep only the totals' paths."""
     total = forecast.sum_over_series(by, n_paths=n_paths, progress=False)
-    joint = joint_of(total)
-    return _stored(joint.labels, total.paths(progress=False).T, total.mean, joint.seed)
+    joint = all_rows_of(total)
+    paths = joint.source.draw(np.arange(len(joint.marginals)), n_paths, joint.seed)
+    return _stored(joint, paths, joint.marginals.mean)
 
 
 def add_totals(parts: Sequence[Forecast | None]) -> Forecast | None:
     """Add partial totals of the same name, path by path."""
-    present = [part for part in parts if part is not None]
-    if not present:
+    joints = [all_rows_of(part) for part in parts if part is not None]
+    if not joints:
         return None
-    labels = Labels.join([joint_of(part).labels for part in present])
-    paths = np.vstack([part.paths().T for part in present])
-    mean = np.concatenate([part.mean for part in present])
-    joined = _stored(labels, paths, mean, joint_of(present[0]).seed)
-    total = joint_of(partial_totals(joined, labels.schema.id_col, paths.shape[1]))
+    labels, first = Labels.join([joint.labels for joint in joints]), joints[0]
+    paths = np.vstack([cast(_StoredPaths, joint.source).values for joint in joints])
+    mean = np.concatenate([joint.marginals.mean for joint in joints])
+    joined = _stored(replace(first, labels=labels), paths, mean)
+    total = all_rows_of(partial_totals(joined, labels.schema.id_col, first.n_paths))
     return Forecast(replace(total, labels=replace(total.labels, shown=labels.shown)))
 
 
-def _stored(labels: Labels, paths: Floats, mean: Floats, seed: int) -> Forecast:
-    marginals, source = Samples(paths.T, mean), _StoredPaths(paths, seed)
-    return Forecast(Joint(labels, marginals, source, seed, paths.shape[1]))
+def _stored(joint: Joint, paths: Floats, mean: Floats) -> Forecast:
+    kept = replace(joint, source=_StoredPaths(paths, joint.seed))
+    return Forecast(kept.with_marginals(Samples(paths.T, mean)))
 
 
 def _with_features_of(training: Panel, panel: Panel) -> Panel:

@@ -1,7 +1,9 @@
 """From a model to a `Forecast`: its labels, its rows and the source of its paths."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from skpi._core._typing import Floats, Ints
 from skpi._forecast._copula import Copula, Dependence
@@ -9,31 +11,121 @@ from skpi._forecast._copula_paths import CopulaPaths
 from skpi._forecast._forecast import Forecast
 from skpi._forecast._joint import DEFAULT_PATHS, Joint
 from skpi._forecast._labels import Labels
-from skpi._forecast._paths import PathSource, whole_horizons
+from skpi._forecast._paths import JoinedPaths, PathSource, RoundedPaths, whole_horizons
+from skpi.distributions import Distribution
+from skpi.distributions._derived import Stacked
+from skpi.distributions._reading import subset
+from skpi.distributions._whole import as_counts
+from skpi.forecasting._future_features import planned_numbers, with_future
 from skpi.forecasting._hindcasts import Hindcasts
+from skpi.forecasting._lateness import most_missed
+from skpi.forecasting._launches._forecasts import forecast_launches, young_series
 from skpi.forecasting._model import Model, Traits
-from skpi.forecasting._requests import request_steps
+from skpi.forecasting._requests import Request
 from skpi.panel._panel import Panel
 
 
+class _Part(NamedTuple):
+    """Some of a request's series, predicted together for `horizon` steps each."""
+
+    series: Ints
+    horizon: int
+    marginals: Distribution
+    source: PathSource
+
+
+def predict_rows(model: Model, request: Request) -> Distribution:
+    """Return the distribution of the rows of X, in their order."""
+    later, parts = request.later, _parts(model, request, needs_paths=False)
+    assert later is not None
+    return _gathered(parts, later.series, later.steps)[0]
+
+
 def assemble_forecast(
-    model: Model,
-    panel: Panel,
-    horizon: int | None,
-    X: Any,
-    copula: Copula | None = None,
+    model: Model, request: Request, copula: Copula | None = None
 ) -> Forecast:
-    """Forecast the steps after `panel`, which need not be the one fitted on."""
-    request, stamps = request_steps(model, panel, horizon, X)
-    horizon, n_paths = request.horizon, model.traits.n_joint_paths
-    labels = Labels.after(model.context.schema, panel, horizon, stamps)
-    marginals, values = model.predict(*request), model.error_source(panel)[1]
-    dependence = dependence_of(model, horizon)
-    source: PathSource = CopulaPaths(dependence, values, horizon, marginals, copula)
-    if n_paths is not None:
-        source = SimulatedPaths(model, *request, stand_in=source)
-    seed = model.context.seed
-    return Forecast(Joint(labels, marginals, source, seed, n_paths or DEFAULT_PATHS))
+    panel, later, context = request.panel, request.later, model.context
+    n_steps, stamps = request.n_missed + request.horizon, None
+    if panel.stamps is not None and later is not None and later.rows.times is not None:
+        order = np.lexsort((later.steps, later.series))
+        stamps = later.rows.times.take(later.rows.moment[order])
+    labels = Labels.after(context.schema, panel, n_steps, stamps)
+    future = replace(labels.future, features=planned_numbers(model, later, n_steps))
+    labels = replace(
+        labels,
+        future=future,
+        first_time=panel.calendar.to_times(np.array([request.first_tick]))[0],
+        n_missed=request.n_missed if request.n_missed.any() else None,
+    )
+    parts = _parts(model, request, copula=copula)
+    marginals, source = parts[0].marginals, parts[0].source
+    if len(parts) > 1 or len(marginals) > n_steps.sum():
+        marginals, source = _gathered(parts, future.series, future.places + 1)
+    n_paths = model.traits.n_joint_paths or DEFAULT_PATHS
+    joint = Joint(labels, marginals, source, context.seed, n_paths, context.is_discrete)
+    return Forecast(joint)
+
+
+def _parts(
+    model: Model,
+    request: Request,
+    copula: Copula | None = None,
+    needs_paths: bool = True,
+) -> list[_Part]:
+    """Predict series of each kind apart."""
+    is_young = young_series(
+        model, request.panel, request.horizon + int(request.n_missed.max())
+    )
+    are = [request.is_new, is_young, request.n_missed > 0]
+    kinds = np.select(are, ["new", "young", "late"], "on time")
+    dependence = dependence_of(model, request.horizon) if needs_paths else None
+    parts = []
+    for kind in np.unique(kinds):
+        series = np.flatnonzero(kinds == kind)
+        own = request.take(series)
+        horizon = own.horizon + int(own.n_missed.max())
+        panel, origins = with_future(model, own.panel, own.later, horizon)
+        if kind in ("new", "young"):
+            n_before = own.n_skipped if kind == "new" else None
+            alike = forecast_launches(model, panel, origins, horizon, n_before)
+            parts += [
+                _Part(series[some], horizon, d, paths) for some, d, paths in alike
+            ]
+            continue
+        marginals = model.predict(panel, origins, horizon)
+        drawn = SimulatedPaths(model, panel, origins, horizon)
+        source: PathSource = drawn
+        if dependence is not None:
+            values = model.error_source(own.panel)[1]
+            tied = CopulaPaths(dependence, values, horizon, marginals, copula)
+            source = (
+                replace(drawn, stand_in=tied) if model.traits.n_joint_paths else tied
+            )
+        parts.append(_Part(series, horizon, marginals, source))
+    return list(map(_rounded, parts)) if model.context.is_discrete else parts
+
+
+def _rounded(part: _Part) -> _Part:
+    counts = as_counts(part.marginals)
+    return _Part(part.series, part.horizon, counts, RoundedPaths(part.source, counts))
+
+
+def _gathered(
+    parts: list[_Part], series: Ints, steps: Ints
+) -> tuple[Distribution, PathSource]:
+    """Pick one row of the parts for each series and step."""
+    order = np.argsort(np.concatenate([part.series for part in parts]))
+    sizes = [len(part.series) for part in parts]
+    part_of = np.repeat(np.arange(len(parts)), sizes)[order][series]
+    heads = np.concatenate(
+        [part.horizon * np.arange(len(part.series)) for part in parts]
+    )
+    rows = heads[order][series] + steps - 1
+    source = JoinedPaths([part.source for part in parts], part_of, rows)
+    if len(parts) == 1:
+        return subset(parts[0].marginals, rows), source
+    starts = np.cumsum([0, *(len(part.marginals) for part in parts)])
+    return Stacked([part.marginals for part in parts], starts[part_of] + rows), source
 
 
 def dependence_of(model: Model, horizon: int) -> Dependence:
@@ -43,7 +135,7 @@ def dependence_of(model: Model, horizon: int) -> Dependence:
     return Dependence(
         source.hindcasts or Hindcasts([window], [source]),
         values,
-        horizon=max(horizon, model.context.horizon or 0),
+        horizon=max(horizon, model.context.horizon or 0) + most_missed(model, horizon),
         cost_per_error=model.context.n_series * model.traits.relative_cost,
         season_length=model.context.season_length,
         centred=source.traits.removes_bias,

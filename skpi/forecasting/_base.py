@@ -19,12 +19,16 @@ from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Ints, Seed
 from skpi._forecast._forecast import Forecast
 from skpi.distributions import Distribution
-from skpi.distributions._reading import subset
-from skpi.forecasting._assembly import assemble_forecast
+from skpi.forecasting._assembly import assemble_forecast, predict_rows
+from skpi.forecasting._lateness import (
+    ended_notes,
+    missed_steps,
+)
 from skpi.forecasting._model import Context, Model
-from skpi.forecasting._notes import input_notes
-from skpi.forecasting._requests import request_rows
-from skpi.panel._later import append_observations
+from skpi.forecasting._notes import input_notes, update_notes
+from skpi.forecasting._requests import request_rows, request_steps
+from skpi.forecasting._settings import check_counts, first_context, with_absent_rows
+from skpi.panel._appending import append_observations
 from skpi.panel._layout import build_panel
 from skpi.panel._panel import Panel
 from skpi.panel._rows import Rows, read_rows
@@ -52,6 +56,16 @@ class Forecaster(DistributionEstimator):
         `id_col` may be a list, such as ["store", "item"], and an id is then a tuple. A
         lone date column or a time index also serves as the time. With no time at all,
         rows are consecutive steps.
+    absent : {"missing", "zero"}, default="missing"
+        What a step with no row means. With "zero" it is 0, from the series' first row
+        to the panel's last value. A row with NaN is a hole either way.
+    origin : {"own", "common"}, default="own"
+        Whether forecasts start after each series' last value, or after the panel's.
+        With "common", a late series' interval widens for the steps that it missed, and
+        one silent for more than `horizon` steps is left out with a warning.
+    discrete : bool, default=False
+        Whether the target is a count. Quantiles, bounds and paths are then whole
+        numbers, and `cdf(k)` is P(y ≤ k). The mean is not rounded.
     bounds : (low, high), optional
         A range for every output; None leaves an end open.
     random_state : int, optional
@@ -71,6 +85,9 @@ class Forecaster(DistributionEstimator):
     id_col: Any = DEFAULT_COLUMNS["id_col"]
     time_col: Any = DEFAULT_COLUMNS["time_col"]
     target_col: Any = DEFAULT_COLUMNS["target_col"]
+    absent: str = "missing"
+    origin: str = "own"
+    discrete: bool = False
     bounds: Bounds = None
     random_state: Seed = None
     _model: Model = field(init=False)
@@ -94,46 +111,54 @@ class Forecaster(DistributionEstimator):
         """
         settings = shared_settings(self)
         rows = read_history(self, X, y, sample_weight)
+        rows = with_absent_rows(rows, settings)
         panel, blank_rows = build_panel(rows, settings["freq"])
-        season, seed = panel.calendar.season_length, draw_seed(settings["random_state"])
-        context = Context(rows.schema, season, None, None, seed, len(panel))
+        context = first_context(
+            settings, rows.schema, panel, self._model_type.values_per_step
+        )
         model = learn(type(self)(**self.get_params(deep=False)), panel, context)
         self.__dict__.update(fitted_attributes(model, blank_rows))
         notes = [*input_notes(rows, panel), *model.notes]
+        if (horizon := model.context.horizon) is not None:
+            n_missed = missed_steps(model, panel, panel.ends.max())
+            notes += ended_notes(model, panel, n_missed, horizon)
         if rows.weights is not None and not model.traits.uses_weights:
             notes.append(f"{type(self).__name__} ignores sample_weight.")
         warn_once(notes)
         return self
 
     @keeps_filters
-    def forecast(self, horizon: int | None = None, X: Any = None) -> Forecast:
-        """Forecast the steps after each series' last observation.
+    def forecast(
+        self, horizon: int | None = None, X: Any = None, *, series: Any = None
+    ) -> Forecast:
+        """Forecast the steps after each series' last observation, or the panel's.
 
         Parameters
         ----------
         horizon : int, optional
             By default the forecaster's own, or else as far as X goes.
         X : frame, optional
-            The features that change over time, for every series and step.
+            The features that change over time, for every step. Series that it does not
+            cover are left out, and named in a warning.
+        series : id, list of ids, or mapping, optional
+            Only these, as for `Forecast.select`.
         """
         model = model_of(self)
         if hasattr(horizon, "columns"):
             raise TypeError("The first argument is the horizon; pass a frame as X=.")
-        return assemble_forecast(model, model.panel, horizon, X)
+        request = request_steps(model, model.panel, horizon, X, series)
+        forecast = assemble_forecast(model, request)
+        warn_once(request.notes)
+        return forecast
 
     @keeps_filters
     def update(self, X: Any, y: ArrayLike | None = None) -> Self:
         """Take later observations and refresh calibration, with no refit.
 
-        X and y are as for `fit`, for any of the known series. If this raises an error,
-        the forecaster is unchanged.
+        X and y are as for `fit`, for any series. New ones join the panel, and are named
+        in a warning. If this raises an error, the forecaster is unchanged.
         """
-        model = model_of(self)
-        rows = read_rows(X, y, columns=model.context.schema)
-        panel, blank_rows = append_observations(model.panel, rows, self._blank_rows)
-        warn_once(rows.notes if model.traits.uses_features else [])
-        model = model if panel is model.panel else model.updated(panel)
-        self.__dict__.update(fitted_attributes(model, blank_rows))
+        observe(self, X, y, names_new_series=True)
         return self
 
     def fitted_values(self) -> Any:
@@ -172,8 +197,10 @@ class Forecaster(DistributionEstimator):
 
     def _distribution(self, X: Any) -> Distribution:
         model = model_of(self)
-        request, rows = request_rows(model, X, self._blank_rows)
-        return subset(model.predict(*request), rows)
+        request = request_rows(model, X, self._blank_rows)
+        distribution = predict_rows(model, request)
+        warn_once(request.notes)
+        return distribution
 
 
 def shared_settings(forecaster: Forecaster) -> dict[str, Any]:
@@ -181,8 +208,8 @@ def shared_settings(forecaster: Forecaster) -> dict[str, Any]:
     names = [each.name for each in fields(Forecaster) if each.init]
     settings = {name: getattr(forecaster, name) for name in names}
     for name, inherited in forecaster._inherited_settings().items():
-        own = settings[name]
-        if own is None or (isinstance(own, str) and own == getattr(Forecaster, name)):
+        own, default = settings[name], getattr(Forecaster, name)
+        if own is None or (isinstance(own, str | bool) and own == default):
             settings[name] = inherited
     return settings
 
@@ -194,6 +221,21 @@ def read_history(
     settings = shared_settings(forecaster)
     columns = {role: settings[role] for role in DEFAULT_COLUMNS}
     return read_rows(X, y, sample_weight, columns=columns, freq=settings["freq"])
+
+
+def observe(forecaster: Forecaster, X: Any, y: Any, *, names_new_series: bool) -> None:
+    """Update a forecaster, which changes only once nothing can fail any more."""
+    model, blank_rows = model_of(forecaster), forecaster._blank_rows
+    context, rows = model.context, read_rows(X, y, columns=model.context.schema)
+    panel, blank_rows = append_observations(
+        model.panel, rows, blank_rows, absent_is_zero=context.absent_is_zero
+    )
+    if context.is_discrete:
+        check_counts(panel)
+    notes = update_notes(rows, model.panel, panel) if names_new_series else []
+    warn_once(notes + rows.notes * model.traits.uses_features)
+    model = model if panel is model.panel else model.updated(panel)
+    forecaster.__dict__.update(fitted_attributes(model, blank_rows))
 
 
 def learn(forecaster: Forecaster, panel: Panel, context: Context) -> Model:

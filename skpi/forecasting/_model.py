@@ -4,13 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from skpi._core._arguments import check_bounds
 from skpi._core._saving import Versioned
 from skpi._core._typing import Bounds, Floats, Ints
+from skpi._features._holidays import Holidays
 from skpi._forecast._error_table import PastErrors
 from skpi.distributions import Distribution
 from skpi.distributions._derived import clip
@@ -33,6 +34,9 @@ class Context(Versioned):
     is_refit: bool = False  # a copy fitted on earlier data, never asked for paths
     means_only: bool = False  # nor for its distribution
     other_seasons: tuple[int, ...] = ()  # for models that take several cycles
+    absent_is_zero: bool = False
+    shares_origin: bool = False  # origin="common"
+    is_discrete: bool = False
     slack: int = 0  # further steps to learn, for series that are late
 
     @property
@@ -52,6 +56,10 @@ class Traits:
     uses_weights: bool = True
     needs_every_step: bool = False  # a step needs the features of those before it
     removes_bias: bool = False  # its distribution is shifted by its past errors
+    past_features: tuple[Any, ...] = ()  # the columns known only up to the origin
+    holidays: Holidays | None = None
+    pools_unknown: bool = False  # series with no history are forecast from others'
+    oldest_launch: int = 0  # and so are those with up to this many values
     n_joint_paths: int | None = None  # it draws this many itself, with no copula
     most_origins: int = 2_000  # past origins that are worth their cost by default
     relative_cost: int = 1  # of one forecast, which thins the origins of large panels
@@ -82,6 +90,7 @@ class Model(Versioned, ABC):
     hindcasts: PastErrors | None = None
     notes: Sequence[str] = ()
     longest_step: int | None = None
+    values_per_step: ClassVar[float] = 3  # of history, to learn and calibrate a step
 
     def __init__(self, forecaster: Any, panel: Panel, context: Context) -> None:
         self.forecaster, self.panel, self.context = forecaster, panel, context
@@ -108,7 +117,7 @@ class Model(Versioned, ABC):
         return feed_back(self, panel, origins, shocks)
 
     def observe(self, previous: Panel) -> None:
-        """React to `self.panel` having grown from `previous`, with no refit."""
+        """React to `self.panel` having more steps or series than `previous`."""
         return
 
     def warm_up(self, lengths: Ints) -> Ints | int:
@@ -148,13 +157,13 @@ class Model(Versioned, ABC):
 
 
 def required_horizon(model: Model) -> int:
-    """Return the horizon of a model that learns each step apart."""
-    if model.context.horizon is None:
+    """Return the longest step of a model that learns each step apart."""
+    if model.context.reach is None:
         raise ValueError(
             f"{type(model.forecaster).__name__} learns each step apart, so it needs a "
             "horizon, such as horizon=12."
         )
-    return model.context.horizon
+    return model.context.reach
 
 
 def feed_back(

@@ -6,7 +6,7 @@ import pandas as pd
 from skpi._columns._kinds import folded
 from skpi._columns._totals import total_row_notes
 from skpi._core._arguments import name_some
-from skpi.panel._ids import id_parts
+from skpi.panel._ids import find_ids, id_parts
 from skpi.panel._panel import Panel
 from skpi.panel._rows import Rows
 
@@ -28,14 +28,14 @@ def input_notes(rows: Rows, panel: Panel) -> list[str]:
     return notes + name_series(
         panel.ids[n_absent > allowed],
         "have many absent steps, with no row, which count as unknown and not as zero. "
-        "If they mean zero, add those rows with 0, or the forecast will be too high. "
+        'If they mean zero, pass absent="zero", or the forecast will be too high. '
         'If no steps lie between the rows, pass freq="rows"',
     )
 
 
-def series_notes(given: pd.Index, panel: Panel | None) -> list[str]:
+def series_notes(given: pd.Index, panel: Panel) -> list[str]:
     """Name the series that have no values, and ids that look like slips of typing."""
-    empty = given if panel is None else given.difference(panel.ids)
+    empty = given.difference(panel.ids)
     notes = name_series(empty, "have no values, so get no forecast")
     if any(map(pd.api.types.is_string_dtype, id_parts(given))):
         plain = [folded(part) for part in id_parts(given)]
@@ -51,3 +51,15 @@ def series_notes(given: pd.Index, panel: Panel | None) -> list[str]:
 def name_series(ids: pd.Index, what: str) -> list[str]:
     """Return a sentence about these series, if there are any."""
     return [f"Series {name_some(ids, most=30)} {what}."] if len(ids) else []
+
+
+def update_notes(rows: Rows, previous: Panel, panel: Panel) -> list[str]:
+    """Name the series that an update brings in."""
+    if len(panel) == len(previous) and (find_ids(panel.ids, rows.ids) >= 0).all():
+        return []
+    new = panel.ids[previous.ids.get_indexer(panel.ids) < 0]
+    empty = rows.ids[find_ids(panel.ids, rows.ids) < 0]
+    notes = name_series(new, "are new, and are forecast from now on")
+    return notes + series_notes(
+        panel.ids.append(empty) if len(empty) else panel.ids, panel
+    )

@@ -1,19 +1,29 @@
-"""From the future rows that a user asks about to origins and a horizon."""
+"""From what a user asks about to the series and steps to predict."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from skpi._core._arguments import as_name, name_some
+from skpi._core._arguments import name_some
 from skpi._core._limits import MAX_STEPS, check_size, check_steps
-from skpi._core._notes import warn_once
-from skpi._core._typing import Ints
+from skpi._core._typing import Bools, Ints
+from skpi.forecasting._future_features import (
+    check_complete,
+    needed_features,
+    read_future,
+)
+from skpi.forecasting._lateness import ended_notes, missed_steps, most_missed
 from skpi.forecasting._model import Model
-from skpi.panel._calendars import show
-from skpi.panel._later import LaterRows, extend, place_after
+from skpi.forecasting._notes import name_series
+from skpi.panel._frequency import ticks_on
+from skpi.panel._ids import find_ids
+from skpi.panel._later import LaterRows, place_after
+from skpi.panel._new_series import first_rows, with_new_series
 from skpi.panel._panel import Panel
-from skpi.panel._rows import read_rows
+from skpi.panel._rows import Rows
+from skpi.panel._selection import select_series, series_table
 
 _ONLY_THE_FUTURE = (
     "A forecaster predicts only later rows. For the past, see fitted_values(); in "
@@ -21,116 +31,199 @@ _ONLY_THE_FUTURE = (
 )
 
 
-class Request(NamedTuple):
-    """A panel that holds any future features, and each series' last observation."""
+@dataclass(frozen=True)
+class Request:
+    """Series, each to be predicted for `n_missed + horizon` steps after its end.
+
+    Attributes
+    ----------
+    panel : Panel
+        A series with no history, marked in `is_new`, has one 0 at its origin.
+    later : LaterRows, optional
+        The rows of X.
+    first_tick : int
+        That of the whole panel, of which these series may be part.
+    notes : list of str
+        Sentences for the call's one warning.
+    """
 
     panel: Panel
-    origins: Ints
+    later: LaterRows | None
     horizon: int
+    n_missed: Ints
+    is_new: Bools
+    first_tick: int
+    notes: list[str] = field(default_factory=list)
+
+    def take(self, series: Ints) -> Self:
+        if len(series) == len(self.panel):
+            return self
+        return replace(
+            self,
+            panel=self.panel.take(series),
+            later=None if self.later is None else self.later.of_series(series),
+            n_missed=self.n_missed[series],
+            is_new=self.is_new[series],
+        )
+
+    @property
+    def n_skipped(self) -> Ints:
+        """The steps that need no row in X: those missed, or before a launch."""
+        if self.later is None:
+            return self.n_missed
+        before_launch = self.later.first_steps(len(self.panel)) - 1
+        return np.where(self.is_new, before_launch, self.n_missed)
 
 
-def request_rows(model: Model, X: Any, blank_rows: Ints) -> tuple[Request, Ints]:
-    """Cover the given rows. Also return each row's place among the request's."""
-    rows = read_rows(X, columns=model.context.schema, needs_target=False)
+def request_rows(model: Model, X: Any, blank_rows: Ints) -> Request:
+    """Cover the given rows."""
+    rows, last_tick = read_future(model, X), model.panel.ends.max()
     if len(rows) < rows.n_given:
         raise ValueError("X has wholly empty rows, which have no forecast. Drop them.")
-    later = place_after(model.panel, rows, blank_rows, _ONLY_THE_FUTURE)
-    asked, series = np.unique(later.series, return_inverse=True)
-    panel = model.panel.take(asked)
-    later = LaterRows(later.rows, series, later.steps)
+    panel, is_new = _with_unknown(model, model.panel, rows, last_tick)
+    n_blank = np.zeros(len(panel), dtype=np.intp)
+    n_blank[~is_new] = blank_rows
+    later = place_after(panel, rows, n_blank, _ONLY_THE_FUTURE)
     farthest = int(later.steps.argmax())
-    horizon = int(later.steps[farthest])
+    horizon, end = int(later.steps[farthest]), panel.last[later.series[farthest]]
+    where = f"The row at position {farthest} of X is {horizon:,} steps after "
+    where += panel.describe(end)
     if horizon > MAX_STEPS:
-        raise ValueError(
-            f"The row at position {farthest} of X is {horizon:,} steps after "
-            f"{panel.describe(panel.last[series[farthest]])}, over the limit of "
-            f"{MAX_STEPS:,}. Check its time."
-        )
-    _check_reach(model, panel, horizon)
-    if model.traits.needs_every_step and _needs_features(model, panel):
-        _check_complete(panel, later, later.longest_steps(len(panel)))
-    return _request(model, panel, later, horizon), series * horizon + later.steps - 1
+        raise ValueError(f"{where}, over the limit of {MAX_STEPS:,}. Check its time.")
+    if horizon > (model.longest_step or MAX_STEPS):
+        raise _beyond_reach(model, where, horizon)
+    n_missed = missed_steps(model, panel, last_tick)
+    request = Request(panel, later, horizon, n_missed, is_new, 0, rows.notes)
+    request = request.take(np.unique(later.series))
+    _check_size(request)
+    assert request.later is not None
+    if model.traits.needs_every_step and needed_features(model, panel):
+        n_steps = request.later.longest_steps(len(request.panel))
+        check_complete(model, request.panel, request.later, request.n_skipped, n_steps)
+    return replace(request, n_missed=0 * request.n_missed)
 
 
 def request_steps(
-    model: Model, panel: Panel, horizon: int | None, X: Any
-) -> tuple[Request, pd.Index | None]:
-    """Cover every series' next steps. Also return their times if only X knows them."""
-    later = None
-    if X is not None:
-        rows = read_rows(X, columns=model.context.schema, needs_target=False)
+    model: Model,
+    panel: Panel,
+    horizon: int | None,
+    X: Any,
+    series: Any = None,
+    *,
+    last_tick: int | None = None,
+    is_partial: bool = False,
+) -> Request:
+    """Cover the next steps of `panel`, which need not be the one fitted on.
+
+    `last_tick` is given for a part of a larger panel. With `is_partial`, X may lack
+    steps, and the request may come out empty.
+    """
+    last_tick = panel.ends.max() if last_tick is None else last_tick
+    rows = None if X is None else read_future(model, X)
+    panel, is_new = _with_unknown(model, panel, rows, last_tick)
+    asked: Ints = np.arange(len(panel))
+    if series is not None:
+        table = series_table(model.context.schema, panel.ids, panel.static)
+        asked = np.sort(select_series(panel.ids, table, series))
+    later, notes = None, [] if rows is None else rows.notes
+    if rows is not None:
+        if series is not None:
+            is_asked = np.isin(find_ids(panel.ids, rows.ids), asked)
+            rows = rows.take(np.flatnonzero(is_asked[rows.series]))
         later = place_after(panel, rows, 0 * panel.lengths, _ONLY_THE_FUTURE)
-    horizon = model.context.horizon if horizon is None else horizon
+    n_missed = missed_steps(model, panel, last_tick)
+    horizon = _choose_horizon(model, horizon, later, n_missed)
+    request = Request(
+        panel, later, horizon, n_missed, is_new, panel.starts.min(), notes
+    )
+    request = _without_ended(model, request.take(asked))
+    _check_size(request)
+    if request.later is not None:
+        request = _within_horizon(request, drops_uncovered=series is None)
+    if not is_partial:
+        check_request(model, request)
+    return request
+
+
+def check_request(model: Model, request: Request) -> None:
+    """Refuse a request with no series, or without the features that it needs."""
+    panel, later = request.panel, request.later
+    if not len(panel):
+        raise ValueError(" ".join(["No series is left to forecast.", *request.notes]))
+    needed = needed_features(model, panel)
+    if later is None and needed:
+        raise ValueError(
+            f"The feature {name_some(needed)} changes over time, so its future values "
+            "are needed: pass them as forecast(X=...). If it is known only for the "
+            "past, fit with it in past_features."
+        )
+    if later is not None and (needed or panel.stamps is not None):
+        n_steps = request.n_missed + request.horizon
+        check_complete(model, panel, later, request.n_skipped, n_steps)
+
+
+def _with_unknown(
+    model: Model, panel: Panel, rows: Rows | None, last_tick: int
+) -> tuple[Panel, Bools]:
+    """Add the series that only X has, if the model can forecast them."""
+    if rows is None or not model.traits.pools_unknown:
+        return panel, np.zeros(len(panel), dtype=bool)
+    heads = first_rows(rows, (find_ids(panel.ids, rows.ids) < 0)[rows.series])
+    if not len(heads):
+        return panel, np.zeros(len(panel), dtype=bool)
+    first, ticks, stamps = rows.take(heads), np.full(len(heads), last_tick), None
+    if panel.stamps is not None:
+        stamps = pd.Index([panel.stamps.min()], panel.stamps.dtype).repeat(len(heads))
+    elif first.times is not None:
+        launches = ticks_on(panel.calendar, first.times, rows.schema.time_col)
+        ticks = np.minimum(ticks, launches[first.moment] - 1)
+    return with_new_series(panel, first, ticks, np.zeros(len(heads)), stamps)
+
+
+def _choose_horizon(
+    model: Model, given: int | None, later: LaterRows | None, n_missed: Ints
+) -> int:
+    horizon = model.context.horizon if given is None else given
     if horizon is None:
-        if later is None:
+        if later is None or not len(later.steps):
             raise ValueError("Say how many steps to forecast: forecast(horizon=12).")
-        horizon = int(later.steps.max())
+        horizon = max(int((later.steps - n_missed[later.series]).max()), 1)
     horizon = check_steps(horizon, "horizon")
-    _check_reach(model, panel, horizon)
-    if later is None:
-        if _needs_features(model, panel):
-            raise ValueError(
-                f"The feature {name_some(panel.changing.columns)} changes over time, "
-                "so its future values are needed: pass them as forecast(X=...)."
-            )
-        return Request(panel, panel.last, horizon), None
-    later = later.take(np.flatnonzero(later.steps <= horizon))
-    stamps = None
-    if panel.stamps is not None or _needs_features(model, panel):
-        _check_complete(panel, later, np.full(len(panel), horizon))
-    if panel.stamps is not None and later.rows.times is not None:
-        order = np.lexsort((later.steps, later.series))
-        stamps = later.rows.times.take(later.rows.moment[order])
-    return _request(model, panel, later, horizon), stamps
-
-
-def _needs_features(model: Model, panel: Panel) -> bool:
-    return model.traits.uses_features and panel.changing.shape[1] > 0
-
-
-def _request(model: Model, panel: Panel, later: LaterRows, horizon: int) -> Request:
-    gives_features = later.rows.other_columns.shape[1] > 0
-    has_features = gives_features or panel.changing.shape[1] > 0
-    if not (model.traits.uses_features and has_features):
-        return Request(panel, panel.last, horizon)
-    extended = extend(panel, later, np.full(len(panel), horizon), is_future=True)
-    warn_once(later.rows.notes + _unknown_features(panel, extended, later))
-    return Request(extended, extended.last - horizon, horizon)
-
-
-def _unknown_features(panel: Panel, extended: Panel, later: LaterRows) -> list[str]:
-    """Name the features that the past mostly has, and that no future row has."""
-    slots = (extended.offsets[:-1] + panel.lengths - 1)[later.series] + later.steps
-    return [
-        f"The feature {name!r} is missing in every future row, which the model did not "
-        "learn from. Give planned values; or if it is only ever known for the past, "
-        "shift it by the horizon or drop it, and fit again."
-        for name, past in panel.changing.items()
-        if extended.changing[name].iloc[slots].isna().all()
-        and past.notna().mean() > 0.5
-    ]
-
-
-def _check_reach(model: Model, panel: Panel, horizon: int) -> None:
     longest = model.longest_step
-    if longest is not None and horizon > longest:
-        raise ValueError(
-            f"Step {horizon} was asked for, but the longest step that this forecaster "
-            f"was fitted for is {longest}. Fit it with horizon={horizon}."
-        )
-    check_size(len(panel) * horizon, "The forecast", "Ask for fewer steps or series.")
+    if longest is not None and horizon > longest - model.context.slack:
+        raise _beyond_reach(model, f"Step {horizon} was asked for", horizon)
+    return horizon
 
 
-def _check_complete(panel: Panel, later: LaterRows, n_steps: Ints) -> None:
-    short = np.flatnonzero(np.bincount(later.series, minlength=len(panel)) < n_steps)
-    if len(short):
-        series = short[0]
-        given = later.steps[later.series == series]
-        step = np.setdiff1d(np.arange(1, n_steps[series] + 1), given)[0]
-        time = panel.calendar.to_times(panel.ends[[series]] + step)[0]
-        where = f"step {step}"
-        where = f"{show(time)} ({where})" if panel.stamps is None else where
-        raise ValueError(
-            f"X has no row for series {as_name(panel.ids[series])!r} at {where}. "
-            f"Give one for every step, with {list(panel.changing.columns)}."
-        )
+def _beyond_reach(model: Model, what: str, horizon: int) -> ValueError:
+    assert model.longest_step is not None
+    return ValueError(
+        f"{what}, but the longest step that this forecaster was fitted for is "
+        f"{model.longest_step - model.context.slack}. Fit it with horizon={horizon}."
+    )
+
+
+def _without_ended(model: Model, request: Request) -> Request:
+    n_missed, horizon = request.n_missed, request.horizon
+    request.notes.extend(ended_notes(model, request.panel, n_missed, horizon))
+    return request.take(np.flatnonzero(n_missed <= most_missed(model, horizon)))
+
+
+def _within_horizon(request: Request, drops_uncovered: bool) -> Request:
+    """Drop the rows of X beyond the horizon, and the series with none inside it."""
+    assert request.later is not None
+    steps = request.later.steps - request.n_missed[request.later.series]
+    later = request.later.take(np.flatnonzero(steps <= request.horizon))
+    is_covered = later.longest_steps(len(request.panel)) > request.n_missed
+    is_kept = is_covered | (~request.is_new & (not drops_uncovered))
+    what = (
+        "have no row in X within the horizon, so get no forecast. To choose series "
+        "without this warning, pass series"
+    )
+    request.notes.extend(name_series(request.panel.ids[~is_kept], what))
+    return replace(request, later=later).take(np.flatnonzero(is_kept))
+
+
+def _check_size(request: Request) -> None:
+    n_rows = len(request.panel) * request.horizon
+    check_size(n_rows, "The forecast", "Ask for fewer steps or series.")

@@ -1,6 +1,7 @@
 """Forecasting from past origins, to see how a forecaster would have done."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,20 +10,23 @@ from sklearn.base import clone
 
 from skpi._containers import innermost
 from skpi._core._arguments import check_count, check_fractions
+from skpi._core._notes import warn_once
 from skpi._core._parallel import run_tasks
-from skpi._core._typing import Bools, Ints
 from skpi.forecasting import Forecast, Forecaster, SeasonalNaiveForecaster
 from skpi.forecasting._base import read_history, shared_settings
+from skpi.forecasting._notes import name_series
+from skpi.forecasting._settings import with_absent_rows
 from skpi.model_selection._replay import Replay
 from skpi.model_selection._result import BacktestResult
 from skpi.model_selection._split import (
     RollingOriginSplit,
+    Window,
     latest_ticks,
     rolling_windows,
 )
 from skpi.panel._layout import place_in_time
 from skpi.panel._rows import Rows
-from skpi.panel._schema import DEFAULT_COLUMNS
+from skpi.panel._schema import find_column
 
 BENCHMARK = "benchmark"
 
@@ -42,6 +46,9 @@ def backtest(
 ) -> BacktestResult:
     """Forecast from rolling origins, and put the forecasts beside what happened.
 
+    Series may start and end between origins. A warning, and the printed result, say
+    what could not be scored. With `absent="zero"`, steps with no row are scored as 0.
+
     Parameters
     ----------
     forecaster : forecaster, or a list or mapping of them
@@ -53,7 +60,6 @@ def backtest(
     coverage : float or list of floats, default=(0.8, 0.95)
     refit : bool or int, default=True
         Fit at every origin; or at the first, or every k-th, and `update` in between.
-        A series that starts in between also causes a fit.
     benchmark : forecaster, "auto" or None, default="auto"
         What skill is measured against; by default a seasonal naive forecast.
     totals : callable, optional
@@ -81,23 +87,76 @@ def backtest(
     models = _name_models(forecaster)
     first = innermost(next(iter(models.values())))
     settings = shared_settings(first)
+    _check_same_meaning(models)
     if isinstance(benchmark, str) and benchmark == "auto":
-        shared = (*DEFAULT_COLUMNS, "freq", "season_length", "random_state")
+        shared = [name for name in settings if name not in ("horizon", "bounds")]
         benchmark = SeasonalNaiveForecaster(**{name: settings[name] for name in shared})
     if benchmark is not None:
         models |= _name_models({BENCHMARK: benchmark})
     rows = read_history(first, X, y)
+    if (filled := with_absent_rows(rows, settings)) is not rows:
+        if not isinstance(cv, int) and not hasattr(cv, "split"):
+            raise ValueError(
+                'With absent="zero", cv cannot list rows, since the zeros have none. '
+                "Pass a number of origins, or a skpi.RollingOriginSplit."
+            )
+        X, rows = _as_frame(filled, X, has_target=y is None)
     ticks = place_in_time(rows, settings["freq"]).ticks
     replay = Replay(X, y is not None, rows, ticks, levels, totals)
-    windows = _windows(cv, settings["horizon"], replay)
-    runs = _runs_between_fits(windows, rows, refit)
+    if isinstance(cv, int):
+        cv = RollingOriginSplit(cv, settings["horizon"] or 1)
     horizon = cv.gap + cv.horizon if isinstance(cv, RollingOriginSplit) else None
+    is_common = settings["origin"] == "common"
+    windows = _windows(cv, replay, is_common * (settings["horizon"] or horizon or 0))
+    runs = _runs_between_fits(windows, refit)
     tasks = [(n, _reaching(m, horizon), run) for n, m in models.items() for run in runs]
     frames = run_tasks(
         replay.run, tasks, n_jobs=n_jobs, label="Backtesting", progress=progress
     )
     benchmark_name = None if benchmark is None else BENCHMARK
-    return BacktestResult(frames, rows.schema, levels, benchmark_name)
+    by_end = getattr(cv, "align", None) == "end" or rows.times is None
+    warn_once(notes := _left_out(windows, replay, by_end))
+    return BacktestResult(frames, rows.schema, levels, benchmark_name, notes)
+
+
+def _check_same_meaning(models: dict[str, Any]) -> None:
+    each = [shared_settings(innermost(model)) for model in models.values()]
+    if len({settings["absent"] == "zero" for settings in each}) > 1:
+        raise ValueError(
+            "The forecasters differ in absent, so disagree on the actual values. Give "
+            "all the same, or add the rows of zeros to the data."
+        )
+
+
+def _as_frame(filled: Rows, X: Any, has_target: bool) -> tuple[Any, Rows]:
+    """Write rows out as the user's frame would be with its zeros."""
+    schema = filled.schema
+    assert filled.times is not None
+    ids, times = filled.ids.take(filled.series), filled.times.take(filled.moment)
+    columns = {name: column.array for name, column in filled.other_columns.items()}
+    frame = schema.frame(ids, times, columns | {schema.target_col: filled.y})
+    if not has_target:
+        frame = frame.drop(columns=[schema.target_col])
+    given = [find_column(frame, name) for name in getattr(X, "columns", [])]
+    order = [name for name in dict.fromkeys([*given, *frame]) if name is not None]
+    rows = replace(filled, source=np.arange(len(filled)), n_given=len(filled))
+    return schema.native(frame[order]), rows
+
+
+def _left_out(windows: Sequence[Window], replay: Replay, by_end: bool) -> list[str]:
+    rows, observed = replay.rows, ~np.isnan(replay.rows.y)
+    untested = np.any([window.untested for window in windows], axis=0) & observed
+    in_totals = ", alone or in totals" * (replay.totals is not None)
+    notes = name_series(
+        rows.ids[np.unique(rows.series[untested])],
+        f"start or resume after an origin, so {untested.sum():,} of their values had "
+        f"no forecast from it and are not scored{in_totals}",
+    )
+    ends = latest_ticks(rows, replay.ticks, observed)
+    last_tested = latest_ticks(rows, replay.ticks, windows[-1].test & observed).max()
+    what = "end before the last test window does, so are scored up to their last value"
+    what += ", and later totals are those of the other series" * bool(in_totals)
+    return notes + name_series(rows.ids[(ends < last_tested) & (not by_end)], what)
 
 
 def _reaching(model: Any, horizon: int | None) -> Any:
@@ -127,36 +186,29 @@ def _name_models(given: Any) -> dict[str, Any]:
     return models
 
 
-def _windows(cv: Any, horizon: Any, replay: Replay) -> list[tuple[Bools, Bools]]:
+def _windows(cv: Any, replay: Replay, most_missed: int) -> list[Window]:
     """Return each origin's training and test rows, checked to be in time order."""
     rows, ticks = replay.rows, replay.ticks
-    if isinstance(cv, int):
-        cv = RollingOriginSplit(cv, horizon or 1)
     if isinstance(cv, RollingOriginSplit):
-        return list(rolling_windows(cv, rows, ticks))
+        return list(rolling_windows(cv, rows, ticks, most_missed))
     splits = cv.split(replay.X, np.zeros(rows.n_given)) if hasattr(cv, "split") else cv
-    windows = [(np.isin(rows.source, a), np.isin(rows.source, b)) for a, b in splits]
-    for train, test in windows:
+    windows = []
+    for split in splits:
+        train, test = (np.isin(rows.source, part) for part in split)
         if (ticks <= latest_ticks(rows, ticks, train)[rows.series])[test].any():
             raise ValueError(
                 "cv tests rows that are not after the training rows. Split by time "
                 "with skpi.RollingOriginSplit."
             )
+        has_begun = np.isin(rows.series, rows.series[train & ~np.isnan(rows.y)])
+        windows.append(Window(train, test & has_begun, test & ~has_begun))
     return windows
 
 
 def _runs_between_fits(
-    windows: Sequence[tuple[Bools, Bools]], rows: Rows, refit: bool | int
-) -> list[list[tuple[int, Bools, Bools]]]:
+    windows: Sequence[Window], refit: bool | int
+) -> list[list[tuple[int, Window]]]:
     if isinstance(refit, bool):
         refit = 1 if refit else max(len(windows), 1)
-    every = check_count(refit, "refit")
-    runs: list[list[tuple[int, Bools, Bools]]] = []
-    fitted_on: Ints = np.empty(0, dtype=np.intp)
-    for fold, (train, test) in enumerate(windows):
-        series = np.unique(rows.series[train & ~np.isnan(rows.y)])
-        if not runs or len(runs[-1]) == every or not np.isin(series, fitted_on).all():
-            runs.append([])
-            fitted_on = series
-        runs[-1].append((fold, train, test))
-    return runs
+    every, folds = check_count(refit, "refit"), list(enumerate(windows))
+    return [folds[first : first + every] for first in range(0, len(folds), every)]

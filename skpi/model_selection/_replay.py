@@ -7,15 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skpi._containers import unwrap_forecaster
+from skpi._containers import unwrap, unwrap_forecaster
 from skpi._core._frames import take_rows
+from skpi._core._silence import silenced
 from skpi._core._typing import Bools, Floats, Ints
-from skpi._forecast._forecast import interval_columns, joint_of
+from skpi._forecast._forecast import all_rows_of, interval_columns, joint_of
+from skpi._forecast._joint import Joint
+from skpi._forecast._labels import LEVEL
 from skpi.compose import predict_distribution
 from skpi.distributions import Distribution, Normal
 from skpi.distributions._reading import crps_by_row, subset
 from skpi.forecasting import Forecast
-from skpi.model_selection._split import latest_ticks
+from skpi.forecasting._assembly import assemble_forecast
+from skpi.forecasting._base import model_of, observe
+from skpi.forecasting._requests import request_steps
+from skpi.model_selection._split import Window, latest_ticks
 from skpi.panel._rows import Rows
 from skpi.panel._schema import labelled_frame
 
@@ -32,23 +38,25 @@ class Replay:
     totals: Callable[[Forecast], Forecast] | None
 
     def run(
-        self, name: str, model: Any, folds: list[tuple[int, Bools, Bools]]
+        self, name: str, model: Any, folds: list[tuple[int, Window]]
     ) -> pd.DataFrame:
         """Fit at the first origin, update at the others, and forecast from each."""
         frames, seen = [], None
-        for fold, train, test in folds:
+        for fold, (train, test, _) in folds:
             if seen is None:
                 model.fit(*self._data(train))
             elif (new := train & ~seen & self._is_known(train)).any():
                 X, y = self._data(new)
                 forecaster, X = unwrap_forecaster(model, X)
-                forecaster.update(X, y)
+                observe(forecaster, X, y, names_new_series=False)
             seen = train
+            if not (test & ~np.isnan(self.rows.y)).any():
+                continue
             frame = self._forecast(model, train, test)
             frame.insert(0, "fold", fold)
             frame.insert(0, "model", name)
             frames.append(frame)
-        return pd.concat(frames, ignore_index=True)
+        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
     def _is_known(self, train: Bools) -> Bools:
         series = self.rows.series
@@ -62,38 +70,65 @@ class Replay:
     def _forecast(self, model: Any, train: Bools, test: Bools) -> pd.DataFrame:
         rows, ticks = self.rows, self.ticks
         observed = ~np.isnan(rows.y)
-        steps = ticks - latest_ticks(rows, ticks, train & observed)[rows.series]
+        ends = latest_ticks(rows, ticks, train & observed)
+        steps = ticks - ends[rows.series]
+        is_common = model_of(unwrap(model, None)[0]).context.shares_origin
+        shown_steps = ticks - ends.max() if is_common else steps
         # Rows in a gap are predicted too: later steps may need their features.
         last_tested = latest_ticks(rows, ticks, test)[rows.series]
         ahead = ~train & (steps > 0) & (ticks <= last_tested)
         X = self._data(ahead)[0]
         if self.totals is not None:
-            return self._forecast_totals(model, X, ahead & test, steps)
+            return self._forecast_totals(model, X, ahead & test, steps, shown_steps)
         scored = np.flatnonzero(test & observed)
         scored = scored[np.lexsort((ticks[scored], rows.series[scored]))]
         places = np.cumsum(ahead)[scored] - 1
         distribution = subset(predict_distribution(model, X), places)
         times = ticks[scored] if rows.times is None else rows.times[rows.moment[scored]]
         ids = rows.ids[rows.series[scored]]
-        labels = rows.schema.frame(ids, times, {"step": steps[scored]})
+        labels = rows.schema.frame(ids, times, {"step": shown_steps[scored]})
         return self._beside_actuals(labels, rows.y[scored], distribution)
 
     def _forecast_totals(
-        self, model: Any, X: Any, test: Bools, steps: Ints
+        self, model: Any, X: Any, test: Bools, steps: Ints, shown_steps: Ints
     ) -> pd.DataFrame:
-        assert self.totals is not None
+        """Score totals of all series, and where one has ended, those of the others."""
+        rows, observed = self.rows, ~np.isnan(self.rows.y)
         forecaster, X = unwrap_forecaster(model, X)
-        horizon = int(steps[test].max())
-        forecast = forecaster.forecast(horizon, X)
-        joint, actuals = joint_of(forecast), np.full(len(forecast), np.nan)
-        series = joint.labels.ids.get_indexer(self.rows.ids)[self.rows.series[test]]
-        actuals[series * horizon + steps[test] - 1] = self.rows.y[test]
+        inner, horizon = model_of(forecaster), int(shown_steps[test].max())
+        tested = np.unique(rows.series[test & observed])
+        ends = latest_ticks(rows, self.ticks, observed)
+        last_needed = latest_ticks(rows, self.ticks - shown_steps + horizon, test)
+        lasting = tested[ends[tested] >= last_needed[tested]]
+        choices = [tested, lasting] if 0 < len(lasting) < len(tested) else [tested]
+        frames = []
+        # Where rows are steps, only X can label them, so it must have them all.
+        for series in choices if inner.panel.stamps is None else choices[-1:]:
+            request = request_steps(
+                inner, inner.panel, horizon, X, rows.ids[series], is_partial=True
+            )
+            joint = all_rows_of(assemble_forecast(inner, request))
+            frames.append(self._score_totals(_with_all_features(joint), test, steps))
+        scored = pd.concat(frames, ignore_index=True)
+        labels = scored.columns[: scored.columns.get_loc("step")]
+        return scored.drop_duplicates(list(labels))
+
+    def _score_totals(self, joint: Joint, test: Bools, steps: Ints) -> pd.DataFrame:
+        assert self.totals is not None
+        series = joint.labels.ids.get_indexer(self.rows.ids)[self.rows.series]
+        test, actuals = test & (series >= 0), np.full(len(joint.marginals), np.nan)
+        places = joint.labels.future.offsets[series[test]] + steps[test] - 1
+        actuals[places] = self.rows.y[test]
+        total = self.totals(Forecast(joint))
         # The actual totals are the means of a forecast that knew the outcome.
-        outcome = Forecast(replace(joint, marginals=Normal(actuals, 0.0)))
-        total, actual = self.totals(forecast), self.totals(outcome).mean
-        known = np.flatnonzero(~np.isnan(actual))
-        frame = replace(joint_of(total).labels, shown=[]).frame({}).iloc[known]
-        return self._beside_actuals(frame, actual[known], subset(total, known))
+        with silenced():  # it would repeat the warnings
+            outcome = Forecast(replace(joint, marginals=Normal(actuals, 0.0)))
+            actual = self.totals(outcome).mean
+        known, labels = np.flatnonzero(~np.isnan(actual)), joint_of(total).labels
+        frame = replace(labels, shown=[LEVEL] * labels.is_hierarchy).frame({})
+        return self._beside_actuals(
+            frame.iloc[known], actual[known], subset(total, known)
+        )
 
     def _beside_actuals(
         self, labels: pd.DataFrame, y: Floats, distribution: Distribution
@@ -103,3 +138,16 @@ class Replay:
         scores |= interval_columns(distribution, self.coverage)
         scores["crps"] = crps_by_row(distribution, y)
         return labelled_frame(keys | {self.rows.schema.target_col: y}, scores)
+
+
+def _with_all_features(joint: Joint) -> Joint:
+    """Fill in features at the steps with no row, which are never scored."""
+    future = joint.labels.future
+    if future.features is None or not future.features.shape[1]:
+        return joint
+    has_no_row = future.features.isna().all(axis=1)
+    future = replace(
+        future,
+        features=future.features.fillna(future.features.ffill().bfill()[has_no_row]),
+    )
+    return replace(joint, labels=replace(joint.labels, future=future))

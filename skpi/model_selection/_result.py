@@ -1,6 +1,7 @@
 """The outcome of a backtest, and its scores."""
 
 from collections.abc import Sequence
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from skpi.plotting import CoverageDisplay, StepDisplay
 
 
 class BacktestResult(Versioned):
-    """Forecasts beside actual values. Printing it shows `summary()`.
+    """Forecasts beside actual values. It prints `summary()`, and what was left out.
 
     Attributes
     ----------
@@ -25,15 +26,20 @@ class BacktestResult(Versioned):
         the bounds, and each row's `crps`. Rows with no actual value are left out.
     """
 
+    _notes: Sequence[str] = ()
+
     def __init__(
         self,
         frames: Sequence[pd.DataFrame],
         schema: Schema,
         coverage: Floats,
         benchmark: str | None,
+        notes: Sequence[str] = (),
     ) -> None:
+        self._notes = list(notes)
         self._rows = pd.concat(frames, ignore_index=True)
-        self._schema = schema
+        has_own_ids = all(name in self._rows for name in schema.id_cols)
+        self._schema = schema if has_own_ids else schema.with_one_id_col()  # totals
         self._coverage = coverage
         self._benchmark = benchmark
         if self._rows.empty:
@@ -97,10 +103,12 @@ class BacktestResult(Versioned):
         return display
 
     def __repr__(self) -> str:
-        return self.summary().to_string(index=False, float_format="{:.4g}".format)
+        table = self.summary().to_string(index=False, float_format="{:.4g}".format)
+        return "\n".join([table, *self._notes])
 
     def _repr_html_(self) -> str:
-        return self.summary().to_html(index=False, float_format="{:.4g}".format)
+        table = self.summary().to_html(index=False, float_format="{:.4g}".format)
+        return table + "".join(f"<p>{escape(note)}</p>" for note in self._notes)
 
     def _score(self, rows: pd.DataFrame, keys: list[Any], level: float) -> pd.DataFrame:
         y = rows[self._schema.target_col].to_numpy()

@@ -10,12 +10,18 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from skpi import metrics
 from skpi._containers import innermost
 from skpi._core._arguments import check_choice, check_fraction, check_sample_weight
+from skpi._core._notes import warn_once
 from skpi._core._saving import Versioned
 from skpi.compose import predict_distribution, predict_interval
 from skpi.distributions._reading import subset
-from skpi.forecasting._base import read_history
+from skpi.forecasting._base import Forecaster, read_history, shared_settings
 
 _METRICS = ("winkler", "width", "pinball", "crps", "coverage_error", "coverage")
+_ZEROS_ARE_NOT_SCORED = (
+    'A scorer sees only the rows that exist, so the zeros of absent="zero" are not '
+    "scored, which favours high forecasts. Add those rows, or compare the candidates "
+    "with skpi.backtest, which scores them."
+)
 
 
 def interval_scorer(metric: str = "winkler", coverage: float = 0.9) -> Any:
@@ -64,6 +70,9 @@ class _IntervalScorer(Versioned):
     ) -> float:
         if y_true is None:  # a forecaster's search was given one frame
             y_true = read_history(innermost(estimator), X, None).y
+        inner = innermost(estimator)
+        if isinstance(inner, Forecaster) and shared_settings(inner)["absent"] == "zero":
+            warn_once([_ZEROS_ARE_NOT_SCORED])
         y = np.asarray(y_true, dtype=float).reshape(-1)
         known = np.flatnonzero(~np.isnan(y))
         weights = check_sample_weight(sample_weight, len(y))

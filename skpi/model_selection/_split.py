@@ -1,7 +1,7 @@
 """Cross-validation on a rolling origin."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -92,14 +92,22 @@ class RollingOriginSplit(Versioned, BaseCrossValidator):
         y = y if np.ndim(y) == 1 else None
         rows = read_rows(X, y, columns=columns, needs_target=False, freq=self.freq)
         ticks = place_in_time(rows, self.freq).ticks
-        for train, test in rolling_windows(self, rows, ticks):
+        for train, test, _ in rolling_windows(self, rows, ticks):
             yield rows.source[train], rows.source[test]
 
 
+class Window(NamedTuple):
+    """One origin's rows. `untested` are in its test window, but cannot be forecast."""
+
+    train: Bools
+    test: Bools
+    untested: Bools
+
+
 def rolling_windows(
-    cv: RollingOriginSplit, rows: Rows, ticks: Ints
-) -> Iterator[tuple[Bools, Bools]]:
-    """Yield each origin's training and test rows, among rows that are already read."""
+    cv: RollingOriginSplit, rows: Rows, ticks: Ints, most_missed: int = 0
+) -> Iterator[Window]:
+    """Split rows that are already read. A series may be `most_missed` steps late."""
     observed = ~np.isnan(rows.y) | np.isnan(rows.y).all()
     by_end = cv.align == "end" or rows.times is None
     ends = latest_ticks(rows, ticks, observed)
@@ -117,7 +125,10 @@ def rolling_windows(
         if cv.max_train_size is not None:
             train &= ticks > origin - cv.max_train_size
         last_seen = latest_ticks(rows, ticks, train & observed)[rows.series]
-        yield train, (ticks > origin + cv.gap) & (ticks <= last_seen + reach)
+        is_live = last_seen >= last_seen.max() - most_missed * (not by_end)
+        in_reach = ticks <= np.where(is_live, last_seen.max(), last_seen) + reach
+        inside = (origin + cv.gap < ticks) & (ticks <= origin + reach)
+        yield Window(train, inside & in_reach, inside & ~in_reach)
 
 
 def latest_ticks(rows: Rows, ticks: Ints, among: Bools) -> Ints:

@@ -1,6 +1,7 @@
 """Finding the calendar that a set of times lies on."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ _MONTHS_IN = {
     offsets.MonthBegin: 1, offsets.QuarterBegin: 3, offsets.YearBegin: 12,
     offsets.MonthEnd: 1, offsets.QuarterEnd: 3, offsets.YearEnd: 12,
 }  # fmt: skip
+_SHARE_OF_STRAYS = 0.2
 _UNEVEN_FREQUENCIES = ("BMS", "BME", "BQS-JAN", "BQE-DEC", "SMS", "SME")
 
 
@@ -55,6 +57,18 @@ def find_calendar(times: pd.Index, freq: Any, name: Any) -> Calendar:
         if not misfits[calendar]:
             break
     return min(misfits, key=misfits.__getitem__)
+
+
+def find_sparse_calendar(times: pd.Index, freq: Any, name: Any) -> Calendar:
+    """Like `find_calendar`, for times so few that no two need be neighbours."""
+    calendar = find_calendar(times, freq, name)
+    # A few times off the grid are strays, which `ticks_on` names.
+    if freq is not None or _off_grid(calendar, times).mean() < _SHARE_OF_STRAYS:
+        return calendar
+    if isinstance(calendar, Counter | Periods | Months):
+        return replace(calendar, step=1, phase=0)
+    is_daily = np.ptp(wall_clock(times) % DAY) == 0
+    return _given_calendar(times, "D") if is_daily else calendar
 
 
 def ticks_on(calendar: Calendar, times: pd.Index, name: Any) -> Ints:

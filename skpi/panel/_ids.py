@@ -42,6 +42,14 @@ def id_texts(ids: pd.Index) -> pd.Index:
     return first.str.cat(rest, sep="/")
 
 
+def find_ids(known: pd.Index, given: pd.Index) -> Ints:
+    """Return each given id's place among the known, or -1. "7" is taken for 7."""
+    places = known.get_indexer(given)
+    if (places < 0).any() and (texts := id_texts(known)).is_unique:
+        places[places < 0] = texts.get_indexer(id_texts(given[places < 0]))
+    return places
+
+
 def _read_column(column: pd.Series) -> tuple[Ints, pd.Index]:
     codes, labels = distinct_values(column)
     if (codes < 0).any():

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from skpi._core._arguments import name_some
-from skpi._core._typing import Ints
+from skpi._core._limits import check_size
+from skpi._core._typing import Floats, Ints
 from skpi.panel._calendars import show
 from skpi.panel._features import differs
 from skpi.panel._frequency import like, ticks_on
+from skpi.panel._ids import find_ids
 from skpi.panel._panel import Panel, gather, ranges
 from skpi.panel._repeats import check_no_repeats
 from skpi.panel._rows import Rows
@@ -27,6 +29,20 @@ class LaterRows:
     def take(self, kept: Ints) -> "LaterRows":
         return LaterRows(self.rows.take(kept), self.series[kept], self.steps[kept])
 
+    def of_series(self, series: Ints) -> "LaterRows":
+        """Return the rows of these sorted series, which are numbered afresh."""
+        kept = self.take(np.flatnonzero(np.isin(self.series, series)))
+        return replace(kept, series=np.searchsorted(series, kept.series))
+
+    def slots_in(self, extended: Panel, n_steps: Ints) -> Ints:
+        """Return each row's position in a panel that was extended by `n_steps`."""
+        return (extended.last - n_steps)[self.series] + self.steps
+
+    def first_steps(self, n_series: int) -> Ints:
+        first = np.full(n_series, np.iinfo(np.int32).max)
+        np.minimum.at(first, self.series, self.steps)
+        return first
+
     def longest_steps(self, n_series: int) -> Ints:
         longest = np.zeros(n_series, dtype=np.intp)
         np.maximum.at(longest, self.series, self.steps)
@@ -35,17 +51,17 @@ class LaterRows:
 
 def place_after(panel: Panel, rows: Rows, blank_rows: Ints, remedy: str) -> LaterRows:
     """Place rows after a panel. Rows without times follow those already seen."""
-    known = panel.ids.get_indexer(rows.ids)
+    known = find_ids(panel.ids, rows.ids)
     if (known < 0).any():
         raise ValueError(
-            f"Series {name_some(rows.ids[known < 0])} had no values at fit. Leave "
-            "them out, or fit again on data that includes them. To cross-validate, "
-            "use skpi.RollingOriginSplit."
+            f"Series {name_some(rows.ids[known < 0])} have no history. Leave them out, "
+            "give their first values to update, or use a forecaster with "
+            'handle_unknown="pool". To cross-validate, use skpi.RollingOriginSplit.'
         )
     series = known[rows.series]
     if rows.times is None:
         return LaterRows(rows, series, blank_rows[series] + rows.rank_in_series() + 1)
-    check_no_repeats(rows, rows.series * len(rows.times) + rows.moment)
+    check_no_repeats(rows, series * len(rows.times) + rows.moment)
     if panel.stamps is None:
         ticks = ticks_on(panel.calendar, rows.times, rows.schema.time_col)
         steps = ticks[rows.moment] - panel.ends[series]
@@ -62,28 +78,17 @@ def place_after(panel: Panel, rows: Rows, blank_rows: Ints, remedy: str) -> Late
     return LaterRows(rows, series, steps)
 
 
-def append_observations(
-    panel: Panel, rows: Rows, blank_rows: Ints
-) -> tuple[Panel, Ints]:
-    """Return the panel up to the last new value, and the blank rows after that."""
-    remedy = "update takes only new rows; to correct old ones, fit again."
-    later = place_after(panel, rows, blank_rows, remedy)
-    n_rows = np.maximum(later.longest_steps(len(panel)), blank_rows)
-    n_steps = later.take(np.flatnonzero(~np.isnan(rows.y))).longest_steps(len(panel))
-    if n_steps.any():
-        later = later.take(np.flatnonzero(later.steps <= n_steps[later.series]))
-        panel = extend(panel, later, n_steps, is_future=False)
-    return panel, n_rows - n_steps
+def extend(
+    panel: Panel, later: LaterRows, n_steps: Ints, *, carries_features: bool
+) -> Panel:
+    """Return the panel with `n_steps` more slots a series, with no values in them.
 
-
-def extend(panel: Panel, later: LaterRows, n_steps: Ints, *, is_future: bool) -> Panel:
-    """Return the panel with `n_steps` more slots a series, filled from `later`.
-
-    Future slots get no values. Where no row gives their features, the last known ones
-    stand in, so that a model can run over steps that nobody will read.
+    Features come from `later`. Where no row gives them they are missing, or with
+    `carries_features`, the last known ones.
     """
     n_old = len(panel.values)
     offsets = panel.offsets + np.append(0, np.cumsum(n_steps))
+    check_size(offsets[-1], "A slot for every step", "Check the latest times.")
     source = np.full(offsets[-1], -1)
     source[ranges(offsets[:-1], panel.lengths)] = np.arange(n_old)
     positions = (offsets[:-1] + panel.lengths - 1)[later.series] + later.steps
@@ -91,25 +96,25 @@ def extend(panel: Panel, later: LaterRows, n_steps: Ints, *, is_future: bool) ->
     latest_given = np.maximum.accumulate(np.arange(len(source)) * (source >= 0))
     carried = source[latest_given]
 
-    rows = later.rows
-    y = np.full(len(rows), np.nan) if is_future else rows.y
-    weights = panel.weights
+    n_blank, weights, stamps = len(positions) + 1, panel.weights, panel.stamps
     if weights is not None:
-        usual = np.full(len(rows) + 1, weights[weights > 0].mean())
-        weights = np.append(weights, usual)[source]
-    stamps = panel.stamps
+        weights = np.append(weights, np.full(n_blank, usual_weight(weights)))[source]
     if stamps is not None:
-        stamps = stamps.append(_times_of(rows)).take(carried)
+        stamps = stamps.append(_times_of(later.rows)).take(carried)
     changing, static = _join_features(panel, later)
     return replace(
         panel,
-        values=np.concatenate([panel.values, y, [np.nan]])[source],
+        values=np.append(panel.values, np.full(n_blank, np.nan))[source],
         offsets=offsets,
-        changing=gather(changing, carried if is_future else source),
+        changing=gather(changing, carried if carries_features else source),
         static=static,
         weights=weights,
         stamps=stamps,
     )
+
+
+def usual_weight(weights: Floats) -> float:
+    return float(weights[weights > 0].mean())
 
 
 def _times_of(rows: Rows) -> pd.Index:
@@ -122,14 +127,17 @@ def _join_features(panel: Panel, later: LaterRows) -> tuple[pd.DataFrame, pd.Dat
     given = later.rows.other_columns
     if missing := [name for name in panel.changing if name not in given]:
         raise ValueError(
-            f"The feature {name_some(missing)} changes over time, so X must give it."
+            f"The feature {name_some(missing)} changes over time, so X must give it. "
+            "If it is known only for the past, fit with it in past_features."
         )
     notes = later.rows.notes
     names = [name for name in given if name in panel.kinds]
     read = {name: panel.kinds[name].read(given[name], notes) for name in names}
-    changing = {name: _stack(c, read[name]) for name, c in panel.changing.items()}
+    changing = {
+        name: stack_feature(c, read[name]) for name, c in panel.changing.items()
+    }
     for name in panel.static.columns.intersection(given.columns):
-        stacked = _stack(panel.static[name], read[name])
+        stacked = stack_feature(panel.static[name], read[name])
         new = stacked[len(panel) :]
         if (differs(stacked.take(later.series), new) & ~pd.isna(new)).any():
             old, added = panel.spread(np.arange(len(panel))), np.arange(len(new))
@@ -139,7 +147,7 @@ def _join_features(panel: Panel, later: LaterRows) -> tuple[pd.DataFrame, pd.Dat
     return pd.DataFrame(changing, index=index), panel.static[still_static]
 
 
-def _stack(old: pd.Series, new: Any) -> pd.api.extensions.ExtensionArray:
+def stack_feature(old: pd.Series, new: Any) -> pd.api.extensions.ExtensionArray:
     """Append new values of a feature. Old categories keep their codes."""
     if not isinstance(old.dtype, pd.CategoricalDtype):
         return pd.Series(np.append(old, new)).array

@@ -57,25 +57,19 @@ def build_panel(rows: Rows, freq: Any, like: Panel | None = None) -> tuple[Panel
     ticks, observed = timeline.ticks, ~np.isnan(rows.y)
     if observed.all():
         kept = rows
-        _, final = first, last = _tick_range(rows.series, ticks, len(rows.ids))
+        _, final = first, last = tick_range(rows.series, ticks, len(rows.ids))
     else:
-        first, last = _tick_range(rows.series[observed], ticks[observed], len(rows.ids))
-        final = _tick_range(rows.series, ticks, len(rows.ids))[1]
+        first, last = tick_range(rows.series[observed], ticks[observed], len(rows.ids))
+        final = tick_range(rows.series, ticks, len(rows.ids))[1]
         has_values = first <= last
         if not has_values.any():
             raise ValueError("The target is missing in every row.")
         inside = (first[rows.series] <= ticks) & (ticks <= last[rows.series])
         kept, ticks = rows.take(np.flatnonzero(inside)), ticks[inside]
         first, last, final = first[has_values], last[has_values], final[has_values]
-    offsets = np.append(0, np.cumsum(last - first + 1))
-    check_size(offsets[-1], "A slot for every step", f"Check freq. {ROWS_REMEDY}")
-    positions = ticks + (offsets[:-1] - first)[kept.series]
-    source = np.full(offsets[-1], -1)
-    source[positions] = np.arange(len(kept))
-    if np.count_nonzero(source >= 0) < len(kept):
-        check_no_repeats(kept, positions)
+    source, offsets = rows_by_slot(kept, ticks, first, last)
     if freq is None and calendar is None:
-        _check_one_grid(kept, source, offsets)
+        check_one_grid(kept, source, offsets)
     known = None if like is None else like.kinds
     changing, static, kinds = read_features(kept, source[offsets[:-1]], known)
     stamps = None
@@ -96,6 +90,18 @@ def build_panel(rows: Rows, freq: Any, like: Panel | None = None) -> tuple[Panel
     return panel, final - last
 
 
+def rows_by_slot(rows: Rows, ticks: Ints, first: Ints, last: Ints) -> tuple[Ints, Ints]:
+    """Return each slot's row or -1, and offsets, for series that span these ticks."""
+    offsets = np.append(0, np.cumsum(last - first + 1))
+    check_size(offsets[-1], "A slot for every step", f"Check freq. {ROWS_REMEDY}")
+    positions = ticks + (offsets[:-1] - first)[rows.series]
+    source = np.full(offsets[-1], -1)
+    source[positions] = np.arange(len(rows))
+    if np.count_nonzero(source >= 0) < len(rows):
+        check_no_repeats(rows, positions)
+    return source, offsets
+
+
 def check_no_stray(ticks: Ints, calendar: Calendar, n_times: int) -> None:
     """Refuse a gap between sorted ticks that dwarfs the data itself."""
     limit = max(_LONGEST_GAP_ALWAYS_ALLOWED, _LONGEST_GAP_PER_TIME * n_times)
@@ -109,7 +115,7 @@ def check_no_stray(ticks: Ints, calendar: Calendar, n_times: int) -> None:
         )
 
 
-def _tick_range(series: Ints, ticks: Ints, n_series: int) -> tuple[Ints, Ints]:
+def tick_range(series: Ints, ticks: Ints, n_series: int) -> tuple[Ints, Ints]:
     limits = np.iinfo(np.int64)
     first, last = np.full(n_series, limits.max), np.full(n_series, limits.min)
     np.minimum.at(first, series, ticks)
@@ -117,7 +123,7 @@ def _tick_range(series: Ints, ticks: Ints, n_series: int) -> tuple[Ints, Ints]:
     return first, last
 
 
-def _check_one_grid(rows: Rows, source: Ints, offsets: Ints) -> None:
+def check_one_grid(rows: Rows, source: Ints, offsets: Ints) -> None:
     """Refuse series that only look frequent because their dates interleave."""
     if len(rows.ids) < 2 or len(rows) == len(source) or len(rows) < 4 * len(rows.ids):
         return

@@ -161,6 +161,12 @@ class Panel(Versioned):
         columns = {name: c.array.take(positions) for name, c in self.changing.items()}
         return columns | {name: c.array.take(series) for name, c in self.static.items()}
 
+    def feature(self, name: Any) -> Any:
+        """Return one feature by slot, whether or not it changes."""
+        if name in self.changing:
+            return self.changing[name].array
+        return self.static[name].array.repeat(self.lengths)
+
     def with_values(self, values: Floats) -> Self:
         return replace(self, values=values)
 

@@ -10,6 +10,12 @@ from pandas.api.types import is_list_like
 
 from skpi._core._arguments import name_some
 from skpi._core._typing import Ints
+from skpi.panel._schema import Schema
+
+
+def series_table(schema: Schema, ids: pd.Index, static: pd.DataFrame) -> pd.DataFrame:
+    """Return all that tells series apart: static columns and id columns."""
+    return pd.DataFrame({**static, **schema.id_columns(ids)})
 
 
 def select_series(ids: pd.Index, table: pd.DataFrame, given: Any) -> Ints:

@@ -115,7 +115,7 @@ def test_errors_feed_back_in_a_bootstrap():
 
 
 def test_the_gradient_matches_finite_differences():
-    cases, targets = simulated_cases(8, 1, 0.5)
+    cases, targets = simulated_cases(8, 1, None, 0.5)
     cases, targets = cases.take(slice(200)), targets[:200]
     network = QuantileNetwork(cases, np.random.default_rng(0))
     start = network.parameters.astype(float)

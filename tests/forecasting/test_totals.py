@@ -180,12 +180,24 @@ def test_grouping_by_columns_or_a_mapping(shops):
         forecast.sum_over_series("town")
 
 
-def test_series_that_end_apart_are_named_but_years_line_up(shops):
+def test_series_that_end_apart_are_added_where_all_are_known(shops):
     forecast = NAIVE.fit(shops[:-1]).forecast(4)
-    with pytest.raises(ValueError, match="'s003' cannot be added"):
-        forecast.sum_over_series()
+    with pytest.warns(UserWarning, match=r"'s003' end early.*origin=.common"):
+        total = forecast.sum_over_series()
+    paths = forecast.paths(10).reshape(10, 4, 4)
+    last = shops.groupby("unique_id")["y"].last()
+    first = last[:3].sum() + paths[:, 3, :1]  # three observed, and one forecast
+    later = paths[:, :3, :3].sum(axis=1) + paths[:, 3, 1:]
+    assert_allclose(total.paths(10), np.hstack([first, later]))
+    assert total.to_frame()["ds"][0] == shops["ds"].max()
     with pytest.warns(UserWarning, match="left out"):
         assert len(forecast.sum_over_time("YS").sum_over_series()) == 1
+
+
+def test_series_with_no_time_in_common_are_named(shops):
+    forecast = skpi.NaiveForecaster().fit(shops[["unique_id", "y"]][:-9]).forecast(4)
+    with pytest.raises(ValueError, match="'s003' cannot be added"):
+        forecast.sum_over_series()
 
 
 def test_running_totals(shops):
@@ -211,7 +223,7 @@ def test_block_size_changes_nothing(shops, name, monkeypatch):
 
     whole = results()
     monkeypatch.setattr(_paths, "VALUES_PER_BLOCK", 3000)
-    monkeypatch.setattr(_simulated, "_MOST_VALUES_KEPT", 0)
+    monkeypatch.setattr(_simulated, "MOST_VALUES_KEPT", 0)
     for ours, expected in zip(results(), whole, strict=True):
         assert_allclose(ours, expected, rtol=1e-12)
 

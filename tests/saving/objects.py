@@ -117,7 +117,7 @@ def outputs(saved):
         found = outputs(saved.forecast())
         if hasattr(saved, "forecaster_"):
             found.append(saved.forecaster_.forecast(1).interval(0.8))
-        if len(saved.series_) > 1:
+        if len(saved.series_) > 1 and saved.series_.nlevels == 1:
             found.append(copy(saved).update(LATER).forecast().interval(0.8))
         return found
     if hasattr(saved, "n_features_in_"):

@@ -18,7 +18,7 @@ from numpy.testing import assert_array_equal
 import skpi
 from skpi._core import _saving
 from skpi._core._plain_data import pack, unpack
-from tests.saving import objects
+from tests.saving import newer_objects, objects
 from tests.saving.objects import outputs
 
 LAYOUT = Path(__file__).with_name(f"layout_{_saving.FORMAT_VERSION}.json")
@@ -28,7 +28,7 @@ pytestmark = pytest.mark.xdist_group("format")
 
 @pytest.fixture(scope="module")
 def everything():
-    return objects.everything()
+    return objects.everything() + newer_objects.everything()
 
 
 @pytest.fixture(scope="module")

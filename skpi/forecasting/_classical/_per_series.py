@@ -59,23 +59,31 @@ class PerSeriesModel(Model):
         """Return a function that fits one series, and is small enough to send away."""
 
     def learn(self) -> None:
-        panel, fit, own = self.panel, self.fitter(), self.forecaster
+        panel, fit = self.panel, self.fitter()
         self.encoders = {
             name: OneHot.fit(c) if c.dtype == "category" else None
             for name, c in sorted(panel.changing.items(), key=lambda item: str(item[0]))
             if name not in self.limit_names
         }
         self.naive = NaiveModel(NaiveForecaster(), panel, self.context)
-        tasks = [
-            (_fit_if_worthwhile, fit, self.fewest_values(), self._one_series(panel, i))
-            for i in range(len(panel))
-        ]
-        self.fits = run_tasks(
-            _quietly, tasks, n_jobs=own.n_jobs, label="Fitting", progress=own.progress
-        )
+        self.fits = self._fit_each(fit, np.arange(len(panel)))
         naive = panel.ids[[fit is None for fit in self.fits]]
         what = "are constant, or too short for the model, so get a naive forecast"
         self.notes = [*self.notes, *name_series(naive, what)]
+
+    def observe(self, previous: Panel) -> None:
+        places = previous.ids.get_indexer(self.panel.ids)
+        if (places < 0).any():
+            new = iter(self._fit_each(self.fitter(), np.flatnonzero(places < 0)))
+            self.fits = [next(new) if at < 0 else self.fits[at] for at in places]
+
+    def _fit_each(self, fit: Callable[[OneSeries], Any], series: Ints) -> list[Any]:
+        own, fewest = self.forecaster, self.fewest_values()
+        data = (self._one_series(self.panel, index) for index in series)
+        tasks = [(_fit_if_worthwhile, fit, fewest, each) for each in data]
+        return run_tasks(
+            _quietly, tasks, n_jobs=own.n_jobs, label="Fitting", progress=own.progress
+        )
 
     def distribution(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
         each = list(self._by_series(panel, origins, horizon))

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from skpi._core._extras import import_extra
-from skpi._core._frames import to_pandas
 from skpi._core._limits import check_n_paths
 from skpi._core._silence import silenced
+from skpi._features._holiday_dates import holiday_table
 from skpi.forecasting._classical._per_series import (
     OneSeries,
     PerSeriesForecaster,
@@ -20,7 +20,6 @@ from skpi.forecasting._classical._per_series import (
 from skpi.forecasting._classical._prophet_fit import fit_prophet
 from skpi.forecasting._model import Traits
 from skpi.panel._calendars import DAY, WEEK, YEAR, as_timestamps
-from skpi.panel._time_column import DAYS, decode, read_times
 
 _MOST_FOURIER_TERMS = 10  # as many as Prophet gives a year
 _OWN_CYCLES = {"daily": DAY, "weekly": WEEK, "yearly": YEAR}
@@ -84,25 +83,22 @@ class ProphetModel(PerSeriesModel):
 
     def _holidays(self, given: Any) -> pd.DataFrame | None:
         """Return the holidays as Prophet can take and save them."""
-        frame, calendar = to_pandas(given), self.panel.calendar
-        if frame is None or not {"holiday", "ds"} <= set(frame.columns):
-            raise ValueError("holidays must be a frame with columns holiday and ds.")
+        calendar = self.panel.calendar
         if calendar.duration is None:
             self.notes = [
                 "holidays are ignored, since these steps have no dates. Give a date "
                 'column, and no freq="rows": days without a row are then holes.'
             ]
             return None
-        times, places, _ = read_times(frame["ds"], "ds")
-        times = decode(times, DAYS, "ds") if times.dtype.kind == "i" else times
-        days = as_timestamps(times).normalize()[places]
+        frame = holiday_table(given, self.panel)
+        days = pd.DatetimeIndex(frame["ds"])
         if calendar.duration > 1.5 * DAY and not self._meets_a_step(frame, days):
             self.notes = [
                 "holidays have no effect, since none falls on the date of a step. Move "
                 "each to its step's date, or widen lower_window and upper_window."
             ]
         # Prophet's JSON would turn a name such as "1111" into a number.
-        return frame.assign(ds=days, holiday="day " + frame["holiday"].astype(str))
+        return frame.assign(holiday="day " + frame["holiday"])
 
     def _meets_a_step(self, holidays: pd.DataFrame, days: pd.Index) -> bool:
         panel = self.panel
@@ -140,8 +136,10 @@ class ProphetForecaster(PerSeriesForecaster):
     changepoint_prior_scale : float, default=0.05
     seasonality_prior_scale : float, default=10.0
     seasonality_mode : {"additive", "multiplicative"}, default="additive"
-    holidays : frame, optional
-        These four go to Prophet. Holidays need steps with dates.
+        These three go to Prophet.
+    holidays : str or frame, optional
+        Prophet's frame, or a code for the `holidays` package, such as "US" or "DE-BY",
+        which counts the day before and the day after too. They need steps with dates.
     prophet_params : dict, optional
         Any other arguments of `prophet.Prophet`. Under logistic growth, the columns
         `cap` and `floor` are its limits.

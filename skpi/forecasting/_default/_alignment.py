@@ -37,7 +37,7 @@ def align(model: Model, most_history: int) -> Alignment:
     tick = int(ticks[counts.argmax()])
     together = np.flatnonzero(panel.ends == tick)
     panel = panel.take(together[evenly_spaced(len(together), _MOST_SERIES)])
-    span = min(most_history, int(np.median(panel.lengths)))
+    span = min(most_history, int(np.median(panel.spread(panel.lengths))))
     recent = panel.window(panel.values, panel.last, span)
     scales = ErrorScale(panel, model.context.season_length).of(panel)
     whole = np.flatnonzero(~np.isnan(recent).any(axis=0) & (scales > 0))

@@ -13,12 +13,16 @@ from skpi._features._calendar import choose_calendar_features, yearly_waves
 from skpi._features._descriptions import LARGEST_FEATURE
 from skpi._features._effects import linear_effects
 from skpi._features._encoding import CategoryCodes, NumericEncoder
+from skpi._features._holidays import Holidays
+from skpi._features._past import PastFeatures, steps_back
 from skpi._features._window import window_width
 from skpi.forecasting._default._cases import Cases, window_blocks
+from skpi.forecasting._model import Traits
 from skpi.panel._calendars import YEAR
 from skpi.panel._panel import Panel, evenly_spaced
 
 _MOST_EFFECTS = 16  # more would use up a window's values
+_LEADS_BEYOND_HORIZON, _MOST_LEADS = 7, 35  # each is an input of the networks
 _ROWS_TO_ENCODE_BY = 200_000  # enough for each feature's mean and categories
 
 
@@ -30,17 +34,28 @@ class CaseReader(Versioned):
     """
 
     week: int | None = None
+    holidays: Holidays | None = None
+    past: PastFeatures | None = None
+    n_leads = 0
 
-    def __init__(self, panel: Panel, horizon: int, seasons: Sequence[int]) -> None:
+    def __init__(
+        self, panel: Panel, horizon: int, seasons: Sequence[int], traits: Traits
+    ) -> None:
         self.season = season = seasons[0]
         self.week = seasons[1] if len(seasons) > 1 else None
         self.width = window_width(horizon, season, self.week)
-        self.changing = sorted(panel.changing.columns, key=str)
+        self.holidays, self.past = traits.holidays, None
+        self.n_leads = min(horizon + _LEADS_BEYOND_HORIZON, _MOST_LEADS)
+        if traits.past_features:
+            self.past = PastFeatures(traits.past_features, panel)
+        self.changing = sorted({*panel.changing} - {*traits.past_features}, key=str)
         text = [n for n in self.changing if panel.changing[n].dtype == "category"]
         self.for_trees = sorted(panel.static.columns, key=str) + text
         sample = evenly_spaced(len(panel.values), _ROWS_TO_ENCODE_BY)
         self.encoder = NumericEncoder(_frame(panel, sample, self.changing))
-        self.usual = np.median(self._encoded(panel, sample), axis=0)
+        self.usual = np.median(
+            self._encoded(panel, sample, panel.ticks(sample)), axis=0
+        )
         every_series = np.append(panel.last, sample)
         self.coder = CategoryCodes(_frame(panel, every_series, self.for_trees))
         # A year is longer than the window of daily data, so it comes from the calendar.
@@ -49,11 +64,13 @@ class CaseReader(Versioned):
 
     def cases(self, panel: Panel, origins: Ints, steps: Ints) -> Iterator[Cases]:
         """Yield cases for (n_origins, k) steps, a block of origins at a time."""
+        past = {} if self.past is None else self.past.by_slot(panel)
         for at, ahead in window_blocks(origins, steps, self.width):
             values = np.ascontiguousarray(panel.window(panel.values, at, self.width).T)
             targets = at[:, None] + np.minimum(ahead, panel.lookbacks(at)[:, None])
             features = [self._of_the_year(panel, at, ahead)]
-            if self.changing:
+            features += [self._leads(panel, at, ahead, c) for c in past.values()]
+            if self.changing or self.holidays is not None:
                 cases, own = self._with_user_features(panel, at, ahead, values, targets)
                 features += own
             else:
@@ -67,8 +84,9 @@ class CaseReader(Versioned):
     ) -> tuple[Cases, list[Floats]]:
         """Take linear effects out of the windows; the networks learn the rest."""
         back = np.minimum(np.arange(self.width)[::-1], panel.ages(origins)[:, None])
-        past = self._encoded(panel, origins[:, None] - back)
-        ahead = self._encoded(panel, targets)
+        ticks = panel.ticks(origins)[:, None]
+        past = self._encoded(panel, origins[:, None] - back, ticks - back)
+        ahead = self._encoded(panel, targets, ticks + steps)
         past_linear = (past - self.usual)[..., :_MOST_EFFECTS]
         linear = (ahead - self.usual)[..., :_MOST_EFFECTS]
         slopes = linear_effects(values, past_linear, self.season)[:, None]
@@ -85,10 +103,21 @@ class CaseReader(Versioned):
         features = ahead, 2 * (ahead - season_ago), 2 * (ahead - past[:, -1:])
         return cases, [part.reshape(steps.size, -1) for part in features]
 
-    def _encoded(self, panel: Panel, positions: Ints) -> Floats:
+    def _encoded(self, panel: Panel, positions: Ints, ticks: Ints) -> Floats:
         places, distinct = pd.factorize(positions.ravel())
-        encoded = self.encoder(_frame(panel, distinct, self.changing))
-        return encoded[places].reshape(*positions.shape, encoded.shape[1])
+        encoded = self.encoder(_frame(panel, distinct, self.changing))[places]
+        if self.holidays is not None:
+            flags = self.holidays.at(panel.calendar, ticks.ravel())
+            encoded = np.hstack([encoded, flags[:, : self.holidays.n_pooled]])
+        return encoded.reshape(*positions.shape, encoded.shape[1])
+
+    def _leads(
+        self, panel: Panel, origins: Ints, steps: Ints, values: Floats
+    ) -> Floats:
+        """Return a past feature 1, 2, ... steps before each target, 0 where unknown."""
+        back = np.arange(1, self.n_leads + 1) - steps[..., None]
+        found = values[steps_back(panel, origins[:, None, None], back.clip(0))]
+        return np.nan_to_num(found * (back >= 0)).reshape(steps.size, -1)
 
     def _of_the_year(self, panel: Panel, origins: Ints, steps: Ints) -> Floats:
         if not self.is_yearly:

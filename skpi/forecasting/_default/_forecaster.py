@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from skpi.forecasting._base import Forecaster
 from skpi.forecasting._default._model import IntervalModel
+from skpi.forecasting._global import GlobalForecaster
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class IntervalForecaster(Forecaster):
+class IntervalForecaster(GlobalForecaster):
     """Calibrated forecasts with joint paths for one series or many, with no tuning.
 
     One global model serves all series and steps. Each series' recent window gives 22
@@ -29,6 +29,15 @@ class IntervalForecaster(Forecaster):
         Multiplies the amount of training. 0.2 is a quick, rougher fit.
     progress : bool, optional
         Whether to show a bar. By default only on long, interactive runs.
+    holidays : str or frame, optional
+        A code for the `holidays` package, such as "US" or "DE-BY", or a frame with
+        `holiday` and `ds`, as Prophet's. The days before and after count too.
+    past_features : list of str, default=()
+        Columns known only up to the origin. X need not give them, and their later
+        values are never read.
+    handle_unknown : {"error", "pool"}, default="error"
+        With "pool", an id in X that has no history is forecast from its static
+        features and from how like series began. It is 0 before its first row in X.
     **shared
         The parameters of every `Forecaster`. Training is repeatable even without a
         `random_state`.

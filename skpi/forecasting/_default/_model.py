@@ -1,6 +1,7 @@
 """A fitted `IntervalForecaster`: training, calibration and prediction."""
 
 from copy import copy
+from dataclasses import replace
 from numbers import Real
 from typing import NamedTuple
 
@@ -19,9 +20,9 @@ from skpi.forecasting._default._cases import Cases, random_steps
 from skpi.forecasting._default._learner import Learner
 from skpi.forecasting._default._network import LEVELS, spread_of
 from skpi.forecasting._default._simulator import simulated_cases
+from skpi.forecasting._global import GlobalModel
 from skpi.forecasting._hindcasts import Hindcasts, recent_enough
-from skpi.forecasting._model import Model, Traits, feed_back, required_horizon
-from skpi.forecasting._notes import name_series
+from skpi.forecasting._model import Traits, feed_back, required_horizon
 from skpi.panel._origins import recent_origins
 from skpi.panel._panel import Panel, evenly_spaced, ranges
 
@@ -47,18 +48,24 @@ class _Examples(NamedTuple):
     weights: Floats
 
 
-class IntervalModel(Model):
-    traits = Traits(relative_cost=20)
+class IntervalModel(GlobalModel):
+    values_per_step = 0.01  # next to none, since simulated series teach every step
+    outgrows_launches_at = 5
+
+    @property
+    def traits(self) -> Traits:
+        return replace(super().traits, relative_cost=20)
 
     def learn(self) -> None:
         effort, panel = self.forecaster.effort, self.panel
         if not (isinstance(effort, Real) and 0 < float(effort) <= 100):
             raise ValueError(f"effort must be above 0 and at most 100; got {effort!r}.")
+        super().learn()
         self.longest_step = horizon = required_horizon(self)
         is_seeded = self.forecaster.random_state is not None
         rng = np.random.default_rng(self.context.seed if is_seeded else 0)
         seasons = self.context.season_length, *self.context.other_seasons
-        self.reader = CaseReader(panel, horizon, seasons)
+        self.reader = CaseReader(panel, horizon, seasons, self.traits)
         for_each = horizon + max(horizon, _FEWEST_ORIGINS)
         wanted = max(for_each, _HORIZONS_TO_HOLD_OUT * horizon // len(panel))
         self.n_held_out = int(min(wanted, np.median(panel.lengths) / 4))
@@ -76,9 +83,10 @@ class IntervalModel(Model):
                 )
         self._align()
         self.choose_hindcasts()
-        short = panel.ids[panel.lengths <= max(self.context.season_length, 3)]
-        what = "are very short, so lean on what other and simulated series teach"
-        self.notes = name_series(short, what)
+        self.note_short(
+            panel.lengths <= max(self.context.season_length, 3),
+            "are very short, so lean on what other and simulated series teach",
+        )
 
     def observe(self, previous: Panel) -> None:
         with single_threaded_blas():

@@ -14,7 +14,9 @@ from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
 from skpi._features._calendar import calendar_features
 from skpi._features._encoding import OneHot
+from skpi._features._holidays import Holidays
 from skpi._features._lags import Differences, LagFeatures
+from skpi._features._past import PastFeatures, steps_back
 from skpi.panel._frequency import ROWS_REMEDY
 from skpi.panel._panel import Panel, ranges
 from skpi.panel._scales import VALUES_TO_STAND_ALONE, BySeries
@@ -37,6 +39,12 @@ class Design(Versioned):
     scaling: BySeries | None = None
     one_hot: dict[Any, OneHot] = field(default_factory=dict)
     known_only: bool = False  # whether categories never seen are given as missing
+    holidays: Holidays | None = None
+    past: PastFeatures | None = None
+    past_lags: tuple[int, ...] = ()
+    past_delay: int = (
+        0  # added to those lags, so that a recursion knows them throughout
+    )
 
     @property
     def reach(self) -> int:
@@ -46,7 +54,8 @@ class Design(Versioned):
     def encode_text(self, panel: Panel) -> bool:
         """Switch to one-hot columns for categories, and say whether there are any."""
         features = (*panel.changing.items(), *panel.static.items())
-        self.one_hot = {n: OneHot.fit(c) for n, c in features if c.dtype == "category"}
+        texts = [(name, c) for name, c in features if c.dtype == "category"]
+        self.one_hot = {n: OneHot.fit(c) for n, c in texts if n in self.features}
         return bool(self.one_hot)
 
     def fit_scaling(self, panel: Panel) -> None:
@@ -83,6 +92,12 @@ class Inputs:
         n_lost = panel.lengths.clip(max=design.differences.depth)
         working[ranges(panel.offsets[:-1], n_lost)] = 0
         self.working = working.astype(design.dtype, copy=False)
+        self.past = {} if design.past is None else design.past.by_slot(panel)
+        if design.differences.lags:
+            for name, values in list(self.past.items()):
+                changes = design.differences.apply(panel, values)
+                changes[ranges(panel.offsets[:-1], n_lost)] = 0
+                self.past[f"{name}_change"] = changes
 
     def lag_window(self, origins: Ints) -> Floats:
         width = self.design.lag_features.width
@@ -112,12 +127,14 @@ class Inputs:
         ticks, season = self.panel.ticks(origins) + step, design.season_length
         dates = calendar_features(self.panel.calendar, ticks, design.calendar, season)
         columns = {f"calendar_{name}": dates[name] for name in dates} | columns
+        extra = self._holidays(origins, step, direct) | self._past_lags(origins, step)
         frame = pd.DataFrame(lags.T, columns=design.lag_features.names, copy=False)
-        if clash := frame.columns.intersection(list(columns)).tolist():
+        if clash := columns.keys() & {*frame.columns, *extra}:
             raise ValueError(
                 f"The feature {name_some(clash)} has the name of a built-in one; "
                 "rename it."
             )
+        columns |= extra
         each = np.repeat(np.arange(len(origins)), lags.shape[1] // len(origins))
         for name, values in columns.items():
             is_text = values.dtype == "category"
@@ -150,6 +167,30 @@ class Inputs:
             columns[f"{name}_change"] = np.asarray(given[name]) - held
         return columns
 
+    def _holidays(self, origins: Ints, step: int, direct: bool) -> dict[str, Floats]:
+        """Return flags, differenced as the target is."""
+        holidays, differences = self.design.holidays, self.design.differences
+        if holidays is None:
+            return {}
+        places, ticks = pd.factorize(self.panel.ticks(origins))
+        flags = holidays.at(self.panel.calendar, ticks + step)
+        known, ahead = (ticks, step) if direct else (ticks + step - 1, 1)
+        for back, share in enumerate(differences.shares(ahead)[::-1]):
+            if share:
+                flags -= share * holidays.at(self.panel.calendar, known - back)
+        suffix = "_change" if differences.lags else ""
+        pairs = zip(holidays.names, flags.T, strict=True)
+        return {name + suffix: column[places] for name, column in pairs}
+
+    def _past_lags(self, origins: Ints, step: int) -> dict[str, Floats]:
+        delay = self.design.past_delay
+        columns = {}
+        for lag in self.design.past_lags:
+            slots = steps_back(self.panel, origins, lag - 1 + max(delay + 1 - step, 0))
+            for name, values in self.past.items():
+                columns[f"{name}_lag_{lag + delay}"] = values[slots]
+        return columns
+
     @contextmanager
     def explaining_holes(self, model: Any, X: pd.DataFrame) -> Iterator[None]:
         """Turn a model's complaint about NaN into the series and date at fault."""
@@ -170,6 +211,7 @@ class Inputs:
         inside = slots < panel.spread(panel.latest_known()[panel.last])
         missing = {"The value": np.isnan(panel.values) & inside} | {
             f"The feature {name!r}": pd.isna(values)
+            & (inside | (name in self.design.features))
             for name, values in panel.features(slots).items()
         }
         what = max(missing, key=lambda what: missing[what].any())  # the first with any

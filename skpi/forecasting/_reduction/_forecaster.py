@@ -5,12 +5,12 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from skpi._forecast._joint import DEFAULT_PATHS
-from skpi.forecasting._base import Forecaster
+from skpi.forecasting._global import GlobalForecaster
 from skpi.forecasting._reduction._model import ReductionModel
 
 
 @dataclass(eq=False, repr=False)
-class ReductionForecaster(Forecaster):
+class ReductionForecaster(GlobalForecaster):
     """Forecast all series with one regressor, from lags, calendar and features.
 
     An interval regressor supplies the distribution, and calibrates on its latest
@@ -22,6 +22,8 @@ class ReductionForecaster(Forecaster):
     The regressor gets a pandas frame with the columns `lag_1`, ..., `rolling_mean_7`,
     `rolling_std_7`, ..., `calendar_month`, ..., and the user's features for the date
     being forecast. Under differencing, numeric features also come as `<name>_change`.
+    Holidays come as `holiday=any`, `holiday=christmas_day-1`, ..., and past features
+    as `<name>_lag_1`, ...
     Text comes as categories, or one-hot encoded if the regressor cannot take those.
 
     Parameters
@@ -55,6 +57,15 @@ class ReductionForecaster(Forecaster):
         Direct models fitted at once.
     progress : bool, optional
         Whether to show a bar. By default only on long, interactive runs.
+    holidays : str or frame, optional
+        A code for the `holidays` package, such as "US" or "DE-BY", or a frame with
+        `holiday` and `ds`, as Prophet's. The days before and after count too.
+    past_features : list of str, default=()
+        Columns known only up to the origin. X need not give them, and their later
+        values are never read.
+    handle_unknown : {"error", "pool"}, default="error"
+        With "pool", an id in X that has no history is forecast from its static
+        features and from how like series began. It is 0 before its first row in X.
     **shared
         The parameters of every `Forecaster`.
 

@@ -1,6 +1,6 @@
 """A fitted `ReductionForecaster`: its regressors, and the errors around them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,9 @@ from skpi.distributions import Distribution
 from skpi.distributions._derived import Floor, LocationScale, Stacked, Transformed
 from skpi.distributions._reading import at_scores
 from skpi.forecasting._assembly import SimulatedPaths
+from skpi.forecasting._global import GlobalModel
 from skpi.forecasting._hindcasts import Hindcasts, fit_hindcasts
-from skpi.forecasting._model import Model, Traits, required_horizon
-from skpi.forecasting._notes import name_series
+from skpi.forecasting._model import Traits, required_horizon
 from skpi.forecasting._pooling import around_means, pool_errors, widen_thin_steps
 from skpi.forecasting._reduction._design import Inputs
 from skpi.forecasting._reduction._recursion import recurse
@@ -33,15 +33,17 @@ from skpi.forecasting._reduction._training import (
 from skpi.panel._panel import Panel
 
 
-class ReductionModel(Model):
+class ReductionModel(GlobalModel):
     """`failure` says why there are no intervals, if the errors could not be had."""
 
     hindcasts: Hindcasts | None
     failure: str | None = None
+    outgrows_launches_at = 13  # lags need longer than the default's features do
 
     @property
     def traits(self) -> Traits:
-        return Traits(needs_every_step=self._is_recursive, removes_bias=self._is_point)
+        traits = replace(super().traits, needs_every_step=self._is_recursive)
+        return replace(traits, removes_bias=self._is_point)
 
     @property
     def _is_recursive(self) -> bool:
@@ -55,11 +57,15 @@ class ReductionModel(Model):
         own, panel, context = self.forecaster, self.panel, self.context
         check_choice(own.strategy, "strategy", ("direct", "recursive"))
         check_n_paths(own.n_paths)
-        self.longest_step = None if self._is_recursive else required_horizon(self)
-        self.design = design = choose_design(own, panel, context)
+        super().learn()
+        # A past feature is read so far back that every step knows it.
+        is_unlimited = self._is_recursive and not self.past_features
+        self.longest_step = None if is_unlimited else required_horizon(self)
+        self.design = design = choose_design(own, panel, context, self.traits)
         self.lags_ = design.lag_features.lags
         self.differences_ = design.differences.lags
-        arguments = own, Inputs(design, panel), self.longest_step or 1, context.seed
+        n_models = 1 if self._is_recursive else required_horizon(self)
+        arguments = own, Inputs(design, panel), n_models, context.seed
         try:
             self.estimators_ = fit_steps(*arguments)
         except Exception:
@@ -68,8 +74,8 @@ class ReductionModel(Model):
                 raise
             self.estimators_ = fit_steps(*arguments)
         del arguments  # the refits need the memory
-        self.notes = name_series(
-            panel.ids[panel.lengths < design.reach],
+        self.note_short(
+            panel.lengths < design.reach,
             f"have fewer than the {design.reach} values that the lags need, so "
             "earlier lags are taken as the series' mean, or as no change",
         )

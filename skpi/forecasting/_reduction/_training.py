@@ -13,16 +13,18 @@ from skpi._core._parallel import run_tasks
 from skpi._core._typing import Ints
 from skpi._features._calendar import choose_calendar_features
 from skpi._features._lags import Differences, LagFeatures, choose_differences
+from skpi._features._past import PastFeatures
 from skpi._inner._appetite import Appetite, appetite
 from skpi._inner._fitting import fit_model, seeded_clone
 from skpi.forecasting._hindcasts import too_short
-from skpi.forecasting._model import Context
+from skpi.forecasting._model import Context, Traits
 from skpi.forecasting._reduction._design import Design, Inputs
 from skpi.panel._panel import Panel, ranges
 from skpi.regression._base import TableEstimator
 
 _FEWEST_LAGS = 8  # by default, where there is no season to go by
 _LONGEST_SEASON_TWICE = 12  # two of a longer one would be too many columns
+_MOST_LAGS_FOR_LEADS = 14  # added to `lags` for a past feature, to cover the horizon
 _LEAST_RANGE = 1e-3  # of a feature's size: float32 then still tells 10,000 values apart
 
 
@@ -30,11 +32,12 @@ def has_distribution(estimator: Any) -> bool:
     return hasattr(innermost(estimator), "predict_distribution")
 
 
-def choose_design(own: Any, panel: Panel, context: Context) -> Design:
+def choose_design(own: Any, panel: Panel, context: Context, traits: Traits) -> Design:
     """Settle what the forecaster `own` leaves to the data."""
     season, others = context.season_length, context.other_seasons
     differences = _choose_differences(own.differences, panel, [season, *others])
-    numeric = panel.changing.select_dtypes(float).columns
+    names = {*panel.changing, *panel.static} - set(traits.past_features)
+    numeric = names & set(panel.changing.select_dtypes(float))
     # LightGBM only bins its input, so half the memory serves it as well.
     is_lightgbm = isinstance(own.estimator, LGBMRegressor | None)
     is_coarse = is_lightgbm and own.scale and _fit_in_float32(panel)
@@ -43,10 +46,17 @@ def choose_design(own: Any, panel: Panel, context: Context) -> Design:
         _choose_lags(own, panel, context),
         choose_calendar_features(panel, season, others) if own.calendar else [],
         season,
-        features=sorted([*panel.changing.columns, *panel.static.columns], key=str),
+        features=sorted(names, key=str),
         differenced_features=sorted(numeric, key=str) if differences.lags else [],
         dtype="float32" if is_coarse else "float64",
+        holidays=traits.holidays,
     )
+    if traits.past_features:
+        design.past = PastFeatures(traits.past_features, panel, own.scale)
+        assert context.reach is not None
+        nearest = range(1, min(context.reach, _MOST_LAGS_FOR_LEADS) + 1)
+        design.past_lags = tuple(sorted({*design.lag_features.lags, *nearest}))
+        design.past_delay = 0 if own.strategy == "direct" else context.reach - 1
     takes = appetite(own.estimator)
     design.known_only = takes == Appetite.CATEGORIES
     if takes == Appetite.NUMBERS:

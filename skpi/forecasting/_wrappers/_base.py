@@ -18,6 +18,9 @@ from skpi.forecasting._naive import NaiveForecaster
 from skpi.panel._origins import cut_at
 from skpi.panel._panel import Panel
 
+# What a transform hands down, since its inner model sees other values.
+OTHER_SCALE: dict[str, Any] = {"bounds": None, "is_discrete": False}
+
 
 @dataclass(eq=False, repr=False)
 class Wrapper(Forecaster):
@@ -66,11 +69,12 @@ class WrapperModel(Model):
         """Fit the wrapped forecaster, or `template`, with `changes` to the context."""
         template = clone(template or wrapped_by(self.forecaster))
         self.inner = learn(template, panel, replace(self.context, **changes))
-        longest, horizon = self.inner.longest_step, self.context.horizon
+        longest, horizon = self.inner.longest_step, self.context.reach
         if longest is not None and horizon is not None and longest < horizon:
             raise ValueError(
-                f"horizon={horizon} is beyond the inner forecaster's longest step, "
-                f"{longest}. Give both the same horizon, or set it on one only."
+                f"horizon={self.context.horizon} is beyond the inner forecaster's "
+                f"longest step, {longest - self.context.slack}. Give both the same "
+                "horizon, or set it on one only."
             )
         self.longest_step, self.notes = self.longest_step or longest, self.inner.notes
 

@@ -51,6 +51,11 @@ class BootstrapModel(CalibratorModel):
         borrowers = panel.ids[self._collect_residuals()]
         what = "have few residuals, so borrow scaled ones from longer series"
         self.notes = [*self.notes, *name_series(borrowers, what)]
+        if self.traits.past_features and not self.inner.traits.needs_every_step:
+            self.notes.append(
+                "Paths cannot simulate past_features, so later intervals are too "
+                'narrow. Use strategy="recursive", or BacktestForecaster.'
+            )
 
     def observe(self, previous: Panel) -> None:
         super().observe(previous)
@@ -77,11 +82,12 @@ class BootstrapModel(CalibratorModel):
         own, series = self.forecaster, panel.series_of(origins)
         residuals = self._residuals_of(panel)[series]
         n_times = residuals.shape[1]
-        block, within = np.divmod(np.arange(horizon), own.block_size)
+        delays = self.panel.ends.max() - panel.ticks(origins)  # draws go by the date
+        block, within = np.divmod(np.arange(horizon) - delays[:, None], own.block_size)
         owner = 0 if own.shared_draws else series_keys(panel.ids)[series, None]
         keys = make_keys(seed, Purpose.RESAMPLING, owner, block)
         # Blocks wrap around, so that every residual is equally likely.
-        times = (choices(keys, n_paths, n_times) + within[:, None]) % n_times
+        times = (choices(keys, n_paths, n_times) + within[..., None]) % n_times
         shocks = residuals[np.arange(len(origins))[:, None, None], times]
         return self.clip(self.simulate(panel, origins, shocks))
 

@@ -14,7 +14,7 @@ from skpi.distributions import Distribution
 from skpi.distributions._derived import Transformed
 from skpi.distributions._reading import spread
 from skpi.forecasting._model import Traits
-from skpi.forecasting._wrappers._base import Transform, WrapperModel
+from skpi.forecasting._wrappers._base import OTHER_SCALE, Transform, WrapperModel
 from skpi.panel._panel import Panel
 from skpi.panel._scales import BySeries
 
@@ -36,10 +36,17 @@ class BoxCoxModel(WrapperModel):
         is_number = isinstance(lmbda, Real) and isfinite(lmbda)
         if not is_number and lmbda not in ("auto", "log"):
             raise ValueError(f"lmbda must be a number, 'log' or 'auto'; got {lmbda!r}.")
-        self.parameters = BySeries(panel, self._estimate(panel))
-        self.lambdas_ = pd.Series(self.parameters.values[:, 0], index=panel.ids)
+        self._keep(self._estimate(panel))
         # Even the mean on the original scale needs the whole inner distribution.
-        self.learn_inner(self.inner_values(panel), bounds=None, means_only=False)
+        self.learn_inner(self.inner_values(panel), means_only=False, **OTHER_SCALE)
+
+    def observe(self, previous: Panel) -> None:
+        self._keep(self.parameters.of(self.panel, self._estimate))  # new series' too
+        super().observe(previous)
+
+    def _keep(self, parameters: Floats) -> None:
+        self.parameters = BySeries(self.panel, parameters)
+        self.lambdas_ = pd.Series(parameters[:, 0], index=self.panel.ids)
 
     def inner_values(self, panel: Panel) -> Panel:
         lambdas, units = self._parameters_at(panel, np.arange(len(panel.values)))

@@ -51,7 +51,9 @@ class ConformalModel(CalibratorModel):
 
     def observe(self, previous: Panel) -> None:
         panel, horizon = self.panel, required_horizon(self)
-        n_new = panel.lengths - previous.lengths
+        known = panel.ids.get_indexer(previous.ids)
+        n_new = np.zeros(len(panel), np.intp)  # nothing was issued for a new series
+        n_new[known] = panel.lengths[known] - previous.lengths
         # The model as it stood, since its forecasts are the ones that were issued.
         issuer = Hindcasts([int(n_new.max()) + horizon - 1], [self.inner])
         origins = issuer.origins(panel)
@@ -59,7 +61,7 @@ class ConformalModel(CalibratorModel):
         is_new = (ages >= 0) & (ages < n_new[panel.series_of(origins), None])
         useful = is_new.any(axis=1)
         feedback = self._feedback(issuer, panel, origins[useful]).only(is_new[useful])
-        elapsed = int(np.median(panel.ends) - np.median(previous.ends))
+        elapsed = int(np.median(panel.ends[known]) - np.median(previous.ends))
         self.log = self.log.after(feedback, elapsed, len(panel))
         self.shape = self.log.shape(self.forecaster.half_life)
         super().observe(previous)

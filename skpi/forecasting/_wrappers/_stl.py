@@ -12,6 +12,7 @@ from skpi.distributions._derived import LocationScale
 from skpi.forecasting._model import Model, Traits
 from skpi.forecasting._notes import name_series
 from skpi.forecasting._wrappers._base import (
+    OTHER_SCALE,
     Transform,
     WrapperModel,
     predict_from_each_cut,
@@ -35,7 +36,7 @@ class STLModel(WrapperModel):
             raise ValueError("STLForecaster needs a season_length of 2 or more.")
         if check_count(seasonal, "seasonal", minimum=3) % 2 == 0:
             raise ValueError(f"seasonal must be odd; got {seasonal}.")
-        self.learn_inner(self.inner_values(panel), bounds=None, season_length=1)
+        self.learn_inner(self.inner_values(panel), season_length=1, **OTHER_SCALE)
         short = panel.ids[panel.lengths < 2 * self.context.season_length]
         what = "are shorter than two seasons, so get no seasonal part"
         self.notes = [*name_series(short, what), *self.notes]

@@ -1,0 +1,137 @@
+"""Columns that mark holidays, and the days before and after them."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from skpi._core._saving import Versioned
+from skpi._core._typing import Floats, Ints
+from skpi._features._holiday_dates import (
+    YEARS_AHEAD,
+    holiday_table,
+    windows_of,
+    years_of,
+)
+from skpi.panel._calendars import DAY, Calendar, as_timestamps, show, wall_clock
+from skpi.panel._panel import Panel, ranges
+
+_DAYS_AROUND_ANY = 3  # which reaches the Friday before a Monday
+_LONGEST_DAILY_STEP = 1.5 * DAY  # weekdays alone average 1.4 days
+
+
+@dataclass(frozen=True, eq=False)
+class Holidays(Versioned):
+    """Flags for any holiday, which pool the rare ones, and for each by name.
+
+    Column `columns[i]` counts 1 at `units[i]`, which is a day's number, or a tick where
+    steps are longer than a day. The first `n_pooled` columns are for any holiday.
+    """
+
+    names: list[str]
+    n_pooled: int
+    units: Ints
+    columns: Ints
+    last_year: int | None
+
+    @classmethod
+    def fit(cls, given: Any, panel: Panel, notes: list[str]) -> Self:
+        """Keep the columns that the history can teach."""
+        calendar = panel.calendar
+        if calendar.duration is None:
+            raise ValueError(
+                "holidays need steps with dates. Give a date column, and no "
+                'freq="rows": days without a row are then holes.'
+            )
+        table = holiday_table(given, panel)
+        flags = _flags(table, calendar)
+        first, last = _units_at(
+            calendar, np.array([panel.starts.min(), panel.ends.max()])
+        )
+        seen = flags[flags["unit"].between(first, last)]
+        names = seen.sort_values(["is_named", "name"])[
+            ["name", "is_named"]
+        ].drop_duplicates()
+        flags = flags[flags["name"].isin(names["name"])]
+        if names.empty:
+            notes.append("No holiday falls within the history, so none has an effect.")
+        elif flags["unit"].max() <= last and table["holiday"].duplicated().any():
+            notes.append(
+                f"holidays lists no date after {show(table['ds'].max())}, so the "
+                "forecast expects none. Add the coming ones."
+            )
+        return cls(
+            names["name"].tolist(),
+            int((~names["is_named"]).sum()),
+            flags["unit"].to_numpy(),
+            pd.Index(names["name"]).get_indexer(flags["name"]),
+            years_of(panel)[1] + YEARS_AHEAD if isinstance(given, str) else None,
+        )
+
+    def at(self, calendar: Calendar, ticks: Ints) -> Floats:
+        """Return (n_ticks, n_columns) flags."""
+        places, distinct = pd.factorize(ticks)
+        year = as_timestamps(calendar.to_times(distinct)).year.max()
+        if self.last_year is not None and year > self.last_year:
+            raise ValueError(
+                f"This model holds holidays up to {self.last_year}, not {year}. Fit it "
+                "again on later data, or give holidays as a frame."
+            )
+        unit_of, units = pd.factorize(_units_at(calendar, distinct))
+        rows = pd.Index(units).get_indexer(self.units)
+        flags = np.zeros((len(units), len(self.names)), dtype=np.float32)
+        np.add.at(flags, (rows[rows >= 0], self.columns[rows >= 0]), 1)
+        return flags[unit_of[places]]
+
+
+def _is_daily(calendar: Calendar) -> bool:
+    return (calendar.duration or 0) <= _LONGEST_DAILY_STEP
+
+
+def _units_at(calendar: Calendar, ticks: Ints) -> Ints:
+    return wall_clock(calendar.to_times(ticks)) // DAY if _is_daily(calendar) else ticks
+
+
+def _flags(table: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
+    """List each column's name and the units that it marks."""
+    days = wall_clock(pd.DatetimeIndex(table["ds"])) // DAY
+    lower, upper = windows_of(table)
+    own, first, last = (_units_of_days(calendar, days + n) for n in (0, lower, upper))
+    first, last = np.minimum(first, own - 1), np.maximum(last, own + 1)
+    rows = np.repeat(np.arange(len(table)), last - first + 1)
+    units = ranges(first, last - first + 1)
+    words = [re.sub(r"\W+", "_", name.lower()).strip("_") for name in table["holiday"]]
+    stems = [f"holiday={words[row]}" for row in rows]
+    named = pd.DataFrame({"name": _names(stems, units - own[rows]), "unit": units})
+    around = _DAYS_AROUND_ANY if _is_daily(calendar) else 1
+    once = _units_of_days(calendar, np.unique(days))
+    offsets = np.tile(np.arange(-around, around + 1), len(once))
+    units = once.repeat(2 * around + 1) + offsets
+    pooled = pd.DataFrame(
+        {"name": _names(["holiday=any"] * len(units), offsets), "unit": units}
+    )
+    named = named.drop_duplicates().assign(is_named=True)
+    return pd.concat([pooled.assign(is_named=False), named], ignore_index=True)
+
+
+def _names(stems: list[str], offsets: Ints) -> list[str]:
+    pairs = zip(stems, offsets.tolist(), strict=True)
+    return [f"{stem}{offset:+}" if offset else stem for stem, offset in pairs]
+
+
+def _units_of_days(calendar: Calendar, days: Ints) -> Ints:
+    """A step holds the days from its date on, or up to it if dates are month ends."""
+    if _is_daily(calendar):
+        return days
+    assert calendar.duration is not None
+    zero = wall_clock(calendar.to_times(np.array([0])))[0]
+    near = (np.array([days.min(), days.max()]) * DAY - zero) / calendar.duration
+    margin = 2 + np.abs(near).max() / 100  # since the duration is only the usual one
+    ticks = np.arange(int(near[0] - margin), int(near[1] + margin) + 1)
+    dates = as_timestamps(calendar.to_times(ticks))
+    starts = wall_clock(dates) // DAY
+    if (dates.days_in_month - dates.day).max() <= 3:  # business month ends too
+        return ticks[np.searchsorted(starts, days)]
+    return ticks[np.searchsorted(starts, days, side="right") - 1]

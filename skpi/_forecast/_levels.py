@@ -1,0 +1,83 @@
+"""Totals at every level of a hierarchy, from one draw of the series' paths."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skpi._forecast._joint import Joint
+from skpi._forecast._labels import LEVEL, Labels
+from skpi._forecast._series_totals import GRAND_TOTAL, group_over_series
+from skpi._forecast._totals import Totals
+from skpi.distributions._derived import Stacked
+from skpi.distributions._reading import subset
+from skpi.panel._ids import id_texts, listed
+from skpi.panel._selection import check_constant
+
+
+def sum_to_levels(
+    joint: Joint, levels: Any, progress: bool | None, notes: list[str]
+) -> Joint:
+    columns = _read_levels(levels, joint.labels)
+    each = [group_over_series(joint.labels, by, notes) for by in columns]
+    sizes = np.concatenate([np.diff(level.offsets) for level in each])
+    totals = Totals(
+        _join_labels([level.labels for level in each], columns),
+        np.concatenate([level.members for level in each]),
+        np.append(0, np.cumsum(sizes)),
+        np.concatenate([level.observed for level in each]),
+    )
+    summed = joint.summed(totals, progress)
+    # The series themselves keep their own exact distributions, which need no draws.
+    n_rows = [len(level.observed) for level in each]
+    is_bottom = [len(level.labels.ids) == len(joint.labels.ids) for level in each]
+    is_own = np.repeat(is_bottom, n_rows)
+    if not is_own.any():
+        return summed
+    parts = [subset(joint.marginals, totals.members[totals.offsets[:-1][is_own]])]
+    if not is_own.all():
+        parts.append(subset(summed.marginals, np.flatnonzero(~is_own)))
+    order = np.argsort(np.argsort(~is_own, kind="stable"))
+    return replace(summed, marginals=Stacked(parts, order))
+
+
+def _read_levels(levels: Any, labels: Labels) -> list[list[Any]]:
+    if not isinstance(levels, list | tuple) or not levels:
+        raise ValueError(
+            "levels must be a list with the columns of each level, such as "
+            f'[[], ["store"], ["store", "item"]]; got {levels!r}.'
+        )
+    columns = [[] if level is None else listed(level) for level in levels]
+    for level in columns:
+        check_constant(level, labels.by_series(), "levels")
+    if len(set(map(frozenset, columns))) < len(columns):
+        raise ValueError(f"levels names a level twice: {levels!r}. Keep one.")
+    if LEVEL in labels.by_series():
+        raise ValueError(f"The column {LEVEL!r} is needed for results; rename it.")
+    return columns
+
+
+def _join_labels(parts: list[Labels], columns: list[list[Any]]) -> Labels:
+    """Put the levels in a row. A column that one sums over is missing there."""
+    names = ["/".join(map(str, level)) or GRAND_TOTAL for level in columns]
+    level = pd.Index(names).repeat([len(part.ids) for part in parts])
+    ids = pd.Index(np.concatenate([id_texts(part.ids) for part in parts]).tolist())
+    # Store 1 and item 1 need different ids.
+    is_ambiguous = level.isin(level[ids.duplicated(keep=False)]) & (
+        level != GRAND_TOTAL
+    )
+    ids = ids.where(~is_ambiguous, level + "=" + ids)
+    # As objects, or whole numbers beside missing values would become floats.
+    frames = [part.attributes.astype(object) for part in parts]
+    attributes = pd.concat(frames, ignore_index=True)
+    attributes = attributes.where(attributes.notna(), None).assign(**{LEVEL: level})
+    shown = dict.fromkeys(name for part in parts for name in part.shown)
+    return replace(
+        Labels.join(parts),
+        ids=ids,
+        attributes=attributes,
+        shown=[LEVEL, *shown],
+        first_time=parts[0].first_time,
+        is_hierarchy=True,
+    )

@@ -1,0 +1,59 @@
+"""What the forecasters with one model for all series share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from skpi._core._arguments import check_choice
+from skpi._core._typing import Bools
+from skpi._features._holidays import Holidays
+from skpi._features._past import find_past_features
+from skpi.forecasting._base import Forecaster
+from skpi.forecasting._launches._forecasts import young_series
+from skpi.forecasting._model import Model, Traits
+from skpi.forecasting._notes import name_series
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class GlobalForecaster(Forecaster):
+    holidays: Any = None
+    past_features: Sequence[Any] = ()
+    handle_unknown: str = "error"
+
+
+class GlobalModel(Model):
+    holidays: Holidays | None = None
+    past_features: tuple[Any, ...] = ()
+    oldest_launch = 0
+    outgrows_launches_at: ClassVar[
+        int
+    ]  # with more values, the model alone does as well
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(
+            past_features=self.past_features,
+            holidays=self.holidays,
+            pools_unknown=self.forecaster.handle_unknown == "pool",
+            oldest_launch=self.oldest_launch,
+        )
+
+    def learn(self) -> None:
+        own, notes = self.forecaster, list[str]()
+        check_choice(own.handle_unknown, "handle_unknown", ("error", "pool"))
+        self.past_features = find_past_features(own.past_features, self.panel)
+        self.oldest_launch, self.holidays = self.outgrows_launches_at, None
+        if own.holidays is not None:
+            self.holidays = Holidays.fit(own.holidays, self.panel, notes)
+        self.notes = notes
+
+    def note_short(self, is_short: Bools, what: str) -> None:
+        """Name the short series, and apart from them those that are launches."""
+        ids, is_young = self.panel.ids, young_series(self, self.panel, 1)
+        self.notes = [
+            *self.notes,
+            *name_series(ids[is_short & ~is_young], what),
+            *name_series(
+                ids[is_short & is_young], "are short, so follow how others began"
+            ),
+        ]

@@ -1,0 +1,61 @@
+"""The shared parameters that say what the data means, checked against the data."""
+
+from typing import Any
+
+import numpy as np
+
+from skpi._core._arguments import check_choice, draw_seed
+from skpi._core._limits import check_steps
+from skpi.forecasting._lateness import check_has_times, choose_slack
+from skpi.forecasting._model import Context
+from skpi.panel._absent import with_zero_rows
+from skpi.panel._panel import Panel
+from skpi.panel._rows import Rows
+from skpi.panel._schema import Schema
+
+
+def with_absent_rows(rows: Rows, settings: dict[str, Any]) -> Rows:
+    absent = check_choice(settings["absent"], "absent", ("missing", "zero"))
+    return with_zero_rows(rows, settings["freq"]) if absent == "zero" else rows
+
+
+def first_context(
+    settings: dict[str, Any], schema: Schema, panel: Panel, values_per_step: float
+) -> Context:
+    """Settle what only the outermost forecaster decides, and check the data for it."""
+    origin = check_choice(settings["origin"], "origin", ("own", "common"))
+    horizon, slack = settings["horizon"], 0
+    if origin == "common":
+        check_has_times(panel, schema.has_times)
+        if horizon is not None:
+            slack = choose_slack(
+                panel, check_steps(horizon, "horizon"), values_per_step
+            )
+    if not isinstance(settings["discrete"], bool | np.bool_):
+        raise ValueError(
+            f"discrete must be True or False; got {settings['discrete']!r}."
+        )
+    if settings["discrete"]:
+        check_counts(panel)
+    return Context(
+        schema,
+        panel.calendar.season_length,
+        horizon=None,
+        bounds=None,
+        seed=draw_seed(settings["random_state"]),
+        n_series=len(panel),
+        absent_is_zero=settings["absent"] == "zero",
+        shares_origin=origin == "common",
+        is_discrete=bool(settings["discrete"]),
+        slack=slack,
+    )
+
+
+def check_counts(panel: Panel) -> None:
+    if (is_wrong := (panel.values < 0) | (panel.values % 1 > 0)).any():
+        slot = int(is_wrong.argmax())
+        raise ValueError(
+            f"The value of {panel.describe(slot)} is {panel.values[slot]}, but "
+            "discrete=True needs whole numbers that are not negative. Correct it, such "
+            "as by setting returns to 0, or leave discrete False."
+        )

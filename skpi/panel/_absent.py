@@ -1,0 +1,86 @@
+"""Rows for the steps that data leaves out because nothing happened."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skpi._core._typing import Floats, Ints
+from skpi.panel._calendars import Calendar
+from skpi.panel._frequency import ROWS, find_sparse_calendar, ticks_on
+from skpi.panel._layout import check_no_stray, check_one_grid, rows_by_slot, tick_range
+from skpi.panel._panel import ranges, sum_by
+from skpi.panel._rows import Rows
+
+_SHORTEST_SPAN = 400  # is assumed of any data, so that a pause of years can pass
+
+
+def with_zero_rows(
+    rows: Rows, freq: Any, calendar: Calendar | None = None, last_time: Any = None
+) -> Rows:
+    """Add a 0 for each absent step, from a series' first row to the panel's last value.
+
+    It takes the features of the series' previous row. Missing ones would give the zeros
+    away to a model, which would then expect a sale wherever it is told a price.
+    """
+    if isinstance(freq, str) and freq == ROWS:
+        raise ValueError(
+            f'With freq="{ROWS}" no step is absent, so absent="zero" cannot apply. '
+            "Drop one of the two."
+        )
+    observed = ~np.isnan(rows.y)
+    if rows.times is None or (last_time is None and not observed.any()):
+        return rows
+    is_inferred = freq is None and calendar is None
+    calendar = calendar or find_sparse_calendar(rows.times, freq, rows.schema.time_col)
+    distinct = ticks_on(calendar, rows.times, rows.schema.time_col)
+    check_no_sparse_stray(distinct, calendar)
+    ticks = distinct[rows.moment]
+    end = ticks[observed].max() if last_time is None else tick_of(calendar, last_time)
+    first, last = tick_range(rows.series, ticks, len(rows.ids))
+    last = np.maximum(last, end)
+    source, offsets = rows_by_slot(rows, ticks, first, last)
+    if is_inferred:
+        check_one_grid(rows, source, offsets)
+
+    is_absent, start = source < 0, distinct[0]
+    is_donor = np.append(observed, False)[source]
+    is_donor[offsets[:-1]] = True
+    previous = np.maximum.accumulate(np.arange(len(source)) * is_donor)
+    donors = np.where(is_absent, source[previous], source)
+    moment = ranges(first - start, np.diff(offsets))
+    # Rows with no value may lie in the future, which has no zeros yet.
+    if last.max() > end:
+        kept = ~is_absent | (moment <= end - start)
+        donors, moment, is_absent = donors[kept], moment[kept], is_absent[kept]
+    series, weights = rows.series[donors], rows.weights
+    if weights is not None:
+        weights = np.where(is_absent, _usual_weights(rows)[series], weights[donors])
+    return replace(
+        rows,
+        series=series,
+        times=calendar.to_times(np.arange(start, last.max() + 1)),
+        moment=moment,
+        y=np.where(is_absent, 0, rows.y[donors]),
+        weights=weights,
+        other_columns=rows.other_columns.reset_index(drop=True).iloc[donors],
+        source=rows.source[donors],
+    )
+
+
+def check_no_sparse_stray(ticks: Ints, calendar: Calendar) -> None:
+    """Refuse a gap that dwarfs the rest of the span, all of which counts as data."""
+    rest = np.ptp(ticks) - np.diff(ticks).max(initial=0)
+    check_no_stray(ticks, calendar, max(int(rest), _SHORTEST_SPAN))
+
+
+def tick_of(calendar: Calendar, time: Any) -> int:
+    return int(ticks_on(calendar, pd.Index([time]), None)[0])
+
+
+def _usual_weights(rows: Rows) -> Floats:
+    """Return each series' mean weight, among the rows that count."""
+    assert rows.weights is not None
+    n_counted = np.bincount(rows.series[rows.weights > 0], minlength=len(rows.ids))
+    return sum_by(rows.series, rows.weights) / n_counted.clip(1)

@@ -1,0 +1,92 @@
+"""Appending observations to a panel, for series old and new."""
+
+import numpy as np
+import pandas as pd
+
+from skpi._core._typing import Ints
+from skpi.panel._absent import check_no_sparse_stray
+from skpi.panel._frequency import like, ticks_on
+from skpi.panel._ids import find_ids
+from skpi.panel._later import extend, place_after
+from skpi.panel._new_series import first_rows, with_new_series
+from skpi.panel._panel import Panel, ranges
+from skpi.panel._repeats import check_no_repeats
+from skpi.panel._rows import Rows
+
+_ONLY_NEW_ROWS = "update takes only new rows; to correct old ones, fit again."
+_ZEROS_ARE_OLD = (
+    ' With absent="zero", steps with no row are already taken as 0: give all series\' '
+    "rows for a date together, and mark those that are late with NaN."
+)
+
+
+def append_observations(
+    panel: Panel, rows: Rows, blank_rows: Ints, *, absent_is_zero: bool
+) -> tuple[Panel, Ints]:
+    """Return the panel up to the last new value, and the blank rows after that."""
+    if (find_ids(panel.ids, rows.ids) < 0).any():
+        panel, rows, blank_rows = _begin_new_series(panel, rows, blank_rows)
+    remedy = _ONLY_NEW_ROWS + _ZEROS_ARE_OLD * absent_is_zero
+    later = place_after(panel, rows, blank_rows, remedy)
+    n_rows = np.maximum(later.longest_steps(len(panel)), blank_rows)
+    n_steps = later.take(np.flatnonzero(~np.isnan(rows.y))).longest_steps(len(panel))
+    fills_zeros = absent_is_zero and rows.times is not None
+    if fills_zeros:
+        check_no_sparse_stray(_span_and_ends(panel, n_steps), panel.calendar)
+        n_steps = (panel.ends + n_steps).max() - panel.ends
+    if not n_steps.any():
+        return panel, n_rows
+    later = later.take(np.flatnonzero(later.steps <= n_steps[later.series]))
+    grown = extend(panel, later, n_steps, carries_features=fills_zeros)
+    if fills_zeros:
+        n_zeros = (n_steps - blank_rows).clip(0)
+        grown.values[ranges(grown.last - n_zeros + 1, n_zeros)] = 0
+    grown.values[later.slots_in(grown, n_steps)] = later.rows.y
+    grown = grown.before(0) if np.isnan(grown.values[grown.last]).any() else grown
+    return grown, np.maximum(n_rows, n_steps) - (grown.lengths - panel.lengths)
+
+
+def _span_and_ends(panel: Panel, n_steps: Ints) -> Ints:
+    """Return every tick so far, and the new end."""
+    ticks = np.arange(panel.starts.min(), panel.ends.max() + 1)
+    return np.union1d(ticks, panel.ends + n_steps)
+
+
+def _begin_new_series(
+    panel: Panel, rows: Rows, blank_rows: Ints
+) -> tuple[Panel, Rows, Ints]:
+    """Add each new series' first value, and return the rows that are left."""
+    is_new = (find_ids(panel.ids, rows.ids) < 0)[rows.series]
+    heads = first_rows(rows, is_new & ~np.isnan(rows.y))
+    begins = np.full(len(rows.ids), np.iinfo(np.int64).max)
+    begins[rows.series[heads]] = rows.moment[heads]
+    rest = rows.take(np.flatnonzero(~is_new | (rows.moment > begins[rows.series])))
+    if not len(heads):
+        return panel, rest, blank_rows
+    ticks: Ints = np.zeros(len(heads), np.intp)
+    stamps, name = None, rows.schema.time_col
+    if rows.times is not None:
+        check_no_repeats(rows, rows.series * len(rows.times) + rows.moment)
+        stamps = rows.times.take(rows.moment[heads])
+        if panel.stamps is None:
+            ticks = ticks_on(panel.calendar, rows.times, name)[rows.moment[heads]]
+        else:
+            stamps = like(panel.stamps, stamps, name)
+            ticks = _ticks_of_stamps(
+                panel, stamps, like(panel.stamps, rows.times, name)
+            )
+    grown, is_added = with_new_series(
+        panel, rows.take(heads), ticks, rows.y[heads], stamps
+    )
+    n_blank = np.zeros(len(grown), dtype=np.intp)
+    n_blank[~is_added] = blank_rows
+    return grown, rest, n_blank
+
+
+def _ticks_of_stamps(panel: Panel, stamps: pd.Index, given: pd.Index) -> Ints:
+    """Where rows are steps, count the distinct times from the panel's last one."""
+    assert panel.stamps is not None
+    times = panel.stamps.unique().union(given)
+    return (
+        panel.ends.max() + times.get_indexer(stamps) - times.get_loc(panel.stamps.max())
+    )
