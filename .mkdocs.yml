@@ -6,6 +6,7 @@ nav:
   - tables.md
   - forecasting.md
   - data.md
+  - planning.md
   - columns.md
   - totals.md
   - pipelines.md
