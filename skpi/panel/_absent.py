@@ -64,7 +64,7 @@ def with_zero_rows(
         moment=moment,
         y=np.where(is_absent, 0, rows.y[donors]),
         weights=weights,
-        other_columns=rows.other_columns.reset_index(drop=True).iloc[donors],
+        other_columns=rows.other_columns.iloc[donors].reset_index(drop=True),
         source=rows.source[donors],
     )
 
