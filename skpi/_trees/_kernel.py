@@ -7,12 +7,12 @@ instruction serves 16 to 64 rows.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numba
 import numpy as np
 from numba import types
+
+from skpi._core._compiling import kernel
 
 _BLOCK = 512
 # LightGBM reads anything this close to zero as zero.
@@ -35,19 +35,6 @@ _SIGNATURES = [
     types.void(types.Array(dtype, 2, "A", readonly=True), types.float64[::1], *_FOREST)
     for dtype in (types.float32, types.float64)
 ]
-
-
-def _compile(function: Callable[..., None]) -> Any:
-    try:
-        return numba.njit(_SIGNATURES, nogil=True, cache=True)(function)
-    except Exception:  # a damaged cache fails in any way that unpickling can
-        pass
-    try:
-        numba.njit(nogil=True, cache=True)(function).recompile()  # empties the cache
-        return numba.njit(_SIGNATURES, nogil=True, cache=True)(function)
-    except (RuntimeError, OSError):
-        # Neither the installation nor the user's cache folder can be written.
-        return numba.njit(_SIGNATURES, nogil=True)(function)
 
 
 @numba.njit
@@ -97,7 +84,7 @@ def _add_trees(
             total[row] += leaf_value[first_leaf + np.uint64(leaf[row])]
 
 
-@_compile
+@kernel(*_SIGNATURES)
 def predict_rows(
     X: np.ndarray,
     out: np.ndarray,
