@@ -1,11 +1,13 @@
 """The times at which a group of series can be added, though they may end apart."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from skpi._core._arguments import as_name, name_some
+from skpi._core._limits import VALUES_PER_BLOCK
 from skpi._core._typing import Bools, Floats, Ints
 from skpi._forecast._labels import Labels
 from skpi._forecast._runs import Runs, join_times
@@ -34,9 +36,7 @@ def line_up(labels: Labels, group: Ints, leaders: Ints, notes: list[str]) -> Lin
     if not is_odd.any():
         totals = Runs(future.lengths, future.times).take(leaders)
         total_of = totals.offsets[group[future.series]] + future.places
-        history = _add_histories(
-            group[past.series], past.times, past.values, len(leaders)
-        )
+        history = _add_by_block(past, group, len(leaders))
         return LinedUp(totals, history, total_of, np.zeros(len(totals.times)))
     # Row numbers are no times, and running totals count from each series' own end.
     if labels.schema.has_times and past.lengths.any():
@@ -102,6 +102,23 @@ def _last_runs(is_complete: Bools, owners: Ints) -> Bools:
     runs = np.where(is_complete, np.cumsum(~is_complete), -1)
     return is_complete & (
         runs == pd.Series(runs).groupby(owners).transform("max").array
+    )
+
+
+def _add_by_block(past: Runs, group: Ints, n_groups: int) -> Runs:
+    """Add a block of series at a time, since a huge panel's history fills memory."""
+    assert past.values is not None
+    offsets, parts = past.offsets, []
+    cuts = np.flatnonzero(np.diff(offsets[:-1] // VALUES_PER_BLOCK)) + 1
+    for first, stop in pairwise([0, *cuts, len(group)]):
+        rows = slice(offsets[first], offsets[stop])
+        owners = group[first:stop].repeat(past.lengths[first:stop])
+        parts.append(
+            _add_histories(owners, past.times[rows], past.values[rows], n_groups)
+        )
+    joined = Runs.join(parts)
+    return _add_histories(
+        joined.series % n_groups, joined.times, joined.values, n_groups
     )
 
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from skpi._core._arguments import name_some
-from skpi._core._limits import check_size
+from skpi._core._limits import VALUES_PER_BLOCK, check_size
 from skpi._core._typing import Ints
 from skpi.panel._calendars import Calendar, Counter, show
 from skpi.panel._features import read_features
 from skpi.panel._frequency import ROWS, ROWS_REMEDY, find_calendar, ticks_on
-from skpi.panel._panel import Panel, gather
+from skpi.panel._panel import Panel, gather, position_type
 from skpi.panel._repeats import check_no_repeats
 from skpi.panel._rows import Rows
 
@@ -70,17 +70,21 @@ def build_panel(rows: Rows, freq: Any, like: Panel | None = None) -> tuple[Panel
     source, offsets = rows_by_slot(kept, ticks, first, last)
     if freq is None and calendar is None:
         check_one_grid(kept, source, offsets)
+    calendar, by_row_order = timeline.calendar, timeline.by_row_order
+    del timeline, ticks  # the values need the memory
+    values = kept.y[source]
+    values[source < 0] = np.nan
     known = None if like is None else like.kinds
     changing, static, kinds = read_features(kept, source[offsets[:-1]], known)
     stamps = None
-    if timeline.by_row_order and kept.times is not None:
+    if by_row_order and kept.times is not None:
         stamps = kept.times.take(kept.moment[source])
     panel = Panel(
         kept.ids,
-        np.append(kept.y, np.nan)[source],
+        values,
         offsets,
         first,
-        timeline.calendar,
+        calendar,
         gather(changing, source),
         static,
         None if kept.weights is None else np.append(kept.weights, 0)[source],
@@ -94,11 +98,15 @@ def rows_by_slot(rows: Rows, ticks: Ints, first: Ints, last: Ints) -> tuple[Ints
     """Return each slot's row or -1, and offsets, for series that span these ticks."""
     offsets = np.append(0, np.cumsum(last - first + 1))
     check_size(offsets[-1], "A slot for every step", f"Check freq. {ROWS_REMEDY}")
-    positions = ticks + (offsets[:-1] - first)[rows.series]
-    source = np.full(offsets[-1], -1)
-    source[positions] = np.arange(len(rows))
+    shifts, source = (
+        offsets[:-1] - first,
+        np.full(offsets[-1], -1, position_type(len(rows))),
+    )
+    for start in range(0, len(rows), VALUES_PER_BLOCK):
+        block = slice(start, min(start + VALUES_PER_BLOCK, len(rows)))
+        source[ticks[block] + shifts[rows.series[block]]] = np.r_[block]
     if np.count_nonzero(source >= 0) < len(rows):
-        check_no_repeats(rows, positions)
+        check_no_repeats(rows, ticks + shifts[rows.series])
     return source, offsets
 
 

@@ -231,6 +231,11 @@ def ranges(starts: Ints, lengths: Ints) -> Ints:
     return np.arange(lengths.sum()) + np.repeat(starts - n_before, lengths)
 
 
+def position_type(n_items: int) -> type[np.signedinteger[Any]]:
+    """Return a type for an index of each row, of which a huge frame has several."""
+    return np.int32 if n_items < np.iinfo(np.int32).max else np.int64
+
+
 def evenly_spaced(n_items: int, most: int) -> Ints:
     """Pick at most `most` of `n_items` indices."""
     n_picked = min(n_items, max(most, 1))

@@ -13,7 +13,7 @@ from skpi._core._arguments import check_sample_weight
 from skpi._core._typing import Floats, Ints
 from skpi.panel._ids import read_ids
 from skpi.panel._input_frame import to_columns, with_id_level, with_ids_from_level
-from skpi.panel._panel import ranges
+from skpi.panel._panel import position_type, ranges
 from skpi.panel._row_order import order_without_times
 from skpi.panel._schema import (
     DEFAULT_COLUMNS,
@@ -192,7 +192,7 @@ def _filled_rows(frame: pd.DataFrame, target: Floats, keys: list[Any]) -> Ints:
     for name in (*keys, *frame.columns):
         if empty.any():
             empty[empty] = frame[name][empty].isna().to_numpy()
-    return np.flatnonzero(~empty)
+    return np.flatnonzero(~empty).astype(position_type(len(empty)))
 
 
 def _used(codes: Ints, labels: pd.Index) -> tuple[Ints, pd.Index]:

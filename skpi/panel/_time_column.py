@@ -10,6 +10,7 @@ from skpi._columns._times import parse_dates, unreadable_time
 from skpi._core._typing import Ints
 from skpi.panel._calendars import as_timestamps
 from skpi.panel._frequency import ROWS
+from skpi.panel._panel import position_type
 
 DAYS, HOURS, MONTHS, WEEKS, QUARTERS = "%Y%m%d", "%Y%m%d%H", "%Y%m", "%G%V", "%Y%q"
 NUMBER_LAYOUTS = (DAYS, HOURS, MONTHS, WEEKS, QUARTERS)
@@ -39,7 +40,7 @@ def read_times(
         )
     values, layout = _parse(pd.Index(distinct), name, layout)
     places, times = pd.factorize(values, sort=True)
-    return times, places[codes], layout
+    return times, places.astype(position_type(len(times)))[codes], layout
 
 
 def _parse(values: pd.Index, name: Any, layout: str | None) -> tuple[pd.Index, Any]:
