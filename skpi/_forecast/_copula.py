@@ -16,6 +16,7 @@ FEWEST_ORIGINS = 4  # fewer show no correlation worth having
 _POOLED_SERIES = 500  # enough for one mean correlation
 _ERRORS_WORTH_COMPUTING = 20_000_000  # of the cheapest forecasts, a few seconds
 _ORIGINS_ON_HUGE_PANELS = 24  # kept whatever they cost
+_DRAWS_IN_CACHE = 40_000  # which is much quicker to pass over than main memory
 _RECENT_ORIGINS = 250, 1_000  # ten horizons' worth, within this range
 
 
@@ -60,17 +61,25 @@ class Copula(Versioned):
         dates = steps - delays[:, None]
         common = normals(make_keys(seed, salt, Purpose.COMMON, dates), n_paths)
         common *= np.sqrt(self.series_correlation)
-        pooled = normals(own_keys, n_paths)
-        pooled *= np.sqrt(1 - self.series_correlation)
-        pooled += common if len(delays) == 1 else common[delay_of]
-        if len(self.table.ticks) < FEWEST_ORIGINS:
-            return self.step_factor @ pooled
-        errors, n_origins = self.table.of(panel)
-        units = _directions(errors, self.centred).transpose(0, 2, 1)
-        trust = (_trust(n_origins, horizon)[:, None] * units.any(axis=2))[:, :, None]
-        weights = normals(make_keys(seed, Purpose.ORIGINS, self.table.ticks), n_paths)
-        scores = (np.sqrt(1 - trust) * self.step_factor) @ pooled
-        scores += (np.sqrt(trust) * units) @ weights
+        of_pooled = np.broadcast_to(self.step_factor, (len(panel), horizon, horizon))
+        of_origins = np.empty((len(panel), horizon, 0))
+        weights: Floats = np.empty((0, n_paths))
+        if len(ticks := self.table.ticks) >= FEWEST_ORIGINS:
+            errors, n_origins = self.table.of(panel)
+            units = _directions(errors, self.centred).transpose(0, 2, 1)
+            trust = _trust(n_origins, horizon)[:, None] * units.any(axis=2)
+            of_pooled = np.sqrt(1 - trust)[:, :, None] * self.step_factor
+            of_origins = np.sqrt(trust)[:, :, None] * units
+            weights = normals(make_keys(seed, Purpose.ORIGINS, ticks), n_paths)
+        scores = np.empty((len(panel), horizon, n_paths))
+        size = max(_DRAWS_IN_CACHE // (horizon * n_paths), 1)
+        for start in range(0, len(panel), size):
+            some = slice(start, start + size)
+            pooled = normals(own_keys[some], n_paths)
+            pooled *= np.sqrt(1 - self.series_correlation)
+            pooled += common if len(delays) == 1 else common[delay_of[some]]
+            np.matmul(of_pooled[some], pooled, out=scores[some])
+            scores[some] += of_origins[some] @ weights
         return scores
 
 

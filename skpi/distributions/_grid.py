@@ -8,8 +8,11 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from skpi._core._arguments import check_fractions
+from skpi._core._extras import import_late
 from skpi._core._typing import Floats, Ints
 from skpi.distributions._base import Distribution
+
+_DRAWS_WORTH_COMPILING = 1_000_000
 
 
 class QuantileGrid(Distribution):
@@ -58,6 +61,9 @@ class QuantileGrid(Distribution):
 
     def _rows_at(self, rows: Ints, z: Floats) -> Floats:
         knots = ndtri(self.levels)
+        if z.size >= _DRAWS_WORTH_COMPILING and len(z) == len(rows):
+            read_grid = import_late("skpi.distributions._grid_kernel").read_grid
+            return read_grid(knots, self.values[rows], np.require(z, float, ["C", "W"]))
         segment = _count_at_most(knots[1:-1], z)
         along = (z - knots[segment]) / np.diff(knots)[segment]
         cell = segment + rows[:, None] * len(knots)
