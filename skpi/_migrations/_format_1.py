@@ -20,13 +20,13 @@ from skpi._forecast._forecast import Forecast
 from skpi._forecast._joint import Joint
 from skpi._forecast._simulated import Simulated
 from skpi._inner._appetite import Appetite
+from skpi._migrations._default_1._model import FirstIntervalModel
 from skpi.distributed._forecaster import with_keys
 from skpi.distributions._derived import Floor, Transformed
 from skpi.distributions._inverse import InverseTransform
 from skpi.distributions._reading import subset
 from skpi.forecasting._assembly import SimulatedPaths, dependence_of
 from skpi.forecasting._base import Forecaster, fitted_attributes, model_of
-from skpi.forecasting._default._model import IntervalModel
 from skpi.forecasting._hindcasts import Hindcasts
 from skpi.forecasting._model import Model
 from skpi.forecasting._reduction._design import Design
@@ -67,7 +67,8 @@ def migrate(cls: type, state: State) -> State:
 
 def _forecaster(cls: type, state: State) -> State:
     unfitted: Any = object.__new__(cls)
-    model = object.__new__(unfitted._model_type)
+    kind: Any = FirstIntervalModel if "_early" in state else unfitted._model_type
+    model = object.__new__(kind)
     blank_rows, inner = state.pop("_blank_rows"), state.pop("forecaster_", None)
     for name, value in state.items():
         if name in _MOVED_TO_MODEL:
@@ -81,9 +82,9 @@ def _forecaster(cls: type, state: State) -> State:
     if "_naive" in state:
         model.naive = model_of(model.naive)
         model.encoders = _encoders(model.encoders)
-    if isinstance(model, BacktestModel | ConformalModel | IntervalModel):
+    if isinstance(model, BacktestModel | ConformalModel | FirstIntervalModel):
         model.longest_step = model.context.horizon
-    if isinstance(model, IntervalModel):
+    if isinstance(model, FirstIntervalModel):
         model.choose_hindcasts()
     if isinstance(model, ReductionModel):
         _settle_reduction(model)

@@ -142,6 +142,9 @@ class Scaled(Distribution):
         return np.select([signs > 0, signs < 0], [below, 1 - below], values >= 0)
 
 
+_ROWS_PER_BLOCK = 20_000
+
+
 class Floor(Versioned):
     """The function of a `Transformed` that keeps each row above its own floor."""
 
@@ -202,6 +205,20 @@ class Transformed(Distribution):
 
     def _check_levels(self, levels: Floats) -> None:
         self.base._check_levels(1 - levels if self.decreasing else levels)
+
+
+def floored_grid(levels: Floats, ordered: Floats, floors: Floats) -> Distribution:
+    """Join rows of ordered quantiles, without a copy, and keep each above its floor."""
+    mean = np.empty(len(ordered))
+    grid = QuantileGrid(levels, ordered[:0])
+    for start in range(0, len(ordered), _ROWS_PER_BLOCK):
+        rows = slice(start, start + _ROWS_PER_BLOCK)
+        part = QuantileGrid(levels, ordered[rows])
+        own, cut = part.mean, np.flatnonzero(part.values[:, 0] < floors[rows])
+        own[cut] = Transformed(part._take(cut), Floor(), [floors[rows][cut]]).mean
+        mean[rows] = np.maximum(own, floors[rows])
+    grid.values, grid._mean = ordered, mean
+    return Transformed(grid, Floor(), [floors], mean=mean)
 
 
 class Stacked(Distribution):

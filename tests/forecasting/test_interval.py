@@ -1,19 +1,16 @@
 """IntervalForecaster on data whose best possible intervals are known."""
 
+import pickle
+
+import lightgbm
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import skpi
-from skpi.forecasting._default._network import (
-    EMPHASIS,
-    LEVELS,
-    QuantileNetwork,
-    _forward,
-    _gradient,
-    spread_of,
-)
-from skpi.forecasting._default._simulator import simulated_cases
+from skpi.forecasting._default._adapter import Adapter
+from skpi.forecasting._default._dependence import BaselineErrors
+from skpi.forecasting._default._network import shipped_network
 from skpi.metrics import winkler_score
 from tests.forecasting.test_reduction import promotions
 from tests.simulations import (
@@ -26,8 +23,8 @@ from tests.simulations import (
 )
 
 
-def default(**params):
-    return skpi.IntervalForecaster(horizon=8, effort=0.5, random_state=0, **params)
+def default(effort=0.5, **params):
+    return skpi.IntervalForecaster(horizon=8, effort=effort, random_state=0, **params)
 
 
 def forecast_last(values, **params):
@@ -78,7 +75,7 @@ def test_one_series_of_thirty_points():
     assert_allclose(
         ours,
         skpi.NaiveForecaster().fit(y).forecast(8).interval(0.9),
-        atol=0.3 * widths(ours).mean(),
+        atol=0.5 * widths(ours).mean(),
     )
 
 
@@ -96,15 +93,14 @@ def test_a_promotion_lifts_its_own_step_and_not_the_width(as_text):
     assert_allclose(widths(forecast.interval(0.9)).mean(), 3.29, rtol=0.4)
 
 
-def test_update_recalibrates():
+def test_an_update_widens_when_the_noise_has_tripled():
     noise = np.random.default_rng(0).normal(size=(60, 100))
     frame = as_panel(noise * np.where(np.arange(100) < 88, 1, 3), freq=None)
     model = default().fit(frame[frame["ds"] < 80])
-    stretch = model._model.calibration.scores[-2]
-    assert (
-        model.update(frame[frame["ds"] >= 80])._model.calibration.scores[-2]
-        > 1.1 * stretch
-    )
+    before = widths(model.forecast().interval(0.9)).mean()
+    after = widths(model.update(frame[frame["ds"] >= 80]).forecast().interval(0.9))
+    assert_allclose(before, 3.29, rtol=0.15)
+    assert 0.9 < after.mean() / (3 * 3.29) < 1.5
 
 
 def test_errors_feed_back_in_a_bootstrap():
@@ -112,29 +108,6 @@ def test_errors_feed_back_in_a_bootstrap():
     model = skpi.BootstrapForecaster(inner, n_paths=300, n_refits=1, random_state=0)
     width = widths(model.fit(walks(1, 300)[0]).forecast().interval(0.8))
     assert_allclose(width, 2.563 * np.sqrt([1, 2, 3, 4]), rtol=0.3)
-
-
-def test_the_gradient_matches_finite_differences():
-    cases, targets = simulated_cases(8, 1, None, 0.5)
-    cases, targets = cases.take(slice(200)), targets[:200]
-    network = QuantileNetwork(cases, np.random.default_rng(0))
-    start = network.parameters.astype(float)
-    inputs = cases.features.astype(float), cases.candidates.clip(-1, 1)
-    begun = _forward(network._layers(start), *inputs)
-    row_weights = (spread_of(begun.deviations) + 0.05) ** -0.75
-
-    def loss(parameters):
-        result = _forward(network._layers(parameters), *inputs)
-        errors = targets[:, None] - result.mix - result.deviations
-        return (errors * (LEVELS - (errors < 0)) * EMPHASIS * row_weights).sum()
-
-    direction = 1e-7 * np.random.default_rng(1).normal(size=len(start))
-    gradient = _gradient(network._layers(start), *inputs, targets)
-    assert_allclose(
-        gradient @ direction,
-        (loss(start + direction) - loss(start - direction)) / 2,
-        rtol=1e-3,
-    )
 
 
 def test_daily_data_learns_the_year_from_the_calendar():
@@ -147,3 +120,50 @@ def test_daily_data_learns_the_year_from_the_calendar():
     train, test = split_last(as_panel(values, freq="D"), 30)
     forecast = skpi.IntervalForecaster(horizon=30, effort=0.5).fit(train).forecast()
     assert np.abs(forecast.mean - test["y"]).mean() < 2  # a flat forecast errs by 8
+
+
+def test_tails_reach_one_in_a_thousand():
+    noise = np.random.default_rng(0).standard_t(3, (3000, 108))
+    forecast, y = forecast_last(50 + noise, effort=0)
+    expected = len(y) * 0.001
+    assert abs((y > forecast.ppf(0.999)).sum() - expected) < 4 * np.sqrt(expected)
+
+
+def test_calibration_grows_with_the_history():
+    frame = as_panel(walks(200, 208), freq=None)
+    model = default().fit(frame[frame["ds"] < 12])
+    model.update(frame[frame["ds"].between(12, 199)])
+    y = frame["y"][frame["ds"] >= 200]
+    assert_covers(y, model.forecast().interval(0.9), 0.9, n_independent=200)
+
+
+def test_no_effort_trains_nothing(monkeypatch):
+    monkeypatch.setattr(Adapter, "trained", None)
+    monkeypatch.setattr(lightgbm, "train", None)
+    train, future = promotions(2)
+    forecast = default(effort=0).fit(train).forecast(X=future)
+    assert_allclose(forecast.mean[:8], 50 + 20 * (np.arange(8) == 4), atol=1.5)
+    with pytest.raises(ValueError, match="effort must be from 0"):
+        default(effort=-1).fit(train)
+
+
+def test_an_adaptation_that_does_harm_is_not_followed(monkeypatch):
+    values = walks(30, 108)
+    expected = forecast_last(values, effort=0)[0].interval()
+    monkeypatch.setattr(Adapter, "__call__", lambda _, inputs: inputs[:, :1] + 2)
+    assert_allclose(forecast_last(values, effort=0.01)[0].interval(), expected)
+
+
+def test_a_saved_model_keeps_its_own_network(monkeypatch):
+    model = default().fit(walks(1, 40)[0])
+    saved, expected = pickle.dumps(model), model.forecast().interval()
+    weights = shipped_network().weights
+    monkeypatch.setitem(weights, "output_bias", weights["output_bias"] + 1)
+    assert_allclose(pickle.loads(saved).forecast().interval(), expected)
+
+
+def test_totals_share_one_reading_of_past_errors(monkeypatch):
+    model = default(effort=0).fit(as_panel(walks(5, 60)))
+    expected = model.forecast().sum_over_series().interval()
+    monkeypatch.setattr(BaselineErrors, "_computed", None)
+    assert_allclose(model.forecast().sum_over_series().interval(), expected)

@@ -11,7 +11,7 @@ from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
 from skpi.distributions._reading import spread
 from skpi.forecasting._model import Model, required_horizon
-from skpi.panel._panel import evenly_spaced, gather
+from skpi.panel._panel import Panel, evenly_spaced, gather
 from skpi.panel._scales import ErrorScale
 
 _SHARE_OF_GAP = 0.75  # the sum's forecast errs too, so the gap is not closed
@@ -30,9 +30,12 @@ class Alignment(Versioned):
         return ((ticks == self.tick)[:, None] * self.shifts[:horizon]).ravel()
 
 
-def align(model: Model, most_history: int) -> Alignment:
-    """Compare the sum of the forecasts with the forecast of the sum, on one scale."""
-    panel, horizon = model.panel, required_horizon(model)
+def align(model: Model, panel: Panel, most_history: int, half_trust: int) -> Alignment:
+    """Compare the sum of the forecasts with the forecast of the sum, on one scale.
+
+    With `half_trust` series, the sum counts half as much as with very many.
+    """
+    horizon = required_horizon(model)
     ticks, counts = np.unique(panel.ends, return_counts=True)
     tick = int(ticks[counts.argmax()])
     together = np.flatnonzero(panel.ends == tick)
@@ -51,7 +54,7 @@ def align(model: Model, most_history: int) -> Alignment:
     parts = model.distribution(members, members.last, horizon)
     mean = weights @ parts.mean.reshape(-1, horizon)
     unit = weights @ spread(parts).reshape(-1, horizon)
-    share = _SHARE_OF_GAP * len(whole) / (len(whole) + _FEWEST_SERIES)
+    share = _SHARE_OF_GAP * len(whole) / (len(whole) + half_trust)
     gap = model.mean(total, total.last, horizon)[0] - mean
     shifts = share * gap / np.maximum(unit, 1e-12)
     return Alignment(tick, shifts.clip(-1, 1))

@@ -1,104 +1,110 @@
-"""What the latest origins say about the learner's centre and width."""
+"""What the latest origins say: how far to trust the adaptation, and how wide to be."""
 
-from dataclasses import dataclass, field, replace
-from itertools import product
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 from scipy.special import ndtri, softmax
 
-from skpi._core._pinball import pinball_loss
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
 from skpi.distributions import QuantileGrid
 from skpi.distributions._reading import at_scores
-from skpi.forecasting._default._cases import Cases
-from skpi.forecasting._default._learner import Learner
-from skpi.forecasting._default._network import (
-    EMPHASIS,
-    KNOTS,
-    LEVELS,
-    MEDIAN,
-    error_unit,
-)
+from skpi.forecasting._default._adaptation import Adaptation
+from skpi.forecasting._default._examples import Examples, Rows
+from skpi.forecasting._default._head import KNOTS, LEVELS, Head, error_unit, losses
 
-_MOVE_SHARES = np.array(list(product((0, 0.2, 0.4, 0.6), (0, 0.1, 0.2, 0.3))))
-_WALK_SHARES = np.linspace(0, 1, 6)
-_LARGEST_ERROR = 6  # spreads, so that one outlier does not choose the shares
-_MOST_EVIDENCE = 200  # past this, near ties between shares would turn into jumps
-_MOST_NARROWING = 0.1  # too narrow costs more than too wide, which may double
-_IN_SAMPLE_PENALTY = 1.5  # the learner has seen the cases, which flatters it
+_SHARES = np.linspace(0, 1, 5)
+_LARGEST_LOSS = 8  # times the mean, so that one outlier does not choose a share
+_MOST_EVIDENCE = 400  # past this, near ties between shares would turn into jumps
+_DOUBT = 1.0  # the log odds against following a correction fully, before any evidence
+_NEGLIGIBLE_SHARE = 0.05  # not worth its time in a forecast
+_STRETCHES = 0.85, 2.5  # too narrow costs more than too wide
+_FAR_TAIL = 2.0  # a normal score
+_BODY = (LEVELS >= 0.8) & (LEVELS <= 0.95)  # the levels that set the overall stretch
 # The independent errors at which each correction counts half.
-_HALF_TRUST_MOVES, _HALF_TRUST_TAIL, _HALF_TRUST_WALK = 20, 10, 10
+_HALF_TRUST_STRETCH, _HALF_TRUST_TAIL = 40, 10
 
 
-@dataclass(frozen=True)
-class Calibration(Versioned):
+@dataclass(frozen=True, eq=False)
+class HeldOutCalibration(Versioned):
     """Corrections, each shrunk towards none where the evidence is thin.
 
     Attributes
     ----------
-    move_shares : array of shape (2,)
-        How far to follow each of the learner's moves.
+    adapter_share, tree_share : float
+        How far to follow each part of the adaptation.
     scores : array of shape (n_levels,)
-        The normal score at which to read the learner for each level.
-    walk_share : float
-        The weight of the textbook random walk, which a short series cannot teach the
-        networks to equal.
+        The normal score at which to read the result for each level.
     """
 
-    move_shares: Floats = field(default_factory=lambda: np.zeros(2))
+    adapter_share: float = 0.0
+    tree_share: float = 0.0
     scores: Floats = field(default_factory=lambda: KNOTS)
-    walk_share: float = 0.0
 
-    def apply(self, learner: Learner, cases: Cases) -> Floats:
-        quantiles, moves = learner.predict(cases)
-        quantiles = at_scores(QuantileGrid(LEVELS, quantiles), self.scores[None])
-        quantiles += (moves * self.move_shares).sum(axis=1, keepdims=True)
-        return quantiles + self.walk_share * (_walk_quantiles(cases) - quantiles)
+    @classmethod
+    def fit(cls, adaptation: Adaptation, held_out: Examples, evidence: float) -> Self:
+        """Fit to examples that the adaptation has not seen, worth `evidence` errors."""
+        rows, targets = held_out.rows, held_out.targets
+        quantiles = Head(rows.outputs, rows.forecasts).quantiles
+        unit, adapter_share, tree_share = error_unit(quantiles), 0.0, 0.0
+        if adaptation.adapter is not None:
+            corrections = adaptation.corrections(rows)
 
-    def refitted(
-        self,
-        early: Learner,
-        final: Learner,
-        cases: Cases,
-        targets: Floats,
-        evidence: float,
-    ) -> Self:
-        """Fit to cases unseen by `early`, worth `evidence` independent errors."""
-        quantiles, moves = early.predict(cases)
-        errors = targets - quantiles[:, MEDIAN]
-        remaining = (errors[:, None] - moves @ _MOVE_SHARES.T) / error_unit(quantiles)
-        losses = np.log(np.abs(remaining).clip(max=_LARGEST_ERROR).mean(axis=0) + 1e-9)
-        shares = softmax(-min(evidence, _MOST_EVIDENCE) * losses) @ _MOVE_SHARES
-        shares *= evidence / (evidence + _HALF_TRUST_MOVES)
-        # The final learner has absorbed part of any change in volatility, so errors are
-        # set against the mean of both learners' widths.
-        both = quantiles + final.quantiles(cases)
-        shape = QuantileGrid(LEVELS, (both - both[:, [MEDIAN]]) / 2)
-        places = shape.cdf(errors - moves @ shares).clip(1e-12, 1 - 1e-12)
-        seen, nominal = np.quantile(ndtri(places), LEVELS), np.abs(KNOTS)
-        excess = np.abs(seen - seen[::-1]) / 2 - nominal  # the same on both sides
-        excess = excess.clip(-_MOST_NARROWING * nominal, nominal)
-        in_tail = evidence * np.minimum(LEVELS, 1 - LEVELS)
-        trust = in_tail / (in_tail + _HALF_TRUST_TAIL)
-        scores = np.sort(KNOTS + np.sign(KNOTS) * excess * trust)
-        return replace(self, move_shares=shares, scores=scores)
+            def adapted(share: float) -> Floats:
+                return Head(
+                    rows.outputs + share * corrections, rows.forecasts
+                ).quantiles
 
-    def with_walk(
-        self, learner: Learner, cases: Cases, targets: Floats, evidence: float
-    ) -> Self:
-        quantiles, walk = self.apply(learner, cases), _walk_quantiles(cases)
-        losses = _IN_SAMPLE_PENALTY * (1 - _WALK_SHARES) / np.sqrt(evidence)
-        for index, share in enumerate(_WALK_SHARES):
-            blend = quantiles + share * (walk - quantiles)
-            errors = (targets[:, None] - blend) / error_unit(quantiles)
-            loss = np.mean(pinball_loss(errors, LEVELS) * EMPHASIS)
-            losses[index] += np.log(loss + 1e-9)
-        trust = evidence / (evidence + _HALF_TRUST_WALK)
-        best = softmax(-evidence * losses) @ _WALK_SHARES
-        return replace(self, walk_share=float(trust * best))
+            tried = [losses(adapted(float(s)), targets, unit) for s in _SHARES]
+            adapter_share = _best_share(tried, held_out.weights, evidence)
+            quantiles = adapted(adapter_share)
+        if adaptation.trees is not None:
+            moves = adaptation.moves(rows) * error_unit(quantiles)
+            tried = [losses(quantiles + s * moves, targets, unit) for s in _SHARES]
+            tree_share = _best_share(tried, held_out.weights, evidence)
+            quantiles = quantiles + tree_share * moves
+        return cls(adapter_share, tree_share, _scores(quantiles, held_out, evidence))
+
+    def apply(self, adaptation: Adaptation, rows: Rows) -> Floats:
+        """Return each row's standardised quantiles."""
+        outputs = rows.outputs
+        if self.adapter_share:
+            outputs = outputs + self.adapter_share * adaptation.corrections(rows)
+        quantiles = Head(outputs, rows.forecasts).quantiles
+        if self.tree_share:
+            quantiles += (
+                self.tree_share * adaptation.moves(rows) * error_unit(quantiles)
+            )
+        # Reading between the knots is linear, so a staircase gives each gap's weights.
+        staircase = QuantileGrid(LEVELS, 1 - np.tri(len(LEVELS) - 1, len(LEVELS)))
+        weights = at_scores(staircase, self.scores[None])
+        return quantiles[:, :1] + np.diff(quantiles) @ weights
 
 
-def _walk_quantiles(cases: Cases) -> Floats:
-    return cases.walk[:, :1] + cases.walk[:, 1:] * KNOTS
+def _best_share(tried: list[Floats], weights: Floats, evidence: float) -> float:
+    """Average the shares by how likely each is the best, given its rows' losses."""
+    capped = np.minimum(tried, _LARGEST_LOSS * np.mean(tried[0]))
+    logs = np.log(np.average(capped, axis=1, weights=weights) + 1e-9)
+    best = softmax(-min(evidence, _MOST_EVIDENCE) * logs - _DOUBT * _SHARES) @ _SHARES
+    has_gain = np.interp(best, _SHARES, logs) < logs[0]
+    return float(best) if has_gain and best > _NEGLIGIBLE_SHARE else 0.0
+
+
+def _scores(quantiles: Floats, held_out: Examples, evidence: float) -> Floats:
+    """Stretch all levels alike, and then each as far as its own tail has errors."""
+    grid, targets, floors = QuantileGrid(LEVELS, quantiles), *held_out[1:3]
+    # A zero could lie anywhere in the share that was given to zero.
+    luck = np.random.default_rng(0).random(len(targets))
+    places = grid.cdf(np.maximum(targets, floors)) * np.where(
+        targets <= floors, luck, 1
+    )
+    seen = np.quantile(ndtri(places.clip(1e-15, 1 - 1e-15)), LEVELS)
+    reach, nominal = np.abs(seen - seen[::-1]) / 2, np.abs(KNOTS)  # alike on both sides
+    # The centre's drift reaches both sides in turn, but a rare spike has one side.
+    reach = np.where(nominal > _FAR_TAIL, seen * np.sign(KNOTS), reach)
+    ratios = (reach / nominal.clip(1e-9)).clip(*_STRETCHES)
+    overall = ratios[_BODY].mean() ** (evidence / (evidence + _HALF_TRUST_STRETCH))
+    in_tail = evidence * np.minimum(LEVELS, 1 - LEVELS)
+    trust = in_tail / (in_tail + _HALF_TRUST_TAIL)
+    return np.sort(KNOTS * (overall + trust * (ratios - overall)))

@@ -10,13 +10,12 @@ from skpi.forecasting._global import GlobalForecaster
 class IntervalForecaster(GlobalForecaster):
     """Calibrated forecasts with joint paths for one series or many, with no tuning.
 
-    One global model serves all series and steps. Each series' recent window gives 22
-    classical forecasts and a local scale. Two small networks, trained on the pinball
-    loss, mix those forecasts and place quantiles around the mix. They also train on
-    simulated series, which carry them where real data is scarce. The latest values are
-    first held out, to set how far the centre follows LightGBM and how far the quantiles
-    are stretched; then training goes on with all the data. Last, series that end
-    together move towards the forecast of their sum.
+    A network that ships with skpi, trained once on simulated series, reads each series'
+    recent values and the same dates in earlier years. It mixes about 30 classical
+    forecasts and places quantiles around the mix. The effects of features and holidays
+    are learned from the whole history, and pooled across series. `fit` adapts the
+    network to the data as far as held-out origins show a gain, and sets the width on
+    them. Last, series that end together move towards the forecast of their sum.
 
     Coverage is empirical: it holds while scaled errors stay like the recent ones. A
     series with no negative value in its window gets no negative forecast.
@@ -26,7 +25,8 @@ class IntervalForecaster(GlobalForecaster):
     horizon : int
         The longest step to learn.
     effort : float, default=1.0
-        Multiplies the amount of training. 0.2 is a quick, rougher fit.
+        Multiplies the amount of training. With 0 there is none: the shipped network
+        is only calibrated, and static and past features go unused.
     progress : bool, optional
         Whether to show a bar. By default only on long, interactive runs.
     holidays : str or frame, optional
@@ -47,7 +47,7 @@ class IntervalForecaster(GlobalForecaster):
     >>> import numpy as np
     >>> from skpi import IntervalForecaster
     >>> counts = np.random.default_rng(0).poisson(2, size=60)
-    >>> forecast = IntervalForecaster(horizon=3, effort=0.2).fit(counts).forecast()
+    >>> forecast = IntervalForecaster(horizon=3).fit(counts).forecast()
     >>> bool(forecast.interval(0.99).min() >= 0)
     True
     """

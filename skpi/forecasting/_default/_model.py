@@ -1,88 +1,72 @@
-"""A fitted `IntervalForecaster`: training, calibration and prediction."""
+"""A fitted `IntervalForecaster`: adaptation, calibration and prediction."""
 
 from copy import copy
 from dataclasses import replace
 from numbers import Real
-from typing import NamedTuple
+from typing import Self
 
 import numpy as np
 
 from skpi._core._parallel import with_progress
 from skpi._core._threads import single_threaded_blas
 from skpi._core._typing import Floats, Ints
-from skpi.distributions import Distribution, QuantileGrid
-from skpi.distributions._derived import Floor, Transformed
-from skpi.distributions._reading import subset
+from skpi._features._windows._reading import window_width
+from skpi.distributions import Distribution
+from skpi.distributions._derived import floored_grid
+from skpi.forecasting._default._adaptation import Adaptation
 from skpi.forecasting._default._alignment import Alignment, align
-from skpi.forecasting._default._calibration import Calibration
-from skpi.forecasting._default._case_reader import CaseReader
-from skpi.forecasting._default._cases import Cases, random_steps
-from skpi.forecasting._default._learner import Learner
-from skpi.forecasting._default._network import LEVELS, spread_of
-from skpi.forecasting._default._simulator import simulated_cases
+from skpi.forecasting._default._calibration import HeldOutCalibration
+from skpi.forecasting._default._dependence import BaselineErrors, warm_up
+from skpi.forecasting._default._examples import Examples, Rows, collect_examples
+from skpi.forecasting._default._head import LEVELS, spread_of
+from skpi.forecasting._default._network import shipped_network
+from skpi.forecasting._default._reader import WindowReader, counted
 from skpi.forecasting._global import GlobalModel
-from skpi.forecasting._hindcasts import Hindcasts, recent_enough
+from skpi.forecasting._hindcasts import recent_enough
 from skpi.forecasting._model import Traits, feed_back, required_horizon
 from skpi.panel._origins import recent_origins
 from skpi.panel._panel import Panel, evenly_spaced, ranges
 
-# At effort 1. These keep a fit within about a minute and a gigabyte.
-_MOST_ORIGINS = 60_000
-_MOST_WINDOW_VALUES = 12_000_000
-_TRAINING_CASES = 240_000
-_CALIBRATION_CASES = 40_000
-_UPDATES_PER_ROOT_ORIGIN, _UPDATES = 12, (1_200, 7_000)  # few origins overfit sooner
+# At effort 1. These keep a fit within about ten seconds and a gigabyte.
+_MOST_ORIGINS, _TRAINING_CASES = 20_000, 120_000
+_UPDATES_PER_ROOT_ORIGIN, _MOST_UPDATES = 10, 2_500  # few origins overfit sooner
+_CALIBRATION_ORIGINS, _CALIBRATION_CASES = 4_000, 30_000
 
-_EARLY_SHARE = 0.4  # of the updates, made before the latest values are let in
+_FEWEST_TO_ADAPT = 500  # origins; with fewer, held-out errors could not show a gain
+_EARLY_SHARE = 0.5  # of the updates, made before the latest values are let in
 _AGE_DECAY = 0.3  # a case ten horizons old counts half as much as the newest
 _FEWEST_ORIGINS = 16  # with a whole horizon after them, to measure errors on
 _HORIZONS_TO_HOLD_OUT = 50  # over all series, so that a few still give a tail
-
-
-class _Examples(NamedTuple):
-    """Cases whose outcome is known, `ages` steps before their series' end."""
-
-    cases: Cases
-    targets: Floats
-    ages: Ints
-    weights: Floats
+# Double precision makes a row all but independent of its batch, at twice the time.
+_MOST_PRECISE_ROWS = 200_000
+_HALF_TRUST_SUM = 2  # series; one alone is its own sum, and ten show a shared season
+_SERIES_TO_ALIGN = 500  # each of which needs its regression
+_TWO_YEARS = 800  # of days: the history kept where each series or path copies its own
 
 
 class IntervalModel(GlobalModel):
-    values_per_step = 0.01  # next to none, since simulated series teach every step
+    """`early` has not seen the latest values, so they calibrate it. `final` has."""
+
+    values_per_step = 0.01  # next to none, since simulated series taught every step
     outgrows_launches_at = 5
 
     @property
     def traits(self) -> Traits:
-        return replace(super().traits, relative_cost=20)
+        return replace(super().traits, relative_cost=10)
 
     def learn(self) -> None:
         effort, panel = self.forecaster.effort, self.panel
-        if not (isinstance(effort, Real) and 0 < float(effort) <= 100):
-            raise ValueError(f"effort must be above 0 and at most 100; got {effort!r}.")
+        if not (isinstance(effort, Real) and 0 <= float(effort) <= 100):
+            raise ValueError(f"effort must be from 0 to 100; got {effort!r}.")
         super().learn()
         self.longest_step = horizon = required_horizon(self)
-        is_seeded = self.forecaster.random_state is not None
-        rng = np.random.default_rng(self.context.seed if is_seeded else 0)
         seasons = self.context.season_length, *self.context.other_seasons
-        self.reader = CaseReader(panel, horizon, seasons, self.traits)
-        for_each = horizon + max(horizon, _FEWEST_ORIGINS)
-        wanted = max(for_each, _HORIZONS_TO_HOLD_OUT * horizon // len(panel))
-        self.n_held_out = int(min(wanted, np.median(panel.lengths) / 4))
-        origins, n_available = self._sample_origins(rng)
-        real = self._examples(origins, int(float(effort) * _TRAINING_CASES), rng)
-        self.calibration = Calibration()
+        self.network = shipped_network()
+        self.early = self.final = Adaptation()
         with single_threaded_blas():
-            self._train(real, len(origins), n_available, rng)
-            self._calibrate()
-            if len(real.cases):
-                sample = slice(_CALIBRATION_CASES)
-                cases, targets = real.cases.take(sample), real.targets[sample]
-                self.calibration = self.calibration.with_walk(
-                    self.early, cases, targets, n_available
-                )
-        self._align()
-        self.choose_hindcasts()
+            self.reader = WindowReader(panel, horizon, seasons, self.traits)
+            self._adapt(self._held_out())
+        self._follow_the_panel()
         self.note_short(
             panel.lengths <= max(self.context.season_length, 3),
             "are very short, so lean on what other and simulated series teach",
@@ -90,114 +74,135 @@ class IntervalModel(GlobalModel):
 
     def observe(self, previous: Panel) -> None:
         with single_threaded_blas():
-            self._calibrate()
-        self._align()
-        self.choose_hindcasts()
-
-    def choose_hindcasts(self) -> None:
-        """Read errors mostly in sample: the few held-out ones give noisy totals."""
-        sketch = copy(self)
-        sketch.final, sketch.hindcasts = self.early.sketch(), None
-        horizon, length = required_horizon(self), int(np.median(self.panel.lengths))
-        window = min(3 * length // 4, recent_enough(horizon))
-        shortest = horizon + _FEWEST_ORIGINS - 1
-        self.hindcasts = Hindcasts([max(window, shortest)], [sketch])
+            self.reader = self.reader.updated(self.panel)
+            self._calibrate(self._held_out())
+        self._follow_the_panel()
 
     def warm_up(self, lengths: Ints) -> Ints:
-        return np.clip(lengths - 2, 0, 2)  # three values, unless a series has no more
+        return warm_up(lengths)
 
     def distribution(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
         steps = np.broadcast_to(np.arange(1, horizon + 1), (len(origins), horizon))
         values, floors = np.empty((steps.size, len(LEVELS))), np.empty(steps.size)
-        rows = slice(0, 0)
+        shifts, block = self.alignment.at(panel.ticks(origins), horizon), slice(0, 0)
+        precision = np.float64 if steps.size <= _MOST_PRECISE_ROWS else np.float32
         with single_threaded_blas():
             for cases in self.reader.cases(panel, origins, steps):
-                rows = slice(rows.stop, rows.stop + len(cases))
-                standard = self.calibration.apply(self.final, cases)
-                values[rows] = cases.baseline[:, None] + cases.scale[:, None] * standard
-                floors[rows] = np.where(cases.is_nonnegative, 0, -np.inf)
-        shifts = self.alignment.at(panel.ticks(origins), horizon)
-        values += shifts[:, None] * spread_of(values)
-        grid = QuantileGrid(LEVELS, values)
-        mean, cut = grid.mean, np.flatnonzero(grid.values[:, 0] < floors)
-        mean[cut] = Transformed(subset(grid, cut), Floor(), [floors[cut]]).mean
-        return Transformed(grid, Floor(), [floors], mean=mean)
+                rows, windows = Rows.of(cases, self.network, precision), cases.windows
+                block = slice(block.stop, block.stop + len(rows))
+                standard = self.calibration.apply(self.final, rows)
+                standard += shifts[block, None] * spread_of(standard)
+                standard.sort(axis=1)  # since rounding can make equal ones cross
+                values[block] = standard * windows.scale.reshape(-1, 1)
+                values[block] += windows.baseline.reshape(-1, 1)
+                floors[block] = windows.floor.ravel()
+        return floored_grid(LEVELS, values, floors)
 
     def simulate(self, panel: Panel, origins: Ints, shocks: Floats) -> Floats:
-        width = self.reader.width
+        width = max(self._width, _TWO_YEARS)
         return feed_back(self, panel, origins, shocks, width, keeps_sign=True)
 
-    def _most_origins(self) -> int:
-        affordable = min(_MOST_ORIGINS, _MOST_WINDOW_VALUES // self.reader.width)
-        return max(int(self.forecaster.effort * affordable), 1)
+    @property
+    def _width(self) -> int:
+        return window_width(self.reader.season, self.reader.week)
 
-    def _sample_origins(self, rng: np.random.Generator) -> tuple[Ints, int]:
-        """Return a sample of origins that favours recent ones, and their total."""
-        panel, most = self.panel, self._most_origins()
-        part = evenly_spaced(len(panel), most)
-        first = (panel.offsets[:-1] + self.warm_up(panel.lengths))[part]
-        origins = ranges(first, (panel.last[part] - first).clip(1))
+    @property
+    def _n_held_out(self) -> int:
+        """It grows more slowly than the history, so never reaches what `early` saw."""
+        horizon, panel = required_horizon(self), self.panel
+        for_each = horizon + max(horizon, _FEWEST_ORIGINS)
+        wanted = max(for_each, _HORIZONS_TO_HOLD_OUT * horizon // len(panel))
+        return int(min(wanted, np.median(panel.lengths) / 4))
+
+    def _examples(
+        self, at: Ints, most: int, rng: np.random.Generator
+    ) -> Examples | None:
+        horizon = required_horizon(self)
+        return collect_examples(
+            self.reader, self.network, self.panel, at, horizon, most, rng
+        )
+
+    def _held_out(self) -> Examples | None:
+        panel = counted(self.panel).sample(_CALIBRATION_ORIGINS)
+        origins = recent_origins(panel, self._n_held_out, warm_up(panel.lengths))
+        rng, horizon = np.random.default_rng(0), required_horizon(self)
+        origins = np.sort(rng.permutation(origins)[:_CALIBRATION_ORIGINS])
+        return collect_examples(
+            self.reader, self.network, panel, origins, horizon, _CALIBRATION_CASES, rng
+        )
+
+    def _calibrate(self, held_out: Examples | None) -> None:
+        self.calibration = HeldOutCalibration()
+        if held_out is not None:
+            n_values = np.minimum(self.panel.lengths, self._n_held_out).sum()
+            evidence = min(
+                len(held_out.rows), n_values / np.sqrt(required_horizon(self))
+            )
+            self.calibration = HeldOutCalibration.fit(self.early, held_out, evidence)
+
+    def _adapt(self, held_out: Examples | None) -> None:
+        """Train without the latest values, and go on with them if they show a gain."""
+        own, horizon = self.forecaster, required_horizon(self)
+        rng = np.random.default_rng(
+            0 if own.random_state is None else self.context.seed
+        )
+        n_known = np.count_nonzero(~np.isnan(counted(self.panel).values))
+        has_past = self.reader.past is not None  # which only the adapter reads
+        examples = None
+        if own.effort and held_out and (n_known >= _FEWEST_TO_ADAPT or has_past):
+            most = int(own.effort * _TRAINING_CASES)
+            examples = self._examples(self._sample_origins(rng), most, rng)
+        if examples is None or not (examples.ages >= self._n_held_out).any():
+            return self._calibrate(held_out)
+        weights = examples.weights * (1 + examples.ages / horizon) ** -_AGE_DECAY
+        wanted = min(_UPDATES_PER_ROOT_ORIGIN * np.sqrt(n_known), _MOST_UPDATES)
+        categorical = list(self.reader.coder.categories)
+        for is_early in with_progress([True, False], 2, "Training", own.progress):
+            chances = weights * (examples.ages >= self._n_held_out * is_early)
+            share = _EARLY_SHARE if is_early else 1 - _EARLY_SHARE
+            n_updates = int(own.effort * share * wanted) + 1
+            if is_early or self.calibration.adapter_share:
+                self.final = self.final.with_adapter(examples, chances, n_updates, rng)
+            has_codes = examples.rows.codes.size > 0  # or trees add next to nothing
+            if has_codes if is_early else self.calibration.tree_share:
+                self.final = self.final.with_trees(examples, chances, categorical, rng)
+            if is_early:
+                self.early = self.final
+                self._calibrate(held_out)
+
+    def _sample_origins(self, rng: np.random.Generator) -> Ints:
+        """Return increasing origins, among which recent ones are favoured."""
+        panel, most = (
+            counted(self.panel),
+            max(int(self.forecaster.effort * _MOST_ORIGINS), 1),
+        )
+        part = evenly_spaced(len(panel), most // 4)
+        first = (panel.offsets[:-1] + warm_up(panel.lengths))[part]
+        origins = ranges(first, (panel.last[part] - first).clip(0))
         origins = origins[~np.isnan(panel.values[origins])]
-        origins = origins if len(origins) else panel.last
         # An origin four horizons old has half the chance of the newest.
         handicap = 4 * required_horizon(self) + panel.lookbacks(origins)
         priority = rng.exponential(size=len(origins)) * handicap
-        chosen = np.argpartition(priority, min(most, len(origins) - 1))[:most]
-        return origins[chosen[np.argsort(priority[chosen])]], len(origins)
+        if len(origins) > most:
+            origins = np.sort(origins[np.argpartition(priority, most)[:most]])
+        return origins
 
-    def _examples(self, at: Ints, most: int, rng: np.random.Generator) -> _Examples:
-        """Return about `most` cases from the origins `at`, with random steps."""
-        panel = self.panel
-        steps = random_steps(len(at), most // len(at), required_horizon(self), rng)
-        cases = Cases.join(list(self.reader.cases(panel, at, steps)))
-        ages = (panel.lookbacks(at)[:, None] - steps).ravel()
-        slots = (at[:, None] + steps).ravel().clip(max=len(panel.values) - 1)
-        actuals = np.where(ages >= 0, panel.values[slots], np.nan)
-        targets = cases.standardise(actuals, rng)
-        weights = np.ones(len(ages)) if panel.weights is None else panel.weights[slots]
-        known = np.isfinite(targets) & (weights > 0)
-        return _Examples(cases.take(known), targets[known], ages[known], weights[known])
+    def _without_features(self) -> tuple[Self, Panel]:
+        """A sum has no features, so it is compared with series that have none."""
+        if self.reader.regressors is None and self.reader.past is None:
+            return self, counted(self.panel)
+        panel = self.panel.sample(_SERIES_TO_ALIGN).recent(max(self._width, _TWO_YEARS))
+        panel, plain = counted(panel), copy(self)
+        if self.reader.regressors is not None:
+            panel = self.reader.regressors.removed(panel)
+        plain.reader = self.reader.without_features()
+        plain.calibration = HeldOutCalibration()  # the adaptation needs the features
+        return plain, replace(panel, changing=panel.changing[[]])
 
-    def _train(
-        self, real: _Examples, n_origins: int, n_known: int, rng: np.random.Generator
-    ) -> None:
-        """Train without the latest values, keep that learner, and go on with them."""
-        own, horizon = self.forecaster, required_horizon(self)
-        cycles = self.reader.season, self.reader.week
-        simulated, targets = simulated_cases(horizon, *cycles, own.effort)
-        n_extra = real.cases.features.shape[1] - simulated.features.shape[1]
-        widths = n_extra, real.cases.codes.shape[1]
-        padding = (np.zeros((len(simulated), width)) for width in widths)
-        cases = Cases.join([real.cases, simulated.with_features(*padding)])
-        targets = np.append(real.targets, targets)
-        weights = real.weights * (1 + real.ages / horizon) ** -_AGE_DECAY
-        weights *= n_origins / (weights.sum() or 1)
-        wanted = _UPDATES_PER_ROOT_ORIGIN * np.sqrt(n_known)
-        n_updates = own.effort * np.clip(wanted, *_UPDATES)
-        early_weights = weights * (real.ages >= self.n_held_out)
-        rounds = [(early_weights, _EARLY_SHARE), (weights, 1 - _EARLY_SHARE)]
-        learners = [Learner(cases, list(self.reader.coder.categories), rng)]
-        for counted, share in with_progress(rounds, 2, "Training", own.progress):
-            updates = int(share * n_updates) + 1
-            learners.append(learners[-1].trained(cases, targets, counted, updates, rng))
-        _, self.early, self.final = learners
-
-    def _calibrate(self) -> None:
-        """Calibrate on the latest values, none of which the early learner has seen."""
-        panel, rng = self.panel, np.random.default_rng(0)
-        origins = recent_origins(panel, self.n_held_out, self.warm_up(panel.lengths))
-        origins = origins[evenly_spaced(len(origins), self._most_origins() // 6)]
-        if not len(origins):
-            return
-        # About half of the steps lie past the end of their series.
-        cases, targets, *_ = self._examples(origins, 2 * _CALIBRATION_CASES, rng)
-        if len(cases):
-            n_values = np.minimum(panel.lengths, self.n_held_out).sum()
-            evidence = min(len(cases), n_values / np.sqrt(required_horizon(self)))
-            self.calibration = self.calibration.refitted(
-                self.early, self.final, cases, targets, evidence
-            )
-
-    def _align(self) -> None:
-        self.alignment = Alignment(0, np.zeros(required_horizon(self)))
-        self.alignment = align(self, self.reader.width)
+    def _follow_the_panel(self) -> None:
+        horizon, length = required_horizon(self), int(np.median(self.panel.lengths))
+        self.alignment = Alignment(0, np.zeros(horizon))
+        self.alignment = align(*self._without_features(), self._width, _HALF_TRUST_SUM)
+        window = min(3 * length // 4, recent_enough(horizon))
+        window = max(window, horizon + _FEWEST_ORIGINS - 1)
+        self.hindcasts = BaselineErrors(self.reader, self.panel, window)

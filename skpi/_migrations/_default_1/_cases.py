@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from skpi._core._typing import Bools, Floats, Ints
-from skpi._features._averages import average
-from skpi._features._candidates import Candidates
-from skpi._features._descriptions import describe
-from skpi._features._window import Window
+from skpi._migrations._default_1._averages import average
+from skpi._migrations._default_1._candidates import Candidates
+from skpi._migrations._default_1._descriptions import describe
+from skpi._migrations._default_1._window import Window
 
 _VALUES_PER_BLOCK = 200_000  # stays in the processor's cache
 _ZERO_DEPTH = 1.5  # in scales: about as far as a lower tail reaches
@@ -44,10 +44,8 @@ class Cases:
         return len(self.baseline)
 
     @classmethod
-    def from_windows(
-        cls, values: Floats, steps: Ints, season: int, week: int | None
-    ) -> Self:
-        window = Window(values, season, week)
+    def from_windows(cls, values: Floats, steps: Ints, season: int) -> Self:
+        window = Window(values, season)
         candidates = Candidates(window, steps)
         spread = np.sqrt(average(np.diff(window.x) ** 2, 1, 1) * candidates.ahead)
         return cls(

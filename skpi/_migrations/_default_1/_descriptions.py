@@ -9,8 +9,8 @@ from itertools import pairwise
 import numpy as np
 
 from skpi._core._typing import Floats
-from skpi._features._averages import average, mean_change, slope
-from skpi._features._candidates import Candidates
+from skpi._migrations._default_1._averages import average, mean_change, slope
+from skpi._migrations._default_1._candidates import Candidates
 
 LARGEST_FEATURE = 6  # clipped here, so that an odd window stays near what was trained
 

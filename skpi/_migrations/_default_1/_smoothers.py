@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import softmax
 
 from skpi._core._typing import Floats, Ints
-from skpi._features._averages import average, slope
+from skpi._migrations._default_1._averages import average, slope
 
 _SIMPLE = [(alpha, 0, 0) for alpha in (0.03, 0.1, 0.2, 0.35, 0.55, 0.8, 1)]
 _DAMPED = [

@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from skpi._core._typing import Floats, Ints
-from skpi._features._averages import average, median_of, slope
-from skpi._features._window import Window
+from skpi._migrations._default_1._averages import average, median_of, slope
+from skpi._migrations._default_1._window import Window
 
 # Growth is not extended without limit: in logs over the horizon, and for each cycle.
 _MOST_GROWTH, _GROWTH_PER_CYCLE = 1.5, (0.5, 2)

@@ -3,31 +3,23 @@
 import numpy as np
 
 from skpi._core._typing import Floats, Ints
-from skpi._features._averages import (
+from skpi._migrations._default_1._averages import (
     average,
     mean_change,
     seasonal_indices,
     trend_cycle,
 )
-from skpi._features._smoothers import Smoothers
+from skpi._migrations._default_1._smoothers import Smoothers
 
 # A season may be a day, so a cycle this many times as long is looked for too.
 DAYS_IN_WEEK = 7
 # Fewer equal values may be chance, so they borrow a scale from their level.
 _FEWEST_CONSTANT, _SHARE_OF_LEVEL = 8, 0.1
-_WIDEST = 1_100  # steps that are worth their cost, unless a cycle needs more
 _STEP_SHARE = 0.1  # of the scale, which keeps it positive under an exact season
 _LEAST_UNSTEADY = 0.2  # even a perfectly steady trend may end
 _MULTIPLICATIVE_EDGE = 1.02  # a near tie goes to the form that follows the level
 _LOWEST_RATIO = -0.95  # a season's multiplier divides, so it must stay above 0
 _FARTHEST_ZERO = 1e4  # in scales; beyond it, ratios lose their float32 precision
-
-
-def window_width(horizon: int, season: int, week: int | None = None) -> int:
-    """Return at least 192 steps: ten seasons, or up to three weeks of long ones."""
-    n_seasons = 10 if season < 24 else int(np.clip(_WIDEST // season, 3, 22))
-    n_steps = max(192, 3 * horizon, min(3 * (week or 0), 2 * _WIDEST))
-    return season * max(n_seasons, -(-n_steps // season))
 
 
 class Window:
@@ -36,7 +28,7 @@ class Window:
     Attributes
     ----------
     week : int
-        The second cycle: seven seasons, unless another is given.
+        The second cycle: seven seasons.
     last, scale : columns
         Everything else is measured from `last`, in units of `scale`.
     x : array of shape (n_windows, width)
@@ -49,8 +41,8 @@ class Window:
         Decay rates that look back a few seasons, and half of one.
     """
 
-    def __init__(self, values: Floats, season: int, week: int | None = None) -> None:
-        self.season, self.week = season, week or DAYS_IN_WEEK * season
+    def __init__(self, values: Floats, season: int) -> None:
+        self.season, self.week = season, DAYS_IN_WEEK * season
         self.slow, self.fast = 1 - 1 / max(24, 4 * season), 1 - 1 / max(season / 2, 1.5)
         self.last = values[:, -1:]
         self.count = (values == values).sum(axis=1, keepdims=True)

@@ -1,0 +1,172 @@
+"""A window with no absurd reading, no padding before a launch, and no hole."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skpi._core._compiling import compiled
+from skpi._core._typing import Floats
+from skpi._features._windows._statistics import average, insert, last_of
+
+# A reading is absurd this many ranges outside the others, or more if those are few.
+_ABSURD_RANGES, _ABSURD_RANGES_OF_ONE = 3.0, 40.0
+_FEWEST_TO_JUDGE = 8
+_STEPS_PER_SUSPECT = 64  # beyond the two that any window may have
+_SHORTEST_SHIFT = 3  # so many far values in a row are a new level
+_SALES_MISSED_BY_PADDING = 6  # so many were due, had the leading zeros been real
+_SAMPLES_OF_HISTORY = 256
+
+
+class Cleaned(NamedTuple):
+    """The window's `values`, and what cleaning hid.
+
+    `highest` and `lowest` are the extreme absurd readings, or NaN. `is_zero` has a flag
+    for each value that was observed.
+    """
+
+    values: Floats
+    is_zero: Floats
+    is_nonnegative: bool
+    n_absurd: int
+    highest: float
+    lowest: float
+    absurd_last: float
+    n_padding: int
+    hole_share: float
+    n_last_holes: int
+
+
+@compiled
+def clean(history: Floats, width: int, season: int) -> Cleaned:
+    end = len(history)
+    while end > 0 and np.isnan(history[end - 1]):
+        end -= 1
+    if end <= max(len(history) - width, 0):  # nothing recent, so the last value stands
+        x = np.full(1, history[end - 1] if end else 0.0)
+    else:
+        x = last_of(history, width).copy()
+    given_last, n_padding = x[-1], _count_padding(x)
+    x = x[n_padding:]
+    n_absurd, highest, lowest = _blank_absurd(x, season)
+    while np.isnan(x[0]):
+        x = x[1:]
+    is_zero, is_hole = np.empty(len(x)), np.zeros(len(x))
+    n_known, n_last_holes, is_nonnegative = 0, 0, True
+    for t in range(len(x)):
+        if np.isnan(x[t]):
+            is_hole[t], n_last_holes = 1.0, n_last_holes + 1
+        else:
+            is_zero[n_known], is_nonnegative = x[t] == 0, is_nonnegative and x[t] >= 0
+            n_known, n_last_holes = n_known + 1, 0
+    _fill_holes(x, season, 0.0 if is_nonnegative else -np.inf)
+    return Cleaned(
+        x,
+        is_zero[:n_known],
+        is_nonnegative,
+        n_absurd,
+        highest,
+        lowest,
+        given_last if n_last_holes else np.nan,
+        n_padding,
+        average(is_hole, 0.98),
+        max(n_last_holes, len(history) - end),
+    )
+
+
+@compiled
+def long_run_distance(history: Floats, centre: float) -> float:
+    """Return the history's mean distance from `centre`, but for the two largest."""
+    total, count = 0.0, 0
+    negated, n_largest = np.zeros(2), 0
+    for t in range(len(history) - 1, -1, -(len(history) // _SAMPLES_OF_HISTORY + 1)):
+        if not np.isnan(history[t]):
+            total, count = total + abs(history[t] - centre), count + 1
+            n_largest = insert(negated, n_largest, -abs(history[t] - centre))
+    return max(total + negated[0] + negated[1], 0.0) / max(count, 1)
+
+
+@compiled
+def _count_padding(x: Floats) -> int:
+    first, n_zeros, n_sales = 0, 0, 0
+    while first < len(x) and (x[first] == 0 or np.isnan(x[first])):
+        first, n_zeros = first + 1, n_zeros + int(x[first] == 0)
+    for value in x[first:]:
+        n_sales += int(abs(value) > 0)
+    rate = n_sales / (len(x) - first + 1)
+    is_padded = n_sales >= _SHORTEST_SHIFT and n_zeros * rate > _SALES_MISSED_BY_PADDING
+    return first if is_padded else 0
+
+
+@compiled
+def _blank_absurd(x: Floats, season: int) -> tuple[int, float, float]:
+    """Make them NaN, and return their number, the highest and the lowest."""
+    n_kept = 3 + len(x) // _STEPS_PER_SUSPECT
+    smallest, negated = np.empty(n_kept), np.empty(n_kept)
+    count, n_small, n_large, least_size = 0, 0, 0, np.inf
+    for value in x:
+        n_small = insert(smallest, n_small, value)
+        n_large = insert(negated, n_large, -value)
+        count += int(not np.isnan(value))
+        least_size = min(least_size, abs(value)) if abs(value) > 0 else least_size
+    n_absurd, highest, lowest = 0, np.nan, np.nan
+    if count < max(_FEWEST_TO_JUDGE, 2 * n_kept):
+        return n_absurd, highest, lowest
+    low, high = smallest[-1], -negated[-1]
+    # Equal values have no range, so their size stands in, or ten of the smallest sale.
+    span = (high - low) or abs(high) or 10 * least_size
+    margin = span * (_ABSURD_RANGES + _ABSURD_RANGES_OF_ONE / count)
+    if low - margin <= smallest[0] and -negated[0] <= high + margin:
+        return n_absurd, highest, lowest
+    side = np.zeros(len(x))
+    for t in range(len(x)):
+        side[t] = int(x[t] > high + margin / 3) - int(x[t] < low - margin / 3)
+    for t in range(len(x)):
+        is_far = x[t] > high + margin or x[t] < low - margin
+        if is_far and not _has_company(side, t, season):
+            if side[t] > 0 and not highest > x[t]:
+                highest = x[t]
+            if side[t] < 0 and not lowest < x[t]:
+                lowest = x[t]
+            x[t], n_absurd = np.nan, n_absurd + 1
+    return n_absurd, highest, lowest
+
+
+@compiled
+def _has_company(side: Floats, t: int, season: int) -> bool:
+    """Whether a far value is one of a run, or of a peak that most seasons have."""
+    first = last = t
+    while first > 0 and side[first - 1] == side[t]:
+        first -= 1
+    while last < len(side) - 1 and side[last + 1] == side[t]:
+        last += 1
+    if last - first + 1 >= _SHORTEST_SHIFT:
+        return True
+    slack, n_peaks = int(season > 24), 0  # a long season's peak may move by a step
+    for place in range(t % season, len(side), season):
+        near = side[max(place - slack, 0) : place + slack + 1]
+        n_peaks += int(side[t] * average(near, 1.0) > 0)
+    return season > 1 and n_peaks >= max(2.0, len(side) / season / 2)
+
+
+@compiled
+def _fill_holes(x: Floats, season: int, floor: float) -> None:
+    """Join each gap's edges by a line, with the previous season's shape on top."""
+    start = 1
+    while start < len(x):
+        stop = start
+        while stop < len(x) and np.isnan(x[stop]):
+            stop += 1
+        if stop > start:
+            lag = season if 1 < season < start else 0
+            before = x[start - 1] - (x[start - 1 - lag] if lag else 0.0)
+            after = before
+            if stop < len(x) and not 0 < lag <= stop - start:
+                after = x[stop] - (x[stop - lag] if lag else 0.0)
+            for t in range(start, stop):
+                offset = before + (after - before) * (t - start + 1) / (
+                    stop - start + 1
+                )
+                is_first_season = t - lag < start or not lag  # or offsets would pile up
+                shape = x[t - lag] if lag else 0.0
+                x[t] = max(shape + offset * is_first_season, floor)
+        start = stop + 1

@@ -1,0 +1,183 @@
+"""The effects of features on each series, pooled over its history and across series.
+
+Taken out before a window is read, a promotion does not pass for level or noise.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from skpi._core._extras import import_late
+from skpi._core._saving import Versioned
+from skpi._core._typing import Floats, Ints
+from skpi.panel._panel import Panel
+
+_LEVEL_GAINS, _SEASON_GAINS = (0.03, 0.15, 0.5, 0.9), (0.05, 0.25)
+_GAIN_BY_HORIZON = 4  # a quicker level gives slopes that hold for the first steps only
+_MOST_PERSISTENCE = 0.9
+_MOST_NEGATIVE = 0.002  # so few returns do not stop the rest from multiplying
+_MULTIPLICATIVE_EDGE = 0.005  # a near tie goes to the form that follows the level
+_POOLING_SWEEPS = 12
+_LEAST_VARIANCE = 1e-4  # of the noise's, so that more data can still show an effect
+_PRODUCTS_PER_BLOCK = 2_000_000
+
+
+class Sums(NamedTuple):
+    """For each regression: the features' products, theirs with the target, and its."""
+
+    gram: Floats
+    cross: Floats
+    total: Floats
+    counts: Floats
+
+    def noise(self, slopes: Floats) -> Floats:
+        fitted = np.einsum("ij,ijk,ik->i", slopes, self.gram, slopes)
+        left = self.total - 2 * (slopes * self.cross).sum(axis=1) + fitted
+        return np.maximum(left, 1e-6 * self.total + 1e-200) / self.counts.clip(1)
+
+    @property
+    def unit(self) -> Floats:
+        """The size of the target's surprises, as a column."""
+        return np.sqrt(self.total / self.counts.clip(1) + 1e-200)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Effects(Versioned):
+    """How features act in a panel, which is the prior for each series' own slopes.
+
+    Attributes
+    ----------
+    multiplies : bool
+        Whether slopes act on the log. If not, the prior is in each series' own unit.
+    period, level_gain, season_gain
+        The smoother that takes out level and season.
+    redundancy : float
+        The rows that are worth one independent row, since errors persist.
+    mean, variance : arrays of shape (n_columns,)
+    """
+
+    multiplies: bool
+    period: int
+    level_gain: float
+    season_gain: float
+    mean: Floats
+    variance: Floats
+    redundancy: float = 1.0
+
+    @classmethod
+    def fit(
+        cls, panel: Panel, columns: Floats, periods: set[int], horizon: int
+    ) -> Self:
+        """Choose the form that errs least. `columns` is (n_columns, n_slots)."""
+        known = panel.values[~np.isnan(panel.values)]
+        may_multiply = (known > 0).any() and np.mean(known < 0) <= _MOST_NEGATIVE
+        usual_length = np.median(panel.spread(panel.lengths))
+        shown = sorted({1, *(n for n in periods if 2 * n <= usual_length)})
+        prior = np.zeros(len(columns)), np.ones(len(columns))  # until it is `pooled`
+        fastest = max(_GAIN_BY_HORIZON / horizon, _LEVEL_GAINS[1])
+        gains = [gain for gain in _LEVEL_GAINS if gain <= fastest]
+        forms = [
+            cls(bool(may_multiply), period, level_gain, season_gain, *prior)
+            for period, level_gain in product(shown, gains)
+            for season_gain in _SEASON_GAINS[: 1 + (period > 1)]
+        ]
+        compared = panel.ages(np.arange(len(panel.values))) >= shown[-1]
+        best = min(forms, key=lambda form: form._misfit(panel, columns, compared))
+        if may_multiply:
+            pair = best, replace(best, multiplies=False)
+            misfits = [form._misfit(panel, columns, compared) for form in pair]
+            best = pair[int(misfits[0] > misfits[1] + _MULTIPLICATIVE_EDGE)]
+        errors = best._residuals(panel, columns)
+        together = panel.mean_by_series(errors * panel.shifted(errors, 1))
+        shares = together / (panel.mean_by_series(errors**2) + 1e-200)
+        persistence = np.median(np.nan_to_num(shares)).clip(0, _MOST_PERSISTENCE)
+        return replace(best, redundancy=float((1 + persistence) / (1 - persistence)))
+
+    def pooled(self, panel: Panel, columns: Floats) -> Self:
+        """Return a copy with the prior that makes the panel's slopes likeliest."""
+        sums = _sums(self._surprises(panel, columns), panel, panel.last)
+        sums = Sums(*(part[(sums.total > 0) & (sums.counts > 2)] for part in sums))
+        n_series, effects = len(sums.total), self._vague(len(columns))
+        for _ in range(_POOLING_SWEEPS if n_series else 0):
+            slopes, doubts = effects._posterior(sums)
+            units = 1 if self.multiplies else sums.unit
+            slopes, doubts = slopes / units, doubts / units**2
+            # MacKay's update: only the series whose data tell of a slope count for it.
+            told = (1 - doubts / effects.variance).clip(1e-9, 1)
+            n_told, gaps = told.sum(axis=0), slopes - effects.mean
+            mean = effects.mean + gaps.sum(axis=0) / n_told
+            spread = (gaps**2).sum(axis=0) / n_told
+            # The mean counts beyond its own error, and a lone series is no pool.
+            error = effects.variance / n_told
+            mean *= mean**2 / (mean**2 + error) * (1 - 1 / n_series**2)
+            least = _LEAST_VARIANCE * np.median(
+                sums.noise(slopes * units)[:, None] / units**2
+            )
+            effects = replace(effects, mean=mean, variance=np.maximum(spread, least))
+        return effects
+
+    def slopes(self, panel: Panel, columns: Floats, origins: Ints) -> Floats:
+        """Return (n_origins, n_columns) slopes, from the values up to each origin."""
+        surprises, order = self._surprises(panel, columns), np.argsort(origins)
+        found = np.empty((len(origins), len(columns)))
+        size = max(_PRODUCTS_PER_BLOCK // (len(columns) + 1) ** 2, 1)
+        for start in range(0, len(order), size):
+            block = order[start : start + size]
+            found[block] = self._posterior(_sums(surprises, panel, origins[block]))[0]
+        return found
+
+    def _vague(self, n_columns: int) -> Self:
+        return replace(self, mean=np.zeros(n_columns), variance=np.ones(n_columns))
+
+    def _posterior(self, sums: Sums) -> tuple[Floats, Floats]:
+        """Return each regression's slopes and their variances."""
+        units = np.ones((len(sums.total), 1)) if self.multiplies else sums.unit
+        mean, precision = self.mean * units, 1 / (self.variance * units**2)
+        diagonal = np.eye(len(self.mean))
+        noise = sums.unit**2
+        for _ in range(2):  # the slopes and the noise each need the other
+            noise = noise * self.redundancy
+            penalty = noise * precision + 1e-9
+            inverse = np.linalg.inv(sums.gram + penalty[:, None] * diagonal)
+            slopes = np.einsum("ijk,ik->ij", inverse, sums.cross + penalty * mean)
+            doubts = noise * np.einsum("ijj->ij", inverse)
+            # Few rows fit too well, so the noise leans on that without any slope.
+            lean = (len(self.mean) / (len(self.mean) + sums.counts)) ** 2
+            noise = (1 - lean) * sums.noise(slopes) + lean * sums.unit[:, 0] ** 2
+            noise = noise[:, None]
+        return slopes, doubts
+
+    def _surprises(self, panel: Panel, columns: Floats) -> Floats:
+        form = self.multiplies, self.period, self.level_gain, self.season_gain
+        values, offsets = np.array(panel.values, float), np.array(panel.offsets)
+        return _kernels().innovations(values, columns, offsets, *form)
+
+    def _residuals(self, panel: Panel, columns: Floats) -> Floats:
+        surprises = self._surprises(panel, columns)
+        slopes = self._posterior(_sums(surprises, panel, panel.last))[0]
+        own = np.repeat(slopes, panel.lengths, axis=0)
+        return surprises[:, -1] - np.einsum("ij,ij->i", surprises[:, :-1], own)
+
+    def _misfit(self, panel: Panel, columns: Floats, compared: Any) -> float:
+        """Return the mean log of each series' error, in the target's own units."""
+        errors = self._residuals(panel, columns)
+        if self.multiplies:
+            least = np.fmin.reduceat(
+                np.where(panel.values > 0, panel.values, np.nan), panel.offsets[:-1]
+            )
+            seen = np.maximum(panel.values, panel.spread(least) * _kernels().ZERO_SHARE)
+            errors = panel.values - seen * np.exp(-errors.clip(-20, 20))
+        sizes = panel.mean_by_series(np.where(compared, np.abs(errors), np.nan))
+        return float(np.log(sizes[sizes > 0]).sum() / max((sizes > 0).sum(), 1))
+
+
+def _sums(surprises: Floats, panel: Panel, origins: Ints) -> Sums:
+    starts, counts = origins - panel.ages(origins), np.empty(len(origins))
+    sums = _kernels().running_products(surprises, starts, np.array(origins), counts)
+    return Sums(sums[:, :-1, :-1], sums[:, :-1, -1], sums[:, -1, -1], counts)
+
+
+def _kernels() -> Any:
+    return import_late("skpi._features._windows._slopes")

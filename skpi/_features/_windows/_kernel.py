@@ -1,0 +1,133 @@
+"""The compiled loop over origins."""
+
+import numpy as np
+
+from skpi._core._compiling import compiled, kernel
+from skpi._core._typing import Floats, Ints
+from skpi._features._windows._earlier_dates import EarlierDates
+from skpi._features._windows._layout import (
+    CANDIDATES,
+    DISTANCES,
+    MOVES,
+    ORIGIN_DISTANCES,
+    ORIGIN_EFFECTS,
+    SIZES,
+)
+from skpi._features._windows._removal import leftover, sum_effects, without_effects
+from skpi._features._windows._steps import (
+    forecast_cycles,
+    forecast_dates,
+    forecast_levels,
+    write,
+)
+from skpi._features._windows._window import (
+    Window,
+    adjusted_baseline,
+    describe_path,
+    describe_sizes,
+    open_window,
+    with_cycles,
+)
+from skpi._features._windows._years import local_level, year_lag, yearly_fit
+
+
+@compiled
+def _describe_effects(
+    history: Floats,
+    effects: Floats,
+    multiplies: bool,
+    window: Window,
+    season: int,
+    row: Floats,
+) -> None:
+    unit = window.unit
+    height = abs(window.smoothers.level) if multiplies else 1 / unit
+    width, lag = len(window.x), max(season, 4)
+    short, _, _ = leftover(history, effects, 1, width, unit, height)
+    lately, noise_lately, moved = leftover(
+        history, effects, lag, width // 5, unit, height
+    )
+    long, noise, _ = leftover(history, effects, lag, 10 * width, unit, height)
+    found = (4 * short, 4 * lately, 4 * long, moved, 1.0 + multiplies)
+    end = write(row, 0, found, 0.0)
+    write(row, end, (3 * np.log(noise_lately), 3 * np.log(noise)), 0.0)
+
+
+@kernel(
+    "void(f8[::1], i8[::1], i8[::1], i8[:, ::1], i8, i8, i8,"
+    " f4[:, ::1], f8[:, ::1], b1,"
+    " i8[:, :, ::1], f8[:, :, ::1], i8, i8, f8, i8[:, ::1],"
+    " f8[:, ::1], f8[::1], b1[::1], f4[:, ::1], f4[:, :, ::1])"
+)
+def describe_origins(
+    values: Floats,
+    starts: Ints,
+    origins: Ints,
+    steps: Ints,
+    width: int,
+    season: int,
+    week: int,
+    columns: Floats,
+    slopes: Floats,
+    multiplies: bool,
+    lags: Ints,
+    weights: Floats,
+    per_day: int,
+    per_week: int,
+    per_year: float,
+    date_of: Ints,
+    baselines: Floats,
+    scales: Floats,
+    is_nonnegative: Floats,
+    of_origins: Floats,
+    of_steps: Floats,
+) -> None:
+    """Fill the last five arrays. With no room for features, give baselines alone."""
+    dates = EarlierDates(lags, weights, per_day, per_week, per_year)
+    for i in range(len(origins)):
+        slots = slice(starts[i], origins[i] + 1)
+        history, effects = values[slots], values[:0]
+        if slopes.shape[1]:
+            effects = sum_effects(columns[:, slots], slopes[i])
+            history = without_effects(history, effects, multiplies)
+        window = open_window(history, width, season, week)
+        scales[i], is_nonnegative[i] = window.scale, window.cleaned.is_nonnegative
+        ahead, own, rows = steps[i], baselines[i], of_steps[i]
+        for row, step in enumerate(ahead):
+            own[row] = with_cycles(window, adjusted_baseline(window, step), step)
+        if of_origins.shape[1]:
+            end = write(of_origins[i], 0, describe_path(window, season, week), 0.0)
+            likeness, moved, gap, above = 0.0, np.nan, np.nan, np.nan
+            forecast_levels(window, ahead, rows[:, CANDIDATES[0] :])
+            forecast_cycles(
+                window, season, week, ahead, own, rows[:, CANDIDATES[1] :],
+                rows[:, MOVES[0] :], rows[:, DISTANCES[0] :], rows[:, SIZES[0] :],
+            )  # fmt: skip
+            if lags.shape[1]:
+                likeness, moved, gap = yearly_fit(history, per_day, per_week, per_year)
+                back = per_week + year_lag(1, per_week, per_year)
+                above = local_level(history, per_week, per_day, per_week)
+                above -= local_level(history, back, per_day, per_week)
+                forecast_dates(
+                    window, history, season, dates, date_of[i], ahead, own,
+                    rows[:, CANDIDATES[2] :], rows[:, MOVES[1] :],
+                    rows[:, DISTANCES[1] :], rows[:, SIZES[1] :],
+                )  # fmt: skip
+            end = write(of_origins[i], end, (3 * likeness, above / window.unit), 0.0)
+            assert end == ORIGIN_EFFECTS
+            if len(effects):
+                _describe_effects(
+                    history, effects, multiplies, window, season, of_origins[i, end:]
+                )
+            end = write(
+                of_origins[i],
+                ORIGIN_DISTANCES,
+                describe_sizes(window, season, week),
+                0.0,
+            )
+            end = write(
+                of_origins[i], end, (moved / window.unit, gap / window.unit), 0.0
+            )
+            assert end == of_origins.shape[1]
+        for row in range(len(ahead)):
+            own[row] *= window.unit

@@ -1,0 +1,161 @@
+"""From a panel and origins to what a model sees of each."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from skpi._core._extras import import_late
+from skpi._core._typing import Bools, Floats, Ints
+from skpi._features._windows import _layout as layout
+from skpi._features._windows._earlier_dates import earlier_dates
+from skpi.panel._panel import Panel
+
+DAYS_IN_WEEK = 7  # a season may be a day, so a cycle this many times as long is tried
+_WIDEST = 1_100  # steps that are worth their cost, unless a cycle needs more
+_LONGEST_HISTORY = 20_000  # steps: two years of hours
+_RECENT_EFFECTS = 8  # steps, whose effects the level has partly absorbed
+_FARTHEST = 1e4  # scales, beyond which float32 would lose the baseline
+_LEAST_SIZE = 0.01  # of a scale, so that 0 has a log
+
+
+class Regression(NamedTuple):
+    """Features' (n_columns, n_slots) values, and theirs at (n_origins, k) steps."""
+
+    columns: Floats
+    ahead: Floats
+    slopes: Floats
+    multiplies: bool
+    is_closed: Bools
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Forecasts of (n_origins, k) steps. A value is `baseline + scale * standardised`.
+
+    Attributes
+    ----------
+    floor : array of shape (n_origins, k)
+        0 if the series has no negative value, or else minus infinity.
+    of_origins, of_steps : arrays
+        Features, compressed to a range of a few units, with 0 where unknown.
+    forecasts : array of shape (n_origins, k, n_candidates + n_moves)
+        Standardised classical forecasts, and then parts of them.
+    """
+
+    baseline: Floats
+    scale: Floats
+    floor: Floats
+    of_origins: Floats
+    of_steps: Floats
+    forecasts: Floats
+
+    def __len__(self) -> int:
+        return len(self.baseline)
+
+    def take(self, origins: Ints | Bools | slice) -> Self:
+        return type(self)(*(part[origins] for part in vars(self).values()))
+
+
+def window_width(season: int, week: int) -> int:
+    """Return at least 192 steps: ten seasons, or up to five weeks of long ones."""
+    n_seasons = 10 if season < 24 else int(np.clip(_WIDEST // season, 3, 36))
+    return max(192, season * n_seasons, min(3 * week, 2 * _WIDEST))
+
+
+def read_windows(
+    panel: Panel,
+    origins: Ints,
+    steps: Ints,
+    season: int,
+    week: int,
+    regression: Regression | None = None,
+    baseline_only: bool = False,
+) -> Windows:
+    """Describe the history up to each origin, for its (n_origins, k) steps."""
+    n, k = steps.shape
+    width = window_width(season, week)
+    longest = max(_LONGEST_HISTORY, width)
+    if baseline_only:  # which hardly needs more, and is asked for at many origins
+        longest = width if season >= 24 else max(8 * season, 64) - 1
+    ages = panel.ages(origins).clip(max=longest)
+    ticks, date_of = np.unique(
+        panel.ticks(origins)[:, None] + steps, return_inverse=True
+    )
+    longest_lag = 0 if baseline_only else int(ages.max() + steps.max())
+    dates = earlier_dates(panel.calendar, ticks, longest_lag)
+    none = np.empty((0, 0), np.float32), np.empty((n, k, 0)), np.empty((n, 0))
+    regression = regression or Regression(*none, False, np.zeros((n, k), dtype=bool))
+    baseline: Floats = np.empty((n, k))
+    scale: Floats = np.empty(n)
+    is_nonnegative: Bools = np.empty(n, bool)
+    n_columns = (0, 0) if baseline_only else (layout.ORIGIN_WIDTH, layout.STEP_WIDTH)
+    of_origins = np.full((n, n_columns[0]), np.nan, np.float32)
+    of_steps = np.full((n, k, n_columns[1]), np.nan, np.float32)
+    import_late("skpi._features._windows._kernel").describe_origins(
+        np.require(panel.values, float, ["C", "W"]),
+        origins - ages,
+        *(np.require(part, np.int64, ["C", "W"]) for part in (origins, steps)),
+        *(width, season, week),
+        *(regression.columns, regression.slopes, regression.multiplies),
+        *(np.ascontiguousarray(part) for part in dates[:2]),
+        *dates[2:],
+        date_of.reshape(n, k),
+        *(baseline, scale, is_nonnegative, of_origins, of_steps),
+    )
+    scale = np.repeat(scale[:, None], k, axis=1)
+    if regression.slopes.size:
+        baseline, scale, is_nonnegative = _with_effects(
+            panel, origins, regression, baseline, scale, is_nonnegative, of_steps
+        )
+    baseline[regression.is_closed] = scale[regression.is_closed] = 0
+    floor = np.where(is_nonnegative, 0, -np.inf).repeat(k).reshape(n, k)
+    forecasts = of_steps[..., : layout.DISTANCES[0]].clip(-_FARTHEST, _FARTHEST)
+    forecasts[np.isnan(forecasts)] = 0
+    _compress(of_origins, layout.ORIGIN_DISTANCES)
+    _compress(of_steps, layout.SIZES[0])
+    return Windows(baseline, scale, floor, of_origins, of_steps, forecasts)
+
+
+def _with_effects(
+    panel: Panel,
+    origins: Ints,
+    regression: Regression,
+    baseline: Floats,
+    scale: Floats,
+    is_nonnegative: Bools,
+    of_steps: Floats,
+) -> tuple[Floats, Floats, Bools]:
+    """Put the effects back, and describe them in `of_steps`."""
+    columns, ahead, slopes, multiplies, _ = regression
+    back = np.minimum(np.arange(_RECENT_EFFECTS), panel.ages(origins)[:, None])
+    past = np.einsum("jik,ij->ik", columns[:, origins[:, None] - back], slopes)
+    effects = np.einsum("ikj,ij->ik", ahead, slopes)
+    unit = np.where(scale > 0, scale, np.inf)
+    in_scales = np.abs(baseline) / unit if multiplies else 1 / unit
+    if of_steps.size:
+        change = effects - past.mean(axis=1, keepdims=True)
+        of_steps[..., layout.EFFECT_MOVE] = change * in_scales
+        of_steps[..., layout.EFFECT_DISTANCES : layout.SIZES[0]] = np.dstack(
+            [
+                (effects - past[:, :1]) * in_scales,
+                past.std(axis=1, keepdims=True) * in_scales,
+                4 * effects * multiplies,
+            ]
+        )
+    if multiplies:
+        most = layout.LARGEST_LOG_EFFECT
+        factors = np.exp(effects.clip(-most, most))
+        return baseline * factors, scale * factors, is_nonnegative
+    # Without its effects a series may dip below 0, or seem never to.
+    n_negative = panel.sums_up_to((panel.values < 0) * 1.0, origins)
+    return baseline + effects, scale, n_negative == 0
+
+
+def _compress(features: Floats, first_size: int) -> None:
+    """Take logs in place, so that no feature is far from 0."""
+    distances, sizes = features[..., :first_size], features[..., first_size:]
+    np.copysign(np.log(1 + np.abs(distances)), distances, out=distances)
+    sizes[...] = 0.6 * np.log(sizes + _LEAST_SIZE)
+    features.clip(-8, 8, out=features)
+    features[np.isnan(features)] = 0

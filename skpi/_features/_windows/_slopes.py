@@ -1,0 +1,118 @@
+"""Compiled: each series' regression on its features, as it stood at each origin.
+
+Level and season are filtered out of the target and the features alike, which makes
+this a regression with exponential smoothing as its error.
+"""
+
+import numpy as np
+
+from skpi._core._compiling import compiled, kernel
+from skpi._core._typing import Floats, Ints
+
+ZERO_SHARE = 0.4  # of the smallest sale so far, which stands in for 0 under a log
+_ABSURD_RANGES, _FEWEST_TO_JUDGE = 3.0, 8
+_LONGEST_GLITCH = 2  # more far values in a row are a new level
+_UNUSUAL_FEATURE = 9.0  # mean squares; beside it, a far value is taken for its effect
+_MEMORY = 6_000  # steps, since effects drift
+
+
+@compiled
+def _innovations(
+    values: Floats,
+    columns: Floats,
+    multiplies: bool,
+    period: int,
+    level_gain: float,
+    season_gain: float,
+) -> Floats:
+    """Return for each slot the features' surprises and then the target's, or NaN."""
+    width = len(columns) + 1
+    found = np.full((len(values), width), np.nan)
+    level, season = np.zeros(width), np.zeros((period, width))
+    visits, squares, row = np.zeros(period), np.zeros(width), np.empty(width)
+    count, n_far, low, high, least = 0, 0, np.inf, -np.inf, np.inf
+    for t, value in enumerate(values):
+        least = min(least, value) if value > 0 else least
+        if np.isnan(value) or (multiplies and least == np.inf):
+            continue
+        phase, is_unusual = t % period, False
+        for j in range(width - 1):
+            row[j] = columns[j, t] - level[j] - season[phase, j]
+            is_unusual |= row[j] ** 2 * count > _UNUSUAL_FEATURE * squares[j] + 1e-9
+        margin = _ABSURD_RANGES * (high - low)
+        is_far = (
+            count >= _FEWEST_TO_JUDGE and not low - margin <= value <= high + margin
+        )
+        n_far = n_far + 1 if is_far and margin > 0 and not is_unusual else 0
+        if 0 < n_far <= _LONGEST_GLITCH:
+            continue
+        low, high = min(low, value), max(high, value)
+        target = np.log(max(value, ZERO_SHARE * least)) if multiplies else value
+        row[-1] = target - level[-1] - season[phase, -1]
+        count, visits[phase] = count + 1, visits[phase] + 1
+        gain = max(level_gain, 1 / count)
+        is_new = period > 1 and visits[phase] == 1
+        if is_new and count > 1:  # the first cycle only shows the season
+            gain = 0.0
+        share = (1 - gain) * max(season_gain, 1 / visits[phase]) * (period > 1)
+        for j in range(width):
+            level[j] += gain * row[j]
+            season[phase, j] += share * row[j]
+            if count > 1 and not is_new:
+                found[t, j], squares[j] = row[j], squares[j] + row[j] ** 2
+    return found
+
+
+@kernel("f8[:, ::1](f8[::1], f4[:, ::1], i8[::1], b1, i8, f8, f8)")
+def innovations(
+    values: Floats,
+    columns: Floats,
+    offsets: Ints,
+    multiplies: bool,
+    period: int,
+    level_gain: float,
+    season_gain: float,
+) -> Floats:
+    found = np.empty((len(values), len(columns) + 1))
+    for series in range(len(offsets) - 1):
+        slots = slice(offsets[series], offsets[series + 1])
+        own = _innovations(
+            values[slots],
+            columns[:, slots],
+            multiplies,
+            period,
+            level_gain,
+            season_gain,
+        )
+        for t in range(len(own)):
+            for j in range(own.shape[1]):
+                found[offsets[series] + t, j] = own[t, j]
+    return found
+
+
+@kernel("f8[:, :, ::1](f8[:, ::1], i8[::1], i8[::1], f8[::1])")
+def running_products(
+    surprises: Floats, starts: Ints, origins: Ints, counts: Floats
+) -> Floats:
+    """Return the sums of products up to each of some increasing origins.
+
+    `counts` is filled with the number of rows in each.
+    """
+    width, decay = surprises.shape[1], 1 - 1 / _MEMORY
+    found, total = np.empty((len(origins), width, width)), np.zeros((width, width))
+    t, count = 0, 0.0
+    for i in range(len(origins)):
+        if i == 0 or starts[i] != starts[i - 1]:
+            t, count, total = starts[i], 0.0, np.zeros((width, width))
+        while t <= origins[i]:
+            row, t = surprises[t], t + 1
+            if not np.isnan(row[-1]):
+                count = decay * count + 1
+                for j in range(width):
+                    for k in range(width):
+                        total[j, k] = decay * total[j, k] + row[j] * row[k]
+        counts[i] = count
+        for j in range(width):
+            for k in range(width):
+                found[i, j, k] = total[j, k]
+    return found

@@ -1,0 +1,266 @@
+"""One origin's window, in its own scale, and the features that describe it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skpi._core._compiling import compiled, inlined
+from skpi._core._typing import Floats
+from skpi._features._windows._cleaning import Cleaned, clean, long_run_distance
+from skpi._features._windows._levels import Shift, Smoothers, find_shift, smooth
+from skpi._features._windows._seasons import Cycle, remove_cycle
+from skpi._features._windows._statistics import (
+    ago,
+    average,
+    changes,
+    correlation,
+    deviation,
+    in_order,
+    last_of,
+    line,
+    quantile,
+    robust_spread,
+    size,
+)
+
+# Fewer equal values may be chance, so they borrow a scale from their level.
+_FEWEST_CONSTANT, _SHARE_OF_LEVEL = 8, 0.1
+_STEP_SHARE = 0.03  # of the plain changes, which keep a scale under an exact pattern
+_DORMANT_SHARE = 0.05  # of the history's size, for a series that now rests
+_VALUES_TO_SORT = 48
+_FARTHEST_CREDIBLE = 200.0  # scales; beyond, a reading is no more than a hole
+# A season with fewer steps is hardly a day, so a longer cycle must be plain to count.
+_SHORTEST_DAY, _CLEAR_CYCLE = 24, 0.8
+
+
+class Window(NamedTuple):
+    """Values in units of `scale`, which is 0 for a series that has never moved.
+
+    Attributes
+    ----------
+    x, recent : arrays
+        The cleaned values, and the latest of them without either cycle.
+    unit : float
+        The scale, or 1 in place of 0.
+    long_run : float
+        The mean distance of the whole history from the last value.
+    slow, fast : float
+        Decay rates that look back a few seasons, and half of one.
+    """
+
+    x: Floats
+    recent: Floats
+    cleaned: Cleaned
+    season: Cycle
+    week: Cycle
+    smoothers: Smoothers
+    shift: Shift
+    scale: float
+    unit: float
+    long_run: float
+    slope: float
+    slow: float
+    fast: float
+
+
+@compiled
+def open_window(history: Floats, width: int, season: int, week: int) -> Window:
+    cleaned = clean(history, width, season)
+    x = cleaned.values
+    slow, fast = 1 - 1 / max(24, 4 * season), 1 - 1 / max(season / 2, 1.5)
+    long_run = long_run_distance(history, x[-1])
+    scale = _scale(x, season, week, slow, long_run)
+    unit = scale if scale > 0 else 1.0
+    for t in range(len(x)):
+        x[t] /= unit
+    by_season = remove_cycle(x, season, cleaned.is_nonnegative)
+    shown_week = week if len(x) >= 2 * week else 1
+    by_week = remove_cycle(by_season.adjusted, shown_week, by_season.is_multiplicative)
+    if season < _SHORTEST_DAY and 0 < by_week.kept < _CLEAR_CYCLE:
+        by_week = remove_cycle(by_season.adjusted, 1, False)
+    recent = last_of(by_week.adjusted, min(max(64, 8 * season), 192))
+    return Window(
+        x,
+        recent,
+        cleaned,
+        by_season,
+        by_week,
+        smooth(recent),
+        find_shift(recent),
+        scale,
+        unit,
+        long_run / unit,
+        line(recent, 1.0)[1],
+        slow,
+        fast,
+    )
+
+
+@compiled
+def _scale(x: Floats, season: int, week: int, slow: float, long_run: float) -> float:
+    """Return the usual error of the best naive forecast, whose drift is known."""
+    steps, level = changes(x, 1), size(last_of(x, 4 * season + 20), 1.0)
+    scale = robust_spread(steps, slow) if len(steps) > 2 else size(steps, 1.0)
+    for lag in (season, week):
+        if lag > 1 and len(x) >= 1.5 * lag + 4:
+            scale = min(scale, (3 * robust_spread(changes(x, lag), slow) + scale) / 4)
+    scale += _STEP_SHARE * size(steps, 1.0)
+    is_flat = scale <= 1e-12 * level
+    if is_flat and len(x) < _FEWEST_CONSTANT:
+        return max(_SHARE_OF_LEVEL * level, _DORMANT_SHARE * long_run)
+    if is_flat:
+        return _DORMANT_SHARE * long_run if long_run > 1e-9 * level else 0.0
+    return max(scale, _DORMANT_SHARE * long_run) if x[-1] == 0 else scale
+
+
+@inlined
+def with_cycles(window: Window, adjusted: float, step: int) -> float:
+    """Put both cycles back into a value forecast for this step."""
+    multiplier, shift = cycles_at(window, step)
+    return adjusted * multiplier + shift
+
+
+@inlined
+def cycles_at(window: Window, step: int) -> tuple[float, float]:
+    place, season, week = len(window.x) - 1 + step, window.season, window.week
+    phase, day = place % len(season.shift), place % len(week.shift)
+    multiplier = season.multiplier[phase]
+    return (
+        multiplier * week.multiplier[day],
+        multiplier * week.shift[day] + season.shift[phase],
+    )
+
+
+@inlined
+def smoothed(window: Window, step: int) -> float:
+    bank = window.smoothers
+    steps_of_trend = bank.damping * (1 - bank.damping**step) / (1 - bank.damping)
+    return bank.level + bank.trend * steps_of_trend
+
+
+@inlined
+def adjusted_baseline(window: Window, step: int) -> float:
+    """Return the mean of the smoothers and the theta method."""
+    theta = window.smoothers.simple_level + window.slope * step / 2
+    return (smoothed(window, step) + theta) / 2
+
+
+@compiled
+def describe_path(window: Window, season: int, week: int) -> tuple[float, ...]:
+    """Return signed distances, mostly from the present level."""
+    x, recent, bank, slow = window.x, window.recent, window.smoothers, window.slow
+    level, cleaned, n = bank.level, window.cleaned, len(window.recent)
+    steps, ordered = changes(recent, 1), in_order(last_of(x, _VALUES_TO_SORT))
+    seasonal, weekly = changes(x, season), changes(x, week)
+    adjusted = window.week.adjusted
+    long_shift = find_shift(adjusted)
+    jumps, count = in_order(last_of(steps, _VALUES_TO_SORT)), len(ordered)
+    return (
+        ago(recent, 0) - level, ago(recent, 1) - level, ago(recent, 2) - level,
+        ago(recent, 3) - level, ago(recent, 4) - level, ago(recent, 5) - level,
+        ago(recent, 6) - level, ago(recent, 7) - level,
+        _block(recent, 8, 11) - level, _block(recent, 11, 15) - level,
+        _block(recent, 15, 21) - level, _block(recent, 21, 30) - level,
+        _block(recent, 30, 44) - level, _block(recent, 44, 64) - level,
+        _block(adjusted, 64, 110) - level,
+        _block(adjusted, 110, 192) - level,
+        ago(x, 0) - level, ago(x, 1) - level, ago(x, 2) - level,
+        # The shape of the latest values, and of their changes.
+        ordered[0] - level, quantile(ordered, count, 0.1) - level,
+        quantile(ordered, count, 0.25) - level, quantile(ordered, count, 0.5) - level,
+        quantile(ordered, count, 0.75) - level, quantile(ordered, count, 0.9) - level,
+        ordered[-1] - level, _extreme(x, 1) - level, -_extreme(x, -1) - level,
+        quantile(jumps, len(jumps), 0.0), quantile(jumps, len(jumps), 0.2),
+        quantile(jumps, len(jumps), 0.5), quantile(jumps, len(jumps), 0.8),
+        quantile(jumps, len(jumps), 1.0),
+        # Trends, which are small beside the noise.
+        3 * average(steps, 1.0), 3 * window.slope, 3 * line(recent, 0.9)[1],
+        3 * bank.trend, 10 * (adjusted[-1] - adjusted[0]) / len(x),
+        average(seasonal, window.fast), average(seasonal, slow), ago(seasonal, 0),
+        ago(seasonal, 1), ago(weekly, 0), average(weekly, window.fast),
+        window.shift.jump, long_shift.jump, long_shift.level - level, level / 10,
+        _if_credible(cleaned.highest, window), _if_credible(cleaned.lowest, window),
+        _if_credible(cleaned.absurd_last, window),
+        # Shares and correlations.
+        3 * correlation(steps, 1), 3 * correlation(steps, 2),
+        3 * correlation(recent, 1), 3 * correlation(recent, 4),
+        3 * correlation(last_of(seasonal, n), 1),
+        3 * correlation(seasonal, season), 3 * bank.gain, 3 * bank.trend_share,
+        3 * window.season.kept, 3 * window.week.kept, 3 * window.shift.share,
+        2.0 * window.season.is_multiplicative, 2.0 * cleaned.is_nonnegative,
+        6 * average(cleaned.is_zero, 1.0), 6 * average(cleaned.is_zero, 0.95),
+        6 * average(cleaned.is_zero, 0.7), 6 * _repeats(last_of(x, n)),
+        float(_run_of_zeros(cleaned.is_zero)) / 2, float(cleaned.n_absurd),
+        cleaned.n_padding / 10, 10 * cleaned.hole_share, float(cleaned.n_last_holes),
+    )  # fmt: skip
+
+
+@compiled
+def describe_sizes(window: Window, season: int, week: int) -> tuple[float, ...]:
+    """Return how large errors and changes have been, and other positive amounts."""
+    x, recent, bank, slow = window.x, window.recent, window.smoothers, window.slow
+    steps, seasonal, weekly = changes(recent, 1), changes(x, season), changes(x, week)
+    adjusted, drift = window.week.adjusted, average(steps, 1.0)
+    long_shift = find_shift(adjusted)
+    return (
+        size(steps, 0.6), size(steps, 0.85), size(steps, 0.96), size(steps, 1.0),
+        deviation(steps, drift, 1.0, np.inf), robust_spread(steps, 0.98),
+        _change_over(recent, 2), _change_over(recent, 4), _change_over(recent, 8),
+        _change_over(recent, 16), _change_over(adjusted, 32),
+        _change_over(adjusted, 64), size(changes(steps, 1), 0.97),
+        size(changes(last_of(x, len(recent)), 1), slow),
+        size(seasonal, window.fast), size(seasonal, slow),
+        robust_spread(seasonal, slow),
+        size(weekly, window.fast), size(weekly, slow), _change_over(seasonal, 1),
+        robust_spread(recent, slow), robust_spread(x, slow), robust_spread(x, 1.0),
+        bank.error, bank.errors[1], bank.errors[3], bank.errors[6], bank.errors[11],
+        size(window.season.spread, 1.0), size(window.week.spread, 1.0),
+        window.shift.spread, window.shift.unexplained, window.shift.age / 10,
+        long_shift.unexplained, long_shift.age / 10, window.long_run,
+        # The length tops out, or it would let a model memorise the time.
+        min(len(window.cleaned.is_zero), 150) / 30, min(len(x) / season, 12.0) / 3,
+        season / 7, 1.0 * (len(x) >= 2 * week),
+    )  # fmt: skip
+
+
+@compiled
+def _if_credible(reading: float, window: Window) -> float:
+    """Return a blanked reading's distance, since it may be a large order or a shift."""
+    distance = reading / window.unit - window.smoothers.level
+    return distance if abs(distance) < _FARTHEST_CREDIBLE else np.nan
+
+
+@compiled
+def _block(x: Floats, nearest: int, farthest: int) -> float:
+    if len(x) <= nearest:
+        return np.nan
+    return average(x[max(len(x) - farthest, 0) : len(x) - nearest], 1.0)
+
+
+@compiled
+def _change_over(x: Floats, lag: int) -> float:
+    return size(changes(last_of(x, 100 + lag), lag), 0.97) if len(x) > lag else np.nan
+
+
+@compiled
+def _extreme(x: Floats, sign: int) -> float:
+    found = -np.inf
+    for value in x:
+        found = max(found, sign * value)
+    return found
+
+
+@compiled
+def _repeats(x: Floats) -> float:
+    share = 0.0
+    for t in range(1, len(x)):
+        share += 0.07 * ((x[t] == x[t - 1]) - share)
+    return share
+
+
+@compiled
+def _run_of_zeros(is_zero: Floats) -> int:
+    count = 0
+    while count < len(is_zero) and is_zero[len(is_zero) - 1 - count]:
+        count += 1
+    return count

@@ -1,0 +1,180 @@
+"""What the whole history says of a date: its season, and any peak of its own."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skpi._core._compiling import compiled, inlined
+from skpi._core._typing import Floats, Ints
+from skpi._features._windows._statistics import ago, clamp, insert, quantile
+
+N_YEARS = 4  # that the slow season is read from
+_SIGNIFICANCE = 1.5  # squared standard errors; above 1, so one lone value counts as 0
+_WIDEST_RESCALING = 4.0  # from an earlier level to today's
+
+
+class Peak(NamedTuple):
+    """How far a date's matches lay from the weeks around them."""
+
+    effect: float
+    spread: float
+    evidence: float
+    latest: float
+    score: float
+
+
+@compiled
+def find_peak(
+    history: Floats,
+    step: int,
+    lags: Ints,
+    weights: Floats,
+    per_week: int,
+    height: float,
+    noise: float,
+    limit: float,
+) -> Peak:
+    """Average over one rule's matches.
+
+    A positive `height` is today's level, which peaks then grow with. A peak seen only
+    once is ignored if it exceeds `limit`.
+    """
+    weight = total = square = squared_weight = 0.0
+    latest, count = np.nan, 0
+    for match in range(len(lags)):
+        back = lags[match] - step
+        if not 0 <= back < len(history):
+            continue
+        usual = _median_of_neighbours(history, back, per_week)
+        excess = history[len(history) - 1 - back] - usual
+        if np.isnan(excess):
+            continue
+        if height > 0 and usual > 0:
+            excess *= clamp(height / usual, 1 / _WIDEST_RESCALING, _WIDEST_RESCALING)
+        own = weights[match]
+        latest, count = latest if count else excess, count + 1
+        weight, squared_weight = weight + own, squared_weight + own**2
+        total, square = total + own * excess, square + own * excess**2
+    if count == 0 or (count == 1 and abs(latest) > limit):
+        return Peak(0.0, np.nan, 0.0, np.nan, 0.0)
+    mean, n_effective = total / weight, weight**2 / squared_weight
+    variance = max(square / weight - mean**2, 0.0)
+    squared_error = variance / max(n_effective - 1, 0.1)
+    effect = mean * max(1 - _SIGNIFICANCE * squared_error / (mean**2 + 1e-300), 0.0)
+    score = abs(effect) / np.sqrt(squared_error + noise**2 / weight + 1e-300)
+    return Peak(effect, np.sqrt(variance), weight, latest, score)
+
+
+@inlined
+def _median_of_neighbours(history: Floats, back: int, per_week: int) -> float:
+    total, count, lowest, highest = 0.0, 0, np.inf, -np.inf
+    for n_weeks in (-2, -1, 1, 2):
+        value = ago(history, back + n_weeks * per_week)
+        if not np.isnan(value):
+            total, count = total + value, count + 1
+            lowest, highest = min(lowest, value), max(highest, value)
+    if count > 2:
+        return (total - lowest - highest) / (count - 2)
+    return total / count if count else np.nan
+
+
+@compiled
+def local_level(history: Floats, back: int, per_day: int, per_week: int) -> float:
+    """Return the mean at one time of day over two weeks, or of five longer steps.
+
+    The two extremes are left out.
+    """
+    reach = max(per_week // per_day, 2)
+    total, count, lowest, highest = 0.0, 0, np.inf, -np.inf
+    for n_days in range(-reach, reach + int(per_week == 1)):
+        value = ago(history, back + n_days * per_day)
+        if not np.isnan(value):
+            total, count = total + value, count + 1
+            lowest, highest = min(lowest, value), max(highest, value)
+    return (total - lowest - highest) / (count - 2) if count > max(reach, 2) else np.nan
+
+
+@inlined
+def year_lag(n_years: int, per_week: int, per_year: float) -> int:
+    """Return the whole weeks that come nearest to some years, in steps."""
+    return round(n_years * per_year / per_week) * per_week
+
+
+class YearlyChange(NamedTuple):
+    """How the level moved, in earlier years, from the origin's date to a step's."""
+
+    mean: float
+    spread: float
+    n_years: float
+    latest: float
+
+
+@compiled
+def yearly_change(
+    history: Floats,
+    step: int,
+    per_day: int,
+    per_week: int,
+    per_year: float,
+    height: float,
+) -> YearlyChange:
+    total = square = 0.0
+    latest, count = np.nan, 0
+    for n_years in range(1, N_YEARS + 1):
+        lag = year_lag(n_years, per_week, per_year)
+        if not step <= lag < len(history):
+            continue
+        # The last time of day like the step's, so that the daily cycle cancels.
+        before = local_level(history, lag + -step % per_day, per_day, per_week)
+        change = local_level(history, lag - step, per_day, per_week) - before
+        if np.isnan(change):
+            continue
+        if height > 0 and before > 0:
+            change *= clamp(height / before, 1 / _WIDEST_RESCALING, _WIDEST_RESCALING)
+        latest, count = latest if count else change, count + 1
+        total, square = total + change, square + change**2
+    if count == 0:
+        return YearlyChange(0.0, np.nan, 0.0, np.nan)
+    spread = np.sqrt(max(square / count - (total / count) ** 2, 0.0))
+    return YearlyChange(total / count, spread, float(count), latest)
+
+
+@compiled
+def on_the_date(
+    history: Floats, step: int, lags: Ints, centre: float, limit: float, work: Floats
+) -> tuple[float, float]:
+    """Return the median and the range of a date's values in the last three years."""
+    count = 0
+    for lag in lags[:3]:
+        value = ago(history, lag - step)
+        if abs(value - centre) <= limit:
+            count = insert(work, count, value)
+    return quantile(work, count, 0.5), work[count - 1] - work[
+        0
+    ] if count > 1 else np.nan
+
+
+@compiled
+def yearly_fit(
+    history: Floats, per_day: int, per_week: int, per_year: float
+) -> tuple[float, float, float]:
+    """Say how well the year before told the last year's levels, month by month.
+
+    Return the correlation of their changes, the size of those, and the mean gap.
+    """
+    lag = year_lag(1, per_week, per_year)
+    product = now_square = then_square = gap = 0.0
+    now_before, then_before, count = np.nan, np.nan, 0
+    for back in range(per_week, min(len(history) - lag, lag), 3 * per_week):
+        now = local_level(history, back, per_day, per_week)
+        then = local_level(history, back + lag, per_day, per_week)
+        moved, had_moved = now - now_before, then - then_before
+        if not np.isnan(moved + had_moved):
+            product, gap = product + moved * had_moved, gap + abs(now - then)
+            now_square, then_square = now_square + moved**2, then_square + had_moved**2
+            count += 1
+        now_before, then_before = now, then
+    if count == 0:
+        return 0.0, np.nan, np.nan
+    likeness = 2 * product / (now_square + then_square + 1e-300) * count / (count + 2)
+    return likeness, np.sqrt(now_square / count), gap / count

@@ -1,0 +1,105 @@
+"""Cases that have been through the pretrained network, and those with an outcome."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from skpi._core._typing import Bools, Floats, Ints
+from skpi._features._windows._layout import STEP_WIDTH
+from skpi.forecasting._default._head import Head, standardise
+from skpi.forecasting._default._network import Network
+from skpi.forecasting._default._reader import Cases, WindowReader
+from skpi.panel._panel import Panel
+
+_ABSURD_RANGES = 20  # between a row's outer quantiles; such a value teaches nothing
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A row for each origin and step.
+
+    Attributes
+    ----------
+    inputs : array
+        The step's features, the user's, the origin's, and the network's last layer.
+    outputs, forecasts : arrays
+        What a `Head` makes quantiles of.
+    """
+
+    inputs: Floats
+    outputs: Floats
+    forecasts: Floats
+    codes: Floats
+    n_features: int
+
+    @classmethod
+    def of(cls, cases: Cases, network: Network, dtype: type) -> Self:
+        windows, features, codes = cases
+        hidden, outputs = network(windows, dtype)
+        of_origins = windows.of_origins.repeat(windows.baseline.shape[1], axis=0)
+        parts = windows.of_steps.reshape(len(hidden), -1), features, of_origins, hidden
+        forecasts: Floats = windows.forecasts.reshape(len(hidden), -1).astype(dtype)
+        inputs: Floats = np.hstack(parts, dtype=dtype)
+        return cls(inputs, outputs, forecasts, codes, features.shape[1])
+
+    def __len__(self) -> int:
+        return len(self.inputs)
+
+    def take(self, rows: Ints | Bools) -> Self:
+        arrays = self.inputs, self.outputs, self.forecasts, self.codes
+        inputs, outputs, forecasts, codes = (array[rows] for array in arrays)
+        return type(self)(inputs, outputs, forecasts, codes, self.n_features)
+
+    def for_trees(self) -> Floats:
+        own = self.inputs[:, : STEP_WIDTH + self.n_features]
+        return np.hstack([self.codes, own], dtype=np.float32)
+
+
+class Examples(NamedTuple):
+    """Rows whose outcome is known, `ages` steps before their series' end."""
+
+    rows: Rows
+    targets: Floats
+    floors: Floats
+    ages: Ints
+    weights: Floats
+
+
+def collect_examples(
+    reader: WindowReader,
+    network: Network,
+    panel: Panel,
+    origins: Ints,
+    horizon: int,
+    most: int,
+    rng: np.random.Generator,
+) -> Examples | None:
+    """Return up to about `most` examples from increasing origins, at random steps."""
+    if not len(origins):
+        return None
+    n_steps = int(np.clip(most // len(origins), 1, horizon))
+    # One step from each equal part of the horizon, so that none is drawn twice.
+    edges = np.arange(n_steps + 1) * horizon // n_steps
+    steps = 1 + rng.integers(edges[:-1], edges[1:], (len(origins), n_steps))
+    ages = panel.lookbacks(origins)[:, None] - steps
+    slots = origins[:, None] + steps + ages.clip(max=0)
+    weights = np.ones(slots.shape) if panel.weights is None else panel.weights[slots]
+    actuals = np.where((ages >= 0) & (weights > 0), panel.values[slots], np.nan)
+    parts, block = [], slice(0, 0)
+    for cases in reader.cases(panel, origins, steps):
+        windows = cases.windows
+        block = slice(block.stop, block.stop + len(windows))
+        rows = Rows.of(cases, network, np.float32)
+        targets = standardise(actuals[block], windows, rng).ravel()
+        floors = (windows.floor - windows.baseline) / windows.scale.clip(1e-200)
+        low, high = Head(rows.outputs, rows.forecasts).quantiles[:, [0, -1]].T
+        kept = np.abs(targets - low) < _ABSURD_RANGES * (high - low)
+        arrays: list[Any] = [rows.inputs, rows.outputs, rows.forecasts, rows.codes]
+        arrays += [targets, floors.ravel(), ages[block].ravel(), weights[block].ravel()]
+        parts.append([array[kept] for array in arrays])
+    inputs, outputs, forecasts, codes, *rest = map(
+        np.concatenate, zip(*parts, strict=True)
+    )
+    joined = Rows(inputs, outputs, forecasts, codes, rows.n_features)
+    return Examples(joined, *rest) if len(joined) else None
