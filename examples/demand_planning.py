@@ -29,7 +29,6 @@ model = skpi.IntervalForecaster(
     holidays="US",
     past_features=["footfall"],
     handle_unknown="pool",
-    effort=0.3,
     random_state=0,
 ).fit(history)
 
@@ -52,7 +51,12 @@ orders["sold"] = (
 
 revenue = forecast.scale("price").sum_over_time().sum_to_levels([[], ["type"]])
 print("Revenue next week")
-print(revenue.to_frame(0.9).drop(columns=["ds", "step"]).round().to_string(index=False))
+print(
+    revenue.to_frame(0.9)
+    .drop(columns=["type", "ds", "step"])
+    .round()
+    .to_string(index=False)
+)
 
 is_new = orders["name"] == "margherita"
 shown = pd.concat([orders.nlargest(8, "order"), orders[is_new]])
