@@ -18,11 +18,14 @@ MODELS = {
 }
 
 
-def national_total(model: str, n_series: int, n_steps: int) -> dict[str, float]:
+def national_total(
+    model: str, n_series: int, n_steps: int, n_paths: int = 1000
+) -> dict[str, float]:
     frame = simulated_panel(n_series, n_steps)
     fitted, fit = timed(MODELS[model].fit, frame)
+    del frame  # the model holds the history
     forecast, predict = timed(fitted.forecast)
-    total = timed(lambda: forecast.sum_over_series(n_paths=1000).interval())[1]
+    total = timed(lambda: forecast.sum_over_series(n_paths=n_paths).interval())[1]
     return {"fit": fit, "forecast": predict, "total": total}
 
 
@@ -46,6 +49,7 @@ CASES = {
     for model in MODELS
     for n_series, n_steps in ((10_000, 200), (10_000, 2_000), (100_000, 200))
 } | {
+    "default-1000000x200": partial(national_total, "default", 1_000_000, 200, 100),
     "cv+": partial(on_table, skpi.ResamplingConformalRegressor(random_state=0), 5_000),
     "table": partial(on_table, skpi.IntervalRegressor(random_state=0), 50_000),
 }

@@ -109,6 +109,19 @@ def simple_forecasters(options: Options) -> list[Row]:
     return rows
 
 
+def one_series(options: Options) -> list[Row]:
+    from statsforecast.models import AutoETS
+
+    months, rng = np.arange(144), np.random.default_rng(0)
+    y = (100 + 2 * months) * (1 + np.sin(months * np.pi / 6) / 5) + rng.normal(
+        0, 5, 144
+    )
+    theirs = best_time(lambda: AutoETS(12).forecast(y, h=12, level=[80, 95]))
+    model = skpi.IntervalForecaster(horizon=12, season_length=12)
+    ours = best_time(lambda: model.fit(y).forecast().to_frame())
+    return [compare("IntervalForecaster, one monthly series", ours, theirs)]
+
+
 def import_time(options: Options) -> list[Row]:
     code = (
         "import time, sklearn, pandas, lightgbm; began = time.perf_counter(); "
@@ -128,6 +141,7 @@ CASES = {
     "point-30000": partial(point_forecast, 30_000),
     "conformal": split_conformal,
     "simple": simple_forecasters,
+    "one-series": one_series,
     "import": import_time,
 }
 
