@@ -147,8 +147,11 @@ class Panel(Versioned):
 
     def ahead(self, origins: Ints, horizon: int) -> Ints:
         """Return the (n_origins, horizon) positions that follow, held at the end."""
-        steps = np.minimum(np.arange(1, horizon + 1), self.lookbacks(origins)[:, None])
-        return origins[:, None] + steps
+        return self.steps_on(origins, np.arange(1, horizon + 1))
+
+    def steps_on(self, origins: Ints, steps: Ints) -> Ints:
+        """Return the positions (n_origins, k) steps after origins, held at the end."""
+        return origins[:, None] + np.minimum(steps, self.lookbacks(origins)[:, None])
 
     def actuals(self, origins: Ints, horizon: int) -> Floats:
         """Return the (n_origins, horizon) values that follow, NaN past the end."""

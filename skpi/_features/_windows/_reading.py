@@ -1,7 +1,7 @@
 """From a panel and origins to what a model sees of each."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,9 +52,6 @@ class Windows:
 
     def __len__(self) -> int:
         return len(self.baseline)
-
-    def take(self, origins: Ints | Bools | slice) -> Self:
-        return type(self)(*(part[origins] for part in vars(self).values()))
 
 
 def window_width(season: int, week: int) -> int:

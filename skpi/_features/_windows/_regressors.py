@@ -83,9 +83,7 @@ class Regressors(Versioned):
     ) -> tuple[Panel, Regression]:
         """Return the panel without its closed rows, and the effects at the origins."""
         panel, columns = self._open_rows(panel)
-        targets = origins[:, None] + np.minimum(
-            steps, panel.lookbacks(origins)[:, None]
-        )
+        targets = panel.steps_on(origins, steps)
         ticks = panel.ticks(origins)[:, None] + steps
         ahead = self.at(panel, targets.ravel(), ticks.ravel())
         return panel, Regression(

@@ -83,7 +83,7 @@ def collect_examples(
     edges = np.arange(n_steps + 1) * horizon // n_steps
     steps = 1 + rng.integers(edges[:-1], edges[1:], (len(origins), n_steps))
     ages = panel.lookbacks(origins)[:, None] - steps
-    slots = origins[:, None] + steps + ages.clip(max=0)
+    slots = panel.steps_on(origins, steps)
     weights = np.ones(slots.shape) if panel.weights is None else panel.weights[slots]
     actuals = np.where((ages >= 0) & (weights > 0), panel.values[slots], np.nan)
     parts, block = [], slice(0, 0)

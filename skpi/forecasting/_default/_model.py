@@ -115,21 +115,19 @@ class IntervalModel(GlobalModel):
         return int(min(wanted, np.median(panel.lengths) / 4))
 
     def _examples(
-        self, at: Ints, most: int, rng: np.random.Generator
+        self, panel: Panel, at: Ints, most: int, rng: np.random.Generator
     ) -> Examples | None:
         horizon = required_horizon(self)
         return collect_examples(
-            self.reader, self.network, self.panel, at, horizon, most, rng
+            self.reader, self.network, panel, at, horizon, most, rng
         )
 
     def _held_out(self) -> Examples | None:
         panel = counted(self.panel).sample(_CALIBRATION_ORIGINS)
         origins = recent_origins(panel, self._n_held_out, warm_up(panel.lengths))
-        rng, horizon = np.random.default_rng(0), required_horizon(self)
+        rng = np.random.default_rng(0)
         origins = np.sort(rng.permutation(origins)[:_CALIBRATION_ORIGINS])
-        return collect_examples(
-            self.reader, self.network, panel, origins, horizon, _CALIBRATION_CASES, rng
-        )
+        return self._examples(panel, origins, _CALIBRATION_CASES, rng)
 
     def _calibrate(self, held_out: Examples | None) -> None:
         self.calibration = HeldOutCalibration()
@@ -151,7 +149,7 @@ class IntervalModel(GlobalModel):
         examples = None
         if own.effort and held_out and (n_known >= _FEWEST_TO_ADAPT or has_past):
             most = int(own.effort * _TRAINING_CASES)
-            examples = self._examples(self._sample_origins(rng), most, rng)
+            examples = self._examples(self.panel, self._sample_origins(rng), most, rng)
         if examples is None or not (examples.ages >= self._n_held_out).any():
             return self._calibrate(held_out)
         weights = examples.weights * (1 + examples.ages / horizon) ** -_AGE_DECAY

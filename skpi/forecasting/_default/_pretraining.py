@@ -15,7 +15,7 @@ from skpi._core._typing import Floats, Ints
 from skpi._features._windows._layout import MOVES
 from skpi._features._windows._reading import DAYS_IN_WEEK, read_windows
 from skpi._features._windows._regressors import Regressors
-from skpi.forecasting._default._head import Head, error_unit, losses, standardise
+from skpi.forecasting._default._head import Head, losses, standardise
 from skpi.forecasting._default._network import LAYERS, WEIGHTS_FILE, forward
 from skpi.forecasting._default._simulator import simulate_panel
 from skpi.panel._calendars import YEAR
@@ -176,7 +176,7 @@ def _first_weights(rng: np.random.Generator) -> dict[str, Floats]:
 
 
 def _log_loss(head: Head, targets: Floats) -> float:
-    ones = np.ones_like(error_unit(head.quantiles))
+    ones = np.ones((len(targets), 1))
     return float(np.log(losses(head.quantiles, targets, ones) + 0.1).mean())
 
 

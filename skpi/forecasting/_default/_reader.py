@@ -144,8 +144,7 @@ class WindowReader(Versioned):
     def _codes(self, panel: Panel, origins: Ints, steps: Ints) -> Floats:
         codes = []
         if self.for_trees:
-            held = np.minimum(steps, panel.lookbacks(origins)[:, None])
-            targets = (origins[:, None] + held).ravel()
+            targets = panel.steps_on(origins, steps).ravel()
             codes += list(self.coder(feature_frame(panel, targets, self.for_trees)).T)
         ticks = (panel.ticks(origins)[:, None] + steps).ravel()
         names = self.calendar_names
