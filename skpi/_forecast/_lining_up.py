@@ -116,6 +116,8 @@ def _add_by_block(past: Runs, group: Ints, n_groups: int) -> Runs:
         parts.append(
             _add_histories(owners, past.times[rows], past.values[rows], n_groups)
         )
+    if len(parts) == 1:
+        return parts[0]
     joined = Runs.join(parts)
     return _add_histories(
         joined.series % n_groups, joined.times, joined.values, n_groups
