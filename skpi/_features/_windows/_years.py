@@ -1,5 +1,6 @@
 """What the whole history says of a date: its season, and any peak of its own."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -67,31 +68,32 @@ def find_peak(
 
 @inlined
 def _median_of_neighbours(history: Floats, back: int, per_week: int) -> float:
-    total, count, lowest, highest = 0.0, 0, np.inf, -np.inf
-    for n_weeks in (-2, -1, 1, 2):
-        value = ago(history, back + n_weeks * per_week)
-        if not np.isnan(value):
-            total, count = total + value, count + 1
-            lowest, highest = min(lowest, value), max(highest, value)
-    if count > 2:
-        return (total - lowest - highest) / (count - 2)
-    return total / count if count else np.nan
+    return _trimmed_mean(history, back, (-2, -1, 1, 2), per_week)[0]
 
 
 @compiled
 def local_level(history: Floats, back: int, per_day: int, per_week: int) -> float:
-    """Return the mean at one time of day over two weeks, or of five longer steps.
-
-    The two extremes are left out.
-    """
+    """Return the mean at one time of day over two weeks, or of five longer steps."""
     reach = max(per_week // per_day, 2)
+    days = range(-reach, reach + int(per_week == 1))
+    level, count = _trimmed_mean(history, back, days, per_day)
+    return level if count > reach else np.nan
+
+
+@inlined
+def _trimmed_mean(
+    history: Floats, back: int, offsets: Iterable[int], stride: int
+) -> tuple[float, int]:
+    """Average some values, less the extremes of three or more, and count them."""
     total, count, lowest, highest = 0.0, 0, np.inf, -np.inf
-    for n_days in range(-reach, reach + int(per_week == 1)):
-        value = ago(history, back + n_days * per_day)
+    for offset in offsets:
+        value = ago(history, back + offset * stride)
         if not np.isnan(value):
             total, count = total + value, count + 1
             lowest, highest = min(lowest, value), max(highest, value)
-    return (total - lowest - highest) / (count - 2) if count > max(reach, 2) else np.nan
+    if count > 2:
+        return (total - lowest - highest) / (count - 2), count
+    return total / count if count else np.nan, count
 
 
 @inlined
@@ -149,9 +151,8 @@ def on_the_date(
         value = ago(history, lag - step)
         if abs(value - centre) <= limit:
             count = insert(work, count, value)
-    return quantile(work, count, 0.5), work[count - 1] - work[
-        0
-    ] if count > 1 else np.nan
+    span = work[count - 1] - work[0] if count > 1 else np.nan
+    return quantile(work, count, 0.5), span
 
 
 @compiled
