@@ -53,9 +53,9 @@ class Effects(Versioned):
         Whether slopes act on the log. If not, the prior is in each series' own unit.
     period, level_gain, season_gain
         The smoother that takes out level and season.
-    redundancy : float
-        The rows that are worth one independent row, since errors persist.
     mean, variance : arrays of shape (n_columns,)
+    redundancy : array of shape (n_columns,)
+        The rows that are worth one independent row, as errors and the column persist.
     """
 
     multiplies: bool
@@ -64,7 +64,7 @@ class Effects(Versioned):
     season_gain: float
     mean: Floats
     variance: Floats
-    redundancy: float = 1.0
+    redundancy: Floats | float = 1.0
 
     @classmethod
     def fit(
@@ -89,11 +89,11 @@ class Effects(Versioned):
             pair = best, replace(best, multiplies=False)
             misfits = [form._misfit(panel, columns, compared) for form in pair]
             best = pair[int(misfits[0] > misfits[1] + _MULTIPLICATIVE_EDGE)]
-        errors = best._residuals(panel, columns)
-        together = panel.mean_by_series(errors * panel.shifted(errors, 1))
-        shares = together / (panel.mean_by_series(errors**2) + 1e-200)
-        persistence = np.median(np.nan_to_num(shares)).clip(0, _MOST_PERSISTENCE)
-        return replace(best, redundancy=float((1 + persistence) / (1 - persistence)))
+        of_errors = _persistence(panel, best._residuals(panel, columns))
+        surprises = best._surprises(panel, columns)[:, :-1]
+        of_columns = np.array([_persistence(panel, each) for each in surprises.T])
+        both = (of_errors * of_columns).clip(0, _MOST_PERSISTENCE)
+        return replace(best, redundancy=(1 + both) / (1 - both))
 
     def pooled(self, panel: Panel, columns: Floats) -> Self:
         """Return a copy with the prior that makes the panel's slopes likeliest."""
@@ -171,6 +171,13 @@ class Effects(Versioned):
             errors = panel.values - seen * np.exp(-errors.clip(-20, 20))
         sizes = panel.mean_by_series(np.where(compared, np.abs(errors), np.nan))
         return float(np.log(sizes[sizes > 0]).sum() / max((sizes > 0).sum(), 1))
+
+
+def _persistence(panel: Panel, values: Floats) -> float:
+    """Return the usual series' correlation of a value with the one before it."""
+    together = panel.mean_by_series(values * panel.shifted(values, 1))
+    shares = together / (panel.mean_by_series(values**2) + 1e-200)
+    return float(np.median(np.nan_to_num(shares)))
 
 
 def _sums(surprises: Floats, panel: Panel, origins: Ints) -> Sums:
