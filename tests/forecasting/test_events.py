@@ -135,3 +135,20 @@ def test_rows_of_no_weight_count_as_missing():
     holes = model.fit(frame.assign(y=frame["y"].mask(is_bad))).forecast().interval()
     model.fit(frame.assign(y=frame["y"].mask(is_bad, 80)), sample_weight=1 - is_bad)
     assert_allclose(model.forecast().interval(), holes, rtol=1e-6)
+
+
+def test_a_month_sells_by_its_number_of_weekdays():
+    days = pd.date_range("2008", "2024-12-31")
+    months = pd.Series(10.0 * (days.weekday < 5), days).resample("MS").sum()
+    expected = months.to_numpy()
+    forecast = forecast_of(months.index, noisy(expected, spread=1), 12)
+    assert np.abs(expected[-12:] - expected[-24:-12]).mean() > 5
+    assert_allclose(forecast.median, expected[-12:], atol=4)
+
+
+def test_the_last_of_a_hundred_features_can_matter():
+    rng, dates = np.random.default_rng(7), pd.date_range("2021", periods=900)
+    features = {f"x{i:02}": rng.normal(size=900) for i in range(100)}
+    expected = 200 + 30 * features["x99"]
+    forecast = forecast_of(dates, noisy(expected), 7, **features)
+    assert_allclose(forecast.median, expected[-7:], atol=10)

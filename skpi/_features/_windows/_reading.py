@@ -102,7 +102,7 @@ def read_windows(
     )
     scale = np.repeat(scale[:, None], k, axis=1)
     if regression.slopes.size:
-        baseline, scale, is_nonnegative = _with_effects(
+        baseline, scale, is_nonnegative = _restore_effects(
             panel, origins, regression, baseline, scale, is_nonnegative, of_steps
         )
     baseline[regression.is_closed] = scale[regression.is_closed] = 0
@@ -114,7 +114,7 @@ def read_windows(
     return Windows(baseline, scale, floor, of_origins, of_steps, forecasts)
 
 
-def _with_effects(
+def _restore_effects(
     panel: Panel,
     origins: Ints,
     regression: Regression,
@@ -140,13 +140,19 @@ def _with_effects(
                 4 * effects * multiplies,
             ]
         )
+    baseline = with_effects(baseline, effects, multiplies)
     if multiplies:
-        most = layout.LARGEST_LOG_EFFECT
-        factors = np.exp(effects.clip(-most, most))
-        return baseline * factors, scale * factors, is_nonnegative
+        return baseline, with_effects(scale, effects, multiplies), is_nonnegative
     # Without its effects a series may dip below 0, or seem never to.
     n_negative = panel.sums_up_to((panel.values < 0) * 1.0, origins)
-    return baseline + effects, scale, n_negative == 0
+    return baseline, scale, n_negative == 0
+
+
+def with_effects(values: Floats, effects: Floats, multiplies: bool) -> Floats:
+    most = layout.LARGEST_LOG_EFFECT
+    return (
+        values * np.exp(effects.clip(-most, most)) if multiplies else values + effects
+    )
 
 
 def _compress(features: Floats, first_size: int) -> None:

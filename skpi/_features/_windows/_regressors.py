@@ -11,9 +11,9 @@ from skpi._core._saving import Versioned
 from skpi._core._typing import Bools, Floats, Ints
 from skpi._features._encoding import NumericEncoder
 from skpi._features._holidays import Holidays
+from skpi._features._trading_days import trading_days
 from skpi._features._windows._effects import Effects
-from skpi._features._windows._layout import LARGEST_LOG_EFFECT
-from skpi._features._windows._reading import Regression
+from skpi._features._windows._reading import Regression, with_effects
 from skpi.panel._panel import Panel, evenly_spaced
 
 _ROWS_TO_ENCODE_BY = 200_000  # enough for each feature's mean and categories
@@ -23,6 +23,7 @@ _MOST_BENT, _BENDS_AT = 8, 0.6  # features; standard deviations from the median
 _ROWS_PER_BENT = 300  # with fewer, a bend fits noise
 _FARTHEST = 20.0  # standard deviations, past which an effect grows no further
 _CELLS_TO_CHOOSE_BY, _CELLS_TO_POOL = 200_000, 3_000_000  # slots times columns
+_CELLS_TO_SCREEN = 10_000_000
 _MOST_POOLED_SERIES = 300
 _CHANCE_OF_COINCIDENCE = 1e-4  # that all of a flag's rows are 0 without its doing
 
@@ -32,6 +33,8 @@ class Regressors(Versioned):
 
     Attributes
     ----------
+    kept : array
+        The columns in use, which are the most telling if there are too many.
     closures : list of (column, value)
         Flags under which the target has always been 0. Those rows are no part of any
         level or season, and are forecast as 0.
@@ -44,8 +47,10 @@ class Regressors(Versioned):
         holidays: Holidays | None,
         periods: set[int],
         horizon: int,
+        has_trading_days: bool = False,
     ) -> None:
         self.names, self.holidays = list(names), holidays
+        self.has_trading_days = has_trading_days
         sample = evenly_spaced(len(panel.values), _ROWS_TO_ENCODE_BY)
         frame = feature_frame(panel, sample, self.names)
         self.encoder = NumericEncoder(frame)
@@ -54,29 +59,48 @@ class Regressors(Versioned):
         n_values = np.array([len(np.unique(column)) for column in encoded.T])
         n_bent = min(len(sample) // _ROWS_PER_BENT, _MOST_BENT)
         self.bent = np.flatnonzero(n_values >= _FEWEST_VALUES_TO_BEND)[:n_bent]
-        columns = self.at(panel, sample, panel.ticks(sample))
-        self.n_columns = columns.shape[1]
-        self.closures = _find_closures(columns, panel.values[sample])
+        columns = self._every_column(panel, sample, panel.ticks(sample))
+        self.kept: Ints = np.arange(columns.shape[1])
+        if len(self.kept) > _MOST_COLUMNS:
+            self.kept = self._most_telling(self._part(panel, _CELLS_TO_SCREEN))
+        self.closures = _find_closures(columns[:, self.kept], panel.values[sample])
         self.effects = Effects.fit(
-            *self._sample(panel, _CELLS_TO_CHOOSE_BY), periods, horizon
+            *self._open_rows(self._part(panel, _CELLS_TO_CHOOSE_BY)), periods, horizon
         )
         self.effects = self.pooled(panel).effects
 
     def pooled(self, panel: Panel) -> Self:
         """Return a copy whose prior is that of this panel."""
         pooled = copy(self)
-        pooled.effects = self.effects.pooled(*self._sample(panel, _CELLS_TO_POOL))
+        part = self._part(panel, _CELLS_TO_POOL)
+        pooled.effects = self.effects.pooled(*self._open_rows(part))
         return pooled
 
     def at(self, panel: Panel, positions: Ints, ticks: Ints) -> Floats:
         """Return (n_positions, n_columns) values. Holidays are read at `ticks`."""
+        return self._every_column(panel, positions, ticks).take(self.kept, axis=1)
+
+    def _every_column(self, panel: Panel, positions: Ints, ticks: Ints) -> Floats:
         plain = self.encoder(feature_frame(panel, positions, self.names)) - self.usual
         plain = plain.clip(-_FARTHEST, _FARTHEST)
         bent = plain[:, self.bent]
         blocks = [plain, (bent - _BENDS_AT).clip(0), (-bent - _BENDS_AT).clip(0)]
         if self.holidays is not None:
             blocks.append(self.holidays.at(panel.calendar, ticks))
-        return np.hstack(blocks, dtype=np.float32)[:, :_MOST_COLUMNS]
+        if self.has_trading_days:
+            blocks.append(trading_days(panel.calendar, ticks))
+        return np.hstack(blocks, dtype=np.float32)
+
+    def _most_telling(self, panel: Panel) -> Ints:
+        """Pick the columns whose changes go most clearly with the target's."""
+        slots = np.arange(len(panel.values))
+        moves = np.diff(self._every_column(panel, slots, panel.ticks(slots)), axis=0)
+        changes = panel.values - panel.shifted(panel.values, 1)
+        sizes = panel.spread(panel.mean_by_series(np.abs(changes)))
+        changes = (changes / np.where(sizes > 0, sizes, np.nan))[1:]
+        moves, changes = moves[~np.isnan(changes)], changes[~np.isnan(changes)]
+        evidence = (changes @ moves) ** 2 / ((moves**2).sum(axis=0) + 1e-9)
+        return np.sort(np.argsort(-evidence, kind="stable")[:_MOST_COLUMNS])
 
     def regress(
         self, panel: Panel, origins: Ints, steps: Ints
@@ -99,10 +123,9 @@ class Regressors(Versioned):
         panel, columns = self._open_rows(panel)
         slopes = self.effects.slopes(panel, columns, panel.last)
         effects = np.einsum("ji,ij->i", columns, slopes.repeat(panel.lengths, axis=0))
-        if self.effects.multiplies:
-            factors = np.exp(-effects.clip(-LARGEST_LOG_EFFECT, LARGEST_LOG_EFFECT))
-            return panel.with_values(panel.values * factors)
-        return panel.with_values(panel.values - effects)
+        return panel.with_values(
+            with_effects(panel.values, -effects, self.effects.multiplies)
+        )
 
     def _is_closed(self, columns: Floats) -> Bools:
         closed = np.zeros(len(columns), dtype=bool)
@@ -116,10 +139,10 @@ class Regressors(Versioned):
         values = np.where(self._is_closed(columns), np.nan, panel.values)
         return panel.with_values(values), np.ascontiguousarray(columns.T)
 
-    def _sample(self, panel: Panel, n_cells: int) -> tuple[Panel, Floats]:
-        n_slots = n_cells // max(self.n_columns, 1)
+    def _part(self, panel: Panel, n_cells: int) -> Panel:
+        n_slots = n_cells // max(len(self.kept), 1)
         n_series = min(n_slots // int(panel.lengths.mean()), _MOST_POOLED_SERIES)
-        return self._open_rows(panel.sample(n_series).recent(n_slots))
+        return panel.sample(n_series).recent(n_slots)
 
 
 def feature_frame(panel: Panel, positions: Ints, names: list[Any]) -> pd.DataFrame:

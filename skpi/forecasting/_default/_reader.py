@@ -11,6 +11,7 @@ from skpi._core._typing import Floats, Ints
 from skpi._features._calendar import calendar_features, choose_calendar_features
 from skpi._features._encoding import CategoryCodes
 from skpi._features._past import PastFeatures, steps_back
+from skpi._features._trading_days import follows_trading_days
 from skpi._features._windows._reading import (
     DAYS_IN_WEEK,
     Regression,
@@ -55,10 +56,11 @@ class WindowReader(Versioned):
         if traits.past_features:
             self.past = PastFeatures(traits.past_features, panel)
         known = sorted({*panel.changing} - {*traits.past_features}, key=str)
-        if known or traits.holidays is not None:
+        by_weekdays = follows_trading_days(counted(panel))
+        if known or by_weekdays or traits.holidays is not None:
             periods = {season, self.week}
             self.regressors = Regressors(
-                counted(panel), known, traits.holidays, periods, horizon
+                counted(panel), known, traits.holidays, periods, horizon, by_weekdays
             )
         self.for_trees = sorted(panel.static.columns, key=str) + known
         sample = np.append(
@@ -98,7 +100,7 @@ class WindowReader(Versioned):
 
     def _blocks(self, panel: Panel, origins: Ints, n_steps: int) -> list[Ints]:
         series, costs = panel.series_of(origins), np.full(len(origins), n_steps + 1.0)
-        n_columns = 1 if self.regressors is None else 1 + self.regressors.n_columns
+        n_columns = 1 if self.regressors is None else 1 + len(self.regressors.kept)
         is_first = np.diff(series, prepend=-1) != 0
         costs += is_first * panel.lengths[series] * n_columns / _CELLS_PER_ROW
         edges = np.flatnonzero(np.diff(costs.cumsum() // _ROWS_PER_BLOCK)) + 1
