@@ -27,6 +27,7 @@ from skpi.distributions._inverse import InverseTransform
 from skpi.distributions._reading import subset
 from skpi.forecasting._assembly import SimulatedPaths, dependence_of
 from skpi.forecasting._base import Forecaster, fitted_attributes, model_of
+from skpi.forecasting._default._alignment import Alignment
 from skpi.forecasting._hindcasts import Hindcasts
 from skpi.forecasting._model import Model
 from skpi.forecasting._reduction._design import Design
@@ -186,6 +187,7 @@ def _renaming(old: str, new: str) -> Callable[[State], State]:
 
 
 _UPGRADES: dict[type, Callable[[State], State]] = {
+    Alignment: lambda state: state | {"by_group": {}},
     CopulaPaths: _copula_paths,
     Design: _design,
     ErrorTable: _renaming("held_out", "past"),

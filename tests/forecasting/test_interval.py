@@ -167,3 +167,16 @@ def test_totals_share_one_reading_of_past_errors(monkeypatch):
     expected = model.forecast().sum_over_series().interval()
     monkeypatch.setattr(BaselineErrors, "_computed", None)
     assert_allclose(model.forecast().sum_over_series().interval(), expected)
+
+
+def test_a_shift_too_small_for_one_series_is_found_in_its_group():
+    rng, group = np.random.default_rng(3), np.arange(120) % 2
+    means = 20 + np.outer(4 * group - 2, np.arange(100) >= 90)
+    frame = as_panel(rng.normal(means, 5), freq="D").assign(group=group.repeat(100))
+    model = skpi.IntervalForecaster(horizon=4, effort=0)
+
+    def gap(history):
+        means = model.fit(history).forecast().mean.reshape(60, 2, 4)
+        return np.diff(means.mean(axis=(0, 2))).item()
+
+    assert abs(gap(frame) - 4) < 0.75 * abs(gap(frame.drop(columns="group")) - 4)

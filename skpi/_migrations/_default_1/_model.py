@@ -15,7 +15,7 @@ from skpi._migrations._default_1._network import LEVELS, spread_of
 from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._derived import Floor, Transformed
 from skpi.distributions._reading import subset
-from skpi.forecasting._default._alignment import Alignment, align
+from skpi.forecasting._default._alignment import Alignment, Members
 from skpi.forecasting._global import GlobalModel
 from skpi.forecasting._hindcasts import Hindcasts, recent_enough
 from skpi.forecasting._model import Traits, feed_back, required_horizon
@@ -24,6 +24,7 @@ from skpi.panel._panel import Panel, evenly_spaced
 
 _MOST_ORIGINS, _MOST_WINDOW_VALUES = 60_000, 12_000_000  # at effort 1
 _CALIBRATION_CASES = 40_000
+_SHARE_OF_GAP, _HALF_TRUST = 0.75, 10
 _FEWEST_ORIGINS = 16  # with a whole horizon after them, to measure errors on
 
 
@@ -66,7 +67,7 @@ class FirstIntervalModel(GlobalModel):
                 standard = self.calibration.apply(self.final, cases)
                 values[rows] = cases.baseline[:, None] + cases.scale[:, None] * standard
                 floors[rows] = np.where(cases.is_nonnegative, 0, -np.inf)
-        shifts = self.alignment.at(panel.ticks(origins), horizon)
+        shifts = self.alignment.at(panel, origins, horizon)
         values += shifts[:, None] * spread_of(values)
         grid = QuantileGrid(LEVELS, values)
         mean, cut = grid.mean, np.flatnonzero(grid.values[:, 0] < floors)
@@ -113,5 +114,12 @@ class FirstIntervalModel(GlobalModel):
             )
 
     def _align(self) -> None:
+        """Move towards the forecast of the sum of all series, each in its scale."""
         self.alignment = Alignment(0, np.zeros(required_horizon(self)))
-        self.alignment = align(self, self.panel, self.reader.width, half_trust=10)
+        members = Members.of(self.panel, self.context.season_length, self.reader.width)
+        if members.can_be_summed:
+            weights, n_series = 1 / members.scales, len(members.panel)
+            gaps, spreads = members.gaps(self, weights[None])
+            share = _SHARE_OF_GAP * n_series / (n_series + _HALF_TRUST)
+            shifts = share * gaps[0] / np.maximum(weights @ spreads, 1e-12)
+            self.alignment = Alignment(members.tick, shifts.clip(-1, 1))

@@ -1,11 +1,13 @@
-"""Moving all series towards the forecast of their sum.
+"""Moving series towards the forecasts of their sums.
 
-A shift that all series share is lost in each one's noise, and plain in their sum.
+A shift that many series share is lost in each one's noise, and plain in their sum.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
@@ -14,47 +16,110 @@ from skpi.forecasting._model import Model, required_horizon
 from skpi.panel._panel import Panel, evenly_spaced, gather
 from skpi.panel._scales import ErrorScale
 
-_SHARE_OF_GAP = 0.75  # the sum's forecast errs too, so the gap is not closed
+_SHARE_OF_GAP = 0.85  # the sum's forecast errs too, so the gap is not closed
 _FEWEST_SERIES = 10  # a sum of fewer is about as noisy as its parts
+_HALF_TRUST = 2  # further series; one alone is its own sum, and ten show a season
 _MOST_SERIES = 2_000  # more do not change the sum's shape
+_MOST_GROUPS = 100  # of a static feature; each costs a forecast
+_SHARE_OF_GROUPS = 0.7  # beside that of the sum of all series
+_TINY = 1e-100  # keeps a sum with no spread from dividing by 0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Alignment(Versioned):
-    """A shift for each step, in units of a row's spread, from one origin's tick."""
+    """Shifts for each step, in units of a row's spread, from one origin's tick.
+
+    Attributes
+    ----------
+    shifts : array of shape (horizon,)
+        Towards the sum of all series.
+    by_group : dict
+        For some static features, a frame with the shifts towards each value's sum.
+    """
 
     tick: int
     shifts: Floats
+    by_group: dict[Any, pd.DataFrame] = field(default_factory=dict)
 
-    def at(self, ticks: Ints, horizon: int) -> Floats:
-        return ((ticks == self.tick)[:, None] * self.shifts[:horizon]).ravel()
+    def at(self, panel: Panel, origins: Ints, horizon: int) -> Floats:
+        """Average the shifts of the sums that each origin's series is part of."""
+        shifts = np.tile(self.shifts, (len(panel), 1))
+        for name, table in self.by_group.items():
+            rows = table.index.get_indexer(panel.static[name])
+            own = np.vstack([table, self.shifts])[rows]  # the last, for unknown groups
+            shifts += (own - self.shifts) * _SHARE_OF_GROUPS / len(self.by_group)
+        is_aligned = panel.ticks(origins) == self.tick
+        return (
+            is_aligned[:, None] * shifts[panel.series_of(origins), :horizon]
+        ).ravel()
 
 
-def align(model: Model, panel: Panel, most_history: int, half_trust: int) -> Alignment:
-    """Compare the sum of the forecasts with the forecast of the sum, on one scale.
+class Members(NamedTuple):
+    """Series that vary and end at `tick`, with (n_series, span) `recent` values."""
 
-    With `half_trust` series, the sum counts half as much as with very many.
-    """
-    horizon = required_horizon(model)
-    ticks, counts = np.unique(panel.ends, return_counts=True)
-    tick = int(ticks[counts.argmax()])
-    together = np.flatnonzero(panel.ends == tick)
-    panel = panel.take(together[evenly_spaced(len(together), _MOST_SERIES)])
-    span = min(most_history, int(np.median(panel.spread(panel.lengths))))
-    recent = panel.window(panel.values, panel.last, span)
-    scales = ErrorScale(panel, model.context.season_length).of(panel)
-    whole = np.flatnonzero(~np.isnan(recent).any(axis=0) & (scales > 0))
-    # With changing features, the sum's future ones are not known here.
-    if len(whole) < _FEWEST_SERIES or panel.changing.shape[1]:
-        return Alignment(tick, np.zeros(horizon))
-    members, weights = panel.take(whole), 1 / scales[whole]
-    first = members.take(np.array([0])).recent(span)
-    no_features = gather(first.static, np.array([-1]))
-    total = replace(first, values=recent[:, whole] @ weights, static=no_features)
-    parts = model.distribution(members, members.last, horizon)
-    mean = weights @ parts.mean.reshape(-1, horizon)
-    unit = weights @ spread(parts).reshape(-1, horizon)
-    share = _SHARE_OF_GAP * len(whole) / (len(whole) + half_trust)
-    gap = model.mean(total, total.last, horizon)[0] - mean
-    shifts = share * gap / np.maximum(unit, 1e-12)
-    return Alignment(tick, shifts.clip(-1, 1))
+    tick: int
+    panel: Panel
+    recent: Floats
+    scales: Floats
+
+    @classmethod
+    def of(cls, panel: Panel, season_length: int, most_history: int) -> Self:
+        ticks, counts = np.unique(panel.ends, return_counts=True)
+        tick = int(ticks[counts.argmax()])
+        together = np.flatnonzero(panel.ends == tick)
+        panel = panel.take(together[evenly_spaced(len(together), _MOST_SERIES)])
+        span = min(most_history, int(np.median(panel.spread(panel.lengths))))
+        recent = panel.window(panel.values, panel.last, span).T
+        scales = ErrorScale(panel, season_length).of(panel)
+        whole = np.flatnonzero(~np.isnan(recent).any(axis=1) & (scales > 0))
+        return cls(tick, panel.take(whole), recent[whole], scales[whole])
+
+    @property
+    def can_be_summed(self) -> bool:
+        """With changing features, a sum's future ones are not known here."""
+        return len(self.panel) >= _FEWEST_SERIES and not self.panel.changing.shape[1]
+
+    def gaps(self, model: Model, weights: Floats) -> tuple[Floats, Floats]:
+        """Compare forecasts of (n_sums, n_series) weighted sums with sums of forecasts.
+
+        Return the gaps, and each series' spread, by step.
+        """
+        horizon, n_sums = required_horizon(model), len(weights)
+        sums = self.panel.take(np.zeros(n_sums, dtype=int)).recent(self.recent.shape[1])
+        no_features = gather(sums.static, np.full(n_sums, -1))
+        sums = replace(sums, values=(weights @ self.recent).ravel(), static=no_features)
+        parts = model.distribution(self.panel, self.panel.last, horizon)
+        summed = weights @ parts.mean.reshape(-1, horizon)
+        gaps = model.mean(sums, sums.last, horizon) - summed
+        return gaps, spread(parts).reshape(-1, horizon)
+
+
+def align(model: Model, panel: Panel, most_history: int) -> Alignment:
+    """Close most of the gaps to the sum of all series, and to those of groups."""
+    members = Members.of(panel, model.context.season_length, most_history)
+    if not members.can_be_summed:
+        return Alignment(members.tick, np.zeros(required_horizon(model)))
+    groups = _groups(members.panel.static)
+    everyone = np.ones(len(members.panel))
+    belongs = np.vstack([everyone, *(table.T for table in groups.values())])
+    gaps, spreads = members.gaps(model, belongs)
+    units = belongs @ spreads + _TINY
+    # A sum that one large series dominates tells nothing new.
+    n_others = (units**2 / (belongs @ spreads**2 + _TINY**2) - 1).clip(0)
+    shares = _SHARE_OF_GAP * n_others / (n_others + _HALF_TRUST)
+    shifts = (shares * gaps / units).clip(-1, 1)
+    by_group, rows = {}, slice(0, 1)
+    for name, table in groups.items():
+        rows = slice(rows.stop, rows.stop + table.shape[1])
+        by_group[name] = pd.DataFrame(shifts[rows], table.columns)
+    return Alignment(members.tick, shifts[0], by_group)
+
+
+def _groups(static: pd.DataFrame) -> dict[Any, pd.DataFrame]:
+    """Mark the series of each group, for the features that split them into a few."""
+    most = min(len(static) // 2, _MOST_GROUPS)
+    return {
+        name: pd.get_dummies(column.astype(object))
+        for name, column in static.items()
+        if 1 < column.nunique() <= most
+    }

@@ -33,13 +33,11 @@ _UPDATES_PER_ROOT_ORIGIN, _MOST_UPDATES = 10, 2_500  # few origins overfit soone
 _CALIBRATION_ORIGINS, _CALIBRATION_CASES = 4_000, 30_000
 
 _FEWEST_TO_ADAPT = 500  # origins; with fewer, held-out errors could not show a gain
-_EARLY_SHARE = 0.5  # of the updates, made before the latest values are let in
 _AGE_DECAY = 0.3  # a case ten horizons old counts half as much as the newest
 _FEWEST_ORIGINS = 16  # with a whole horizon after them, to measure errors on
-_HORIZONS_TO_HOLD_OUT = 50  # over all series, so that a few still give a tail
+_HORIZONS_TO_HOLD_OUT = 200  # over all series; with fewer, one odd week sets the width
 # Double precision makes a row all but independent of its batch, at twice the time.
 _MOST_PRECISE_ROWS = 200_000
-_HALF_TRUST_SUM = 2  # series; one alone is its own sum, and ten show a shared season
 _SERIES_TO_ALIGN = 500  # each of which needs its regression
 _TWO_YEARS = 800  # of days: the history kept where each series or path copies its own
 
@@ -84,7 +82,7 @@ class IntervalModel(GlobalModel):
     def distribution(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
         steps = np.broadcast_to(np.arange(1, horizon + 1), (len(origins), horizon))
         values, floors = np.empty((steps.size, len(LEVELS))), np.empty(steps.size)
-        shifts, block = self.alignment.at(panel.ticks(origins), horizon), slice(0, 0)
+        shifts, block = self.alignment.at(panel, origins, horizon), slice(0, 0)
         precision = np.float64 if steps.size <= _MOST_PRECISE_ROWS else np.float32
         with single_threaded_blas():
             for cases in self.reader.cases(panel, origins, steps):
@@ -154,19 +152,26 @@ class IntervalModel(GlobalModel):
             return self._calibrate(held_out)
         weights = examples.weights * (1 + examples.ages / horizon) ** -_AGE_DECAY
         wanted = min(_UPDATES_PER_ROOT_ORIGIN * np.sqrt(n_known), _MOST_UPDATES)
+        n_updates = int(own.effort * wanted / 2) + 1  # in each of the two rounds
         categorical = list(self.reader.coder.categories)
-        for is_early in with_progress([True, False], 2, "Training", own.progress):
-            chances = weights * (examples.ages >= self._n_held_out * is_early)
-            share = _EARLY_SHARE if is_early else 1 - _EARLY_SHARE
-            n_updates = int(own.effort * share * wanted) + 1
-            if is_early or self.calibration.adapter_share:
-                self.final = self.final.with_adapter(examples, chances, n_updates, rng)
-            has_codes = examples.rows.codes.size > 0  # or trees add next to nothing
-            if has_codes if is_early else self.calibration.tree_share:
-                self.final = self.final.with_trees(examples, chances, categorical, rng)
-            if is_early:
-                self.early = self.final
-                self._calibrate(held_out)
+
+        def without_the_latest() -> None:
+            older = weights * (examples.ages >= self._n_held_out)
+            self.early = self.early.with_adapter(examples, older, n_updates, rng)
+            if examples.rows.codes.size:  # or trees add next to nothing
+                self.early = self.early.with_trees(examples, older, categorical, rng)
+            self._calibrate(held_out)
+
+        def with_all() -> None:
+            self.final = self.early
+            if self.calibration.adapter_share:
+                self.final = self.final.with_adapter(examples, weights, n_updates, rng)
+            if self.calibration.tree_share:
+                self.final = self.final.with_trees(examples, weights, categorical, rng)
+
+        rounds = without_the_latest, with_all
+        for train in with_progress(rounds, 2, "Training", own.progress):
+            train()
 
     def _sample_origins(self, rng: np.random.Generator) -> Ints:
         """Return increasing origins, among which recent ones are favoured."""
@@ -200,7 +205,7 @@ class IntervalModel(GlobalModel):
     def _follow_the_panel(self) -> None:
         horizon, length = required_horizon(self), int(np.median(self.panel.lengths))
         self.alignment = Alignment(0, np.zeros(horizon))
-        self.alignment = align(*self._without_features(), self._width, _HALF_TRUST_SUM)
+        self.alignment = align(*self._without_features(), self._width)
         window = min(3 * length // 4, recent_enough(horizon))
         window = max(window, horizon + _FEWEST_ORIGINS - 1)
         self.hindcasts = BaselineErrors(self.reader, self.panel, window)
