@@ -173,6 +173,12 @@ class Panel(Versioned):
     def with_values(self, values: Floats) -> Self:
         return replace(self, values=values)
 
+    def counted(self) -> Self:
+        """Return the panel with holes where rows have no weight."""
+        if self.weights is None:
+            return self
+        return self.with_values(np.where(self.weights > 0, self.values, np.nan))
+
     def take(self, series: Ints) -> Self:
         """Return the given series, whole."""
         if np.array_equal(series, np.arange(len(self))):

@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import skpi
+from skpi.forecasting._baseline_errors import BaselineErrors
 from skpi.forecasting._default._adapter import Adapter
-from skpi.forecasting._default._dependence import BaselineErrors
 from skpi.forecasting._default._network import shipped_network
 from skpi.metrics import winkler_score
 from tests.forecasting.test_reduction import promotions

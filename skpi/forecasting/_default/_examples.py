@@ -9,7 +9,7 @@ from skpi._core._typing import Bools, Floats, Ints
 from skpi._features._windows._layout import STEP_WIDTH
 from skpi.forecasting._default._head import Head, standardise
 from skpi.forecasting._default._network import Network
-from skpi.forecasting._default._reader import Cases, WindowReader
+from skpi.forecasting._default._reader import Cases, NetworkReader
 from skpi.panel._panel import Panel
 
 _ABSURD_RANGES = 20  # between a row's outer quantiles; such a value teaches nothing
@@ -67,7 +67,7 @@ class Examples(NamedTuple):
 
 
 def collect_examples(
-    reader: WindowReader,
+    reader: NetworkReader,
     network: Network,
     panel: Panel,
     origins: Ints,

@@ -10,19 +10,18 @@ import numpy as np
 from skpi._core._parallel import with_progress
 from skpi._core._threads import single_threaded_blas
 from skpi._core._typing import Floats, Ints
-from skpi._features._windows._reading import window_width
+from skpi._features._windows._reader import every_step, warm_up
 from skpi.distributions import Distribution
 from skpi.distributions._derived import floored_grid
+from skpi.forecasting._baseline_errors import FEWEST_ORIGINS, BaselineErrors
 from skpi.forecasting._default._adaptation import Adaptation
 from skpi.forecasting._default._alignment import Alignment, align
 from skpi.forecasting._default._calibration import HeldOutCalibration
-from skpi.forecasting._default._dependence import BaselineErrors, warm_up
 from skpi.forecasting._default._examples import Examples, Rows, collect_examples
 from skpi.forecasting._default._head import LEVELS, spread_of
 from skpi.forecasting._default._network import shipped_network
-from skpi.forecasting._default._reader import WindowReader, counted
+from skpi.forecasting._default._reader import NetworkReader
 from skpi.forecasting._global import GlobalModel
-from skpi.forecasting._hindcasts import recent_enough
 from skpi.forecasting._model import Traits, feed_back, required_horizon
 from skpi.panel._origins import recent_origins
 from skpi.panel._panel import Panel, evenly_spaced, ranges
@@ -34,12 +33,10 @@ _CALIBRATION_ORIGINS, _CALIBRATION_CASES = 4_000, 30_000
 
 _FEWEST_TO_ADAPT = 500  # origins; with fewer, held-out errors could not show a gain
 _AGE_DECAY = 0.3  # a case ten horizons old counts half as much as the newest
-_FEWEST_ORIGINS = 16  # with a whole horizon after them, to measure errors on
 _HORIZONS_TO_HOLD_OUT = 200  # over all series; with fewer, one odd week sets the width
 # Double precision makes a row all but independent of its batch, at twice the time.
 _MOST_PRECISE_ROWS = 200_000
 _SERIES_TO_ALIGN = 500  # each of which needs its regression
-_TWO_YEARS = 800  # of days: the history kept where each series or path copies its own
 
 
 class IntervalModel(GlobalModel):
@@ -62,7 +59,7 @@ class IntervalModel(GlobalModel):
         self.network = shipped_network()
         self.early = self.final = Adaptation()
         with single_threaded_blas():
-            self.reader = WindowReader(panel, horizon, seasons, self.traits)
+            self.reader = NetworkReader(panel, horizon, seasons, self.traits)
             self._adapt(self._held_out())
         self._follow_the_panel()
         self.note_short(
@@ -80,7 +77,7 @@ class IntervalModel(GlobalModel):
         return warm_up(lengths)
 
     def distribution(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
-        steps = np.broadcast_to(np.arange(1, horizon + 1), (len(origins), horizon))
+        steps = every_step(origins, horizon)
         values, floors = np.empty((steps.size, len(LEVELS))), np.empty(steps.size)
         shifts, block = self.alignment.at(panel, origins, horizon), slice(0, 0)
         precision = np.float64 if steps.size <= _MOST_PRECISE_ROWS else np.float32
@@ -97,18 +94,14 @@ class IntervalModel(GlobalModel):
         return floored_grid(LEVELS, values, floors)
 
     def simulate(self, panel: Panel, origins: Ints, shocks: Floats) -> Floats:
-        width = max(self._width, _TWO_YEARS)
+        width = self.reader.history_to_copy
         return feed_back(self, panel, origins, shocks, width, keeps_sign=True)
-
-    @property
-    def _width(self) -> int:
-        return window_width(self.reader.season, self.reader.week)
 
     @property
     def _n_held_out(self) -> int:
         """It grows more slowly than the history, so never reaches what `early` saw."""
         horizon, panel = required_horizon(self), self.panel
-        for_each = horizon + max(horizon, _FEWEST_ORIGINS)
+        for_each = horizon + max(horizon, FEWEST_ORIGINS)
         wanted = max(for_each, _HORIZONS_TO_HOLD_OUT * horizon // len(panel))
         return int(min(wanted, np.median(panel.lengths) / 4))
 
@@ -121,7 +114,7 @@ class IntervalModel(GlobalModel):
         )
 
     def _held_out(self) -> Examples | None:
-        panel = counted(self.panel).sample(_CALIBRATION_ORIGINS)
+        panel = self.panel.counted().sample(_CALIBRATION_ORIGINS)
         origins = recent_origins(panel, self._n_held_out, warm_up(panel.lengths))
         rng = np.random.default_rng(0)
         origins = np.sort(rng.permutation(origins)[:_CALIBRATION_ORIGINS])
@@ -142,7 +135,7 @@ class IntervalModel(GlobalModel):
         rng = np.random.default_rng(
             0 if own.random_state is None else self.context.seed
         )
-        n_known = np.count_nonzero(~np.isnan(counted(self.panel).values))
+        n_known = np.count_nonzero(~np.isnan(self.panel.counted().values))
         has_past = self.reader.past is not None  # which only the adapter reads
         examples = None
         if own.effort and held_out and (n_known >= _FEWEST_TO_ADAPT or has_past):
@@ -176,7 +169,7 @@ class IntervalModel(GlobalModel):
     def _sample_origins(self, rng: np.random.Generator) -> Ints:
         """Return increasing origins, among which recent ones are favoured."""
         panel, most = (
-            counted(self.panel),
+            self.panel.counted(),
             max(int(self.forecaster.effort * _MOST_ORIGINS), 1),
         )
         part = evenly_spaced(len(panel), most // 4)
@@ -193,9 +186,9 @@ class IntervalModel(GlobalModel):
     def _without_features(self) -> tuple[Self, Panel]:
         """A sum has no features, so it is compared with series that have none."""
         if self.reader.regressors is None and self.reader.past is None:
-            return self, counted(self.panel)
-        panel = self.panel.sample(_SERIES_TO_ALIGN).recent(max(self._width, _TWO_YEARS))
-        panel, plain = counted(panel), copy(self)
+            return self, self.panel.counted()
+        panel = self.panel.sample(_SERIES_TO_ALIGN).recent(self.reader.history_to_copy)
+        panel, plain = panel.counted(), copy(self)
         if self.reader.regressors is not None:
             panel = self.reader.regressors.removed(panel)
         plain.reader = self.reader.without_features()
@@ -203,9 +196,7 @@ class IntervalModel(GlobalModel):
         return plain, replace(panel, changing=panel.changing[[]])
 
     def _follow_the_panel(self) -> None:
-        horizon, length = required_horizon(self), int(np.median(self.panel.lengths))
+        horizon = required_horizon(self)
         self.alignment = Alignment(0, np.zeros(horizon))
-        self.alignment = align(*self._without_features(), self._width)
-        window = min(3 * length // 4, recent_enough(horizon))
-        window = max(window, horizon + _FEWEST_ORIGINS - 1)
-        self.hindcasts = BaselineErrors(self.reader, self.panel, window)
+        self.alignment = align(*self._without_features(), self.reader.width)
+        self.hindcasts = BaselineErrors.of(self.reader, self.panel, horizon)

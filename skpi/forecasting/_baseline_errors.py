@@ -1,15 +1,18 @@
-"""The past errors that the default forecaster's paths are tied together by."""
+"""The past errors that tie together the paths of forecasters with window features."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from skpi._core._saving import Versioned, cached
 from skpi._core._typing import Floats, Ints
-from skpi.forecasting._default._reader import WindowReader, counted
+from skpi._features._windows._reader import WindowReader, every_step, warm_up
+from skpi.forecasting._hindcasts import recent_enough
 from skpi.panel._origins import recent_origins
 from skpi.panel._panel import Panel
 
+FEWEST_ORIGINS = 16  # with a whole horizon after them, to measure errors on
 _MOST_REMEMBERED_SERIES = 5_000  # more would keep much memory
 
 
@@ -23,6 +26,11 @@ class BaselineErrors(Versioned):
     reader: WindowReader
     panel: Panel
     window: int
+
+    @classmethod
+    def of(cls, reader: WindowReader, panel: Panel, horizon: int) -> Self:
+        window = min(3 * int(np.median(panel.lengths)) // 4, recent_enough(horizon))
+        return cls(reader, panel, max(window, horizon + FEWEST_ORIGINS - 1))
 
     def origins(self, panel: Panel, n_following: int = 1) -> Ints:
         return recent_origins(panel, self.window, warm_up(panel.lengths), n_following)
@@ -64,15 +72,9 @@ class BaselineErrors(Versioned):
         return first + panel.ages(origins) if is_same else None
 
     def _computed(self, panel: Panel, origins: Ints, horizon: int) -> Floats:
-        steps = np.broadcast_to(np.arange(1, horizon + 1), (len(origins), horizon))
-        errors, block = counted(panel).actuals(origins, horizon), slice(0, 0)
-        for windows, _, _ in self.reader.cases(
-            panel, origins, steps, baseline_only=True
-        ):
-            block = slice(block.stop, block.stop + len(windows))
-            errors[block] -= np.maximum(windows.baseline, windows.floor)
+        errors = panel.counted().actuals(origins, horizon)
+        steps = every_step(origins, horizon)
+        for block in self.reader.blocks(panel, origins, steps, baseline_only=True):
+            windows = block.windows
+            errors[block.places] -= np.maximum(windows.baseline, windows.floor)
         return errors
-
-
-def warm_up(lengths: Ints) -> Ints:
-    return np.clip(lengths - 2, 0, 2)  # three values, unless a series has no more

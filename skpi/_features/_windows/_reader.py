@@ -1,0 +1,104 @@
+"""Reading the windows of many origins, with the effects of a user's features."""
+
+from collections.abc import Iterator, Sequence
+from copy import copy
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from skpi._core._saving import Versioned
+from skpi._core._typing import Ints
+from skpi._features._holidays import Holidays
+from skpi._features._trading_days import follows_trading_days
+from skpi._features._windows._reading import (
+    DAYS_IN_WEEK,
+    Regression,
+    Windows,
+    read_windows,
+    window_width,
+)
+from skpi._features._windows._regressors import Regressors
+from skpi.panel._panel import Panel
+
+_ROWS_PER_BLOCK = 8_000  # a few megabytes of features, which stay in the cache
+_CELLS_PER_ROW = 500  # of a series' regression, that take about a row's memory
+_TWO_YEARS = 800  # of days
+
+
+class Block(NamedTuple):
+    """The windows of some origins, which are positions in a `panel` cut to them."""
+
+    places: slice
+    panel: Panel
+    origins: Ints
+    steps: Ints
+    regression: Regression | None
+    windows: Windows
+
+
+class WindowReader(Versioned):
+    """Holds the cycles, and how the features known ahead acted up to the fit."""
+
+    def __init__(
+        self,
+        panel: Panel,
+        horizon: int,
+        seasons: Sequence[int],
+        holidays: Holidays | None,
+        past_features: Sequence[Any],
+    ) -> None:
+        self.season = seasons[0]
+        self.week = seasons[1] if len(seasons) > 1 else DAYS_IN_WEEK * self.season
+        self.regressors = None
+        known = sorted({*panel.changing} - {*past_features}, key=str)
+        panel, periods = panel.counted(), {self.season, self.week}
+        by_weekdays = follows_trading_days(panel)
+        if known or by_weekdays or holidays is not None:
+            self.regressors = Regressors(
+                panel, known, holidays, periods, horizon, by_weekdays
+            )
+
+    @property
+    def width(self) -> int:
+        return window_width(self.season, self.week)
+
+    @property
+    def history_to_copy(self) -> int:
+        """The steps that are kept where each series or path needs its own copy."""
+        return max(self.width, _TWO_YEARS)
+
+    def updated(self, panel: Panel) -> Self:
+        """Return a copy whose effects are pooled over a longer panel."""
+        reader = copy(self)
+        if self.regressors is not None:
+            reader.regressors = self.regressors.pooled(panel.counted())
+        return reader
+
+    def blocks(
+        self, panel: Panel, origins: Ints, steps: Ints, baseline_only: bool = False
+    ) -> Iterator[Block]:
+        """Yield the windows of (n_origins, k) steps, a few origins at a time."""
+        for places in self._split(panel, origins, steps.shape[1]):
+            part, at = panel.around(origins[places])
+            part, ahead, regression = part.counted(), steps[places], None
+            if self.regressors is not None:
+                part, regression = self.regressors.regress(part, at, ahead)
+            cycles = self.season, self.week
+            windows = read_windows(part, at, ahead, *cycles, regression, baseline_only)
+            yield Block(places, part, at, ahead, regression, windows)
+
+    def _split(self, panel: Panel, origins: Ints, n_steps: int) -> list[slice]:
+        series, costs = panel.series_of(origins), np.full(len(origins), n_steps + 1.0)
+        n_columns = 1 if self.regressors is None else 1 + len(self.regressors.kept)
+        is_first = np.diff(series, prepend=-1) != 0
+        costs += is_first * panel.lengths[series] * n_columns / _CELLS_PER_ROW
+        starts = np.flatnonzero(np.diff(costs.cumsum() // _ROWS_PER_BLOCK, prepend=-1))
+        return list(map(slice, starts, [*starts[1:], len(origins)]))
+
+
+def every_step(origins: Ints, horizon: int) -> Ints:
+    return np.broadcast_to(np.arange(1, horizon + 1), (len(origins), horizon))
+
+
+def warm_up(lengths: Ints) -> Ints:
+    return np.clip(lengths - 2, 0, 2)  # three values, unless a series has no more
