@@ -15,6 +15,7 @@ from skpi.panel._scales import VALUES_TO_STAND_ALONE, BySeries
 from skpi.panel._schema import find_column
 
 _MOST_CATEGORIES = 8  # since each has a column for every lag
+_LEADS_BEYOND_HORIZON, _MOST_LEADS = 7, 35  # each is a column
 
 
 def find_past_features(given: Any, panel: Panel) -> tuple[Any, ...]:
@@ -56,6 +57,18 @@ class PastFeatures(Versioned):
                 columns[name] = (columns[name] - panel.spread(center)) / divisor
         return columns
 
+    def leads(
+        self, panel: Panel, origins: Ints, steps: Ints, n_leads: int
+    ) -> dict[str, Floats]:
+        """Return the values 1 to `n_leads` steps before (n_origins, k) steps' dates.
+
+        Those that are missing, or later than the origin, are 0.
+        """
+        back = np.arange(1, n_leads + 1) - steps[..., None]
+        slots = steps_back(panel, origins[:, None, None], back.clip(0))
+        columns = self.by_slot(panel).items()
+        return {name: np.nan_to_num(c[slots] * (back >= 0)) for name, c in columns}
+
     def _unscaled(self, panel: Panel) -> dict[str, Floats]:
         columns: dict[str, Floats] = {}
         for name in self.names:
@@ -77,6 +90,10 @@ class PastFeatures(Versioned):
             scale = np.sqrt(panel.mean_by_series((column - panel.spread(center)) ** 2))
             found = np.dstack([found, np.nan_to_num([center, scale]).T])
         return found
+
+
+def count_leads(horizon: int) -> int:
+    return min(horizon + _LEADS_BEYOND_HORIZON, _MOST_LEADS)
 
 
 def steps_back(panel: Panel, origins: Ints, back: Ints | int) -> Ints:

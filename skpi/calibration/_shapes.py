@@ -14,6 +14,9 @@ SHAPES = ("empirical", "normal", "t", "laplace")
 
 _LOWER = np.array([0.001, 0.005, 0.01, 0.025, *np.arange(1, 10) / 20])
 LEVELS = np.concatenate([_LOWER, [0.5], 1 - _LOWER[::-1]])
+# For a grid with a row for every forecast. The shipped network was trained on these.
+_FEW_LOWER = np.array([0.001, 0.01, 0.025, 0.05, 0.1, 0.2, 0.35])
+COARSE_LEVELS = np.concatenate([_FEW_LOWER, [0.5], 1 - _FEW_LOWER[::-1]])
 _ERRORS_TO_FIT_STUDENT = 20_000  # plenty for two parameters
 
 

@@ -4,21 +4,17 @@ from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtri, softmax
+from scipy.special import ndtri
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
+from skpi.calibration._shares import SHARES, best_share
 from skpi.distributions import QuantileGrid
 from skpi.distributions._reading import at_scores
 from skpi.forecasting._default._adaptation import Adaptation
 from skpi.forecasting._default._examples import Examples, Rows
 from skpi.forecasting._default._head import KNOTS, LEVELS, Head, error_unit, losses
 
-_SHARES = np.linspace(0, 1, 5)
-_LARGEST_LOSS = 8  # times the mean, so that one outlier does not choose a share
-_MOST_EVIDENCE = 400  # past this, near ties between shares would turn into jumps
-_DOUBT = 1.0  # the log odds against following a correction fully, before any evidence
-_NEGLIGIBLE_SHARE = 0.05  # not worth its time in a forecast
 _STRETCHES = 0.85, 2.5  # too narrow costs more than too wide
 _FAR_TAIL = 2.0  # a normal score
 _BODY = (LEVELS >= 0.8) & (LEVELS <= 0.95)  # the levels that set the overall stretch
@@ -56,13 +52,13 @@ class HeldOutCalibration(Versioned):
                     rows.outputs + share * corrections, rows.forecasts
                 ).quantiles
 
-            tried = [losses(adapted(float(s)), targets, unit) for s in _SHARES]
-            adapter_share = _best_share(tried, held_out.weights, evidence)
+            tried = [losses(adapted(float(s)), targets, unit) for s in SHARES]
+            adapter_share = best_share(tried, held_out.weights, evidence)
             quantiles = adapted(adapter_share)
         if adaptation.trees is not None:
             moves = adaptation.moves(rows) * error_unit(quantiles)
-            tried = [losses(quantiles + s * moves, targets, unit) for s in _SHARES]
-            tree_share = _best_share(tried, held_out.weights, evidence)
+            tried = [losses(quantiles + s * moves, targets, unit) for s in SHARES]
+            tree_share = best_share(tried, held_out.weights, evidence)
             quantiles = quantiles + tree_share * moves
         return cls(adapter_share, tree_share, _scores(quantiles, held_out, evidence))
 
@@ -80,15 +76,6 @@ class HeldOutCalibration(Versioned):
         staircase = QuantileGrid(LEVELS, 1 - np.tri(len(LEVELS) - 1, len(LEVELS)))
         weights = at_scores(staircase, self.scores[None])
         return quantiles[:, :1] + np.diff(quantiles) @ weights
-
-
-def _best_share(tried: list[Floats], weights: Floats, evidence: float) -> float:
-    """Average the shares by how likely each is the best, given its rows' losses."""
-    capped = np.minimum(tried, _LARGEST_LOSS * np.mean(tried[0]))
-    logs = np.log(np.average(capped, axis=1, weights=weights) + 1e-9)
-    best = softmax(-min(evidence, _MOST_EVIDENCE) * logs - _DOUBT * _SHARES) @ _SHARES
-    has_gain = np.interp(best, _SHARES, logs) < logs[0]
-    return float(best) if has_gain and best > _NEGLIGIBLE_SHARE else 0.0
 
 
 def _scores(quantiles: Floats, held_out: Examples, evidence: float) -> Floats:

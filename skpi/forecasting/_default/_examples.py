@@ -10,6 +10,7 @@ from skpi._features._windows._layout import STEP_WIDTH
 from skpi.forecasting._default._head import Head, standardise
 from skpi.forecasting._default._network import Network
 from skpi.forecasting._default._reader import Cases, NetworkReader
+from skpi.forecasting._sampling import draw_steps, outcomes_of
 from skpi.panel._panel import Panel
 
 _ABSURD_RANGES = 20  # between a row's outer quantiles; such a value teaches nothing
@@ -78,14 +79,8 @@ def collect_examples(
     """Return up to about `most` examples from increasing origins, at random steps."""
     if not len(origins):
         return None
-    n_steps = int(np.clip(most // len(origins), 1, horizon))
-    # One step from each equal part of the horizon, so that none is drawn twice.
-    edges = np.arange(n_steps + 1) * horizon // n_steps
-    steps = 1 + rng.integers(edges[:-1], edges[1:], (len(origins), n_steps))
-    ages = panel.lookbacks(origins)[:, None] - steps
-    slots = panel.steps_on(origins, steps)
-    weights = np.ones(slots.shape) if panel.weights is None else panel.weights[slots]
-    actuals = np.where((ages >= 0) & (weights > 0), panel.values[slots], np.nan)
+    steps = draw_steps(len(origins), horizon, most, rng)
+    actuals, ages, weights = outcomes_of(panel, origins, steps)
     parts, block = [], slice(0, 0)
     for cases in reader.cases(panel, origins, steps):
         windows = cases.windows

@@ -11,10 +11,10 @@ from skpi._core._pinball import pinball_loss, pinball_slope
 from skpi._core._typing import Floats
 from skpi._features._windows._layout import N_CANDIDATES, N_MOVES
 from skpi._features._windows._reading import Windows
+from skpi.calibration._shapes import COARSE_LEVELS
 
-_LOWER_LEVELS = np.array([0.001, 0.01, 0.025, 0.05, 0.1, 0.2, 0.35])
-LEVELS = np.concatenate([_LOWER_LEVELS, [0.5], 1 - _LOWER_LEVELS[::-1]])
-KNOTS, MEDIAN = ndtri(LEVELS), len(_LOWER_LEVELS)
+LEVELS = COARSE_LEVELS
+KNOTS, MEDIAN = ndtri(LEVELS), len(LEVELS) // 2
 _N_GAPS = len(LEVELS) - 1
 N_OUTPUTS = 2 + _N_GAPS + N_CANDIDATES + N_MOVES
 

@@ -13,7 +13,7 @@ from skpi._core._typing import Floats, Ints
 from skpi._features._windows._reader import every_step, warm_up
 from skpi.distributions import Distribution
 from skpi.distributions._derived import floored_grid
-from skpi.forecasting._baseline_errors import FEWEST_ORIGINS, BaselineErrors
+from skpi.forecasting._baseline_errors import BaselineErrors
 from skpi.forecasting._default._adaptation import Adaptation
 from skpi.forecasting._default._alignment import Alignment, align
 from skpi.forecasting._default._calibration import HeldOutCalibration
@@ -23,17 +23,22 @@ from skpi.forecasting._default._network import shipped_network
 from skpi.forecasting._default._reader import NetworkReader
 from skpi.forecasting._global import GlobalModel
 from skpi.forecasting._model import Traits, feed_back, required_horizon
-from skpi.panel._origins import recent_origins
-from skpi.panel._panel import Panel, evenly_spaced, ranges
+from skpi.forecasting._sampling import (
+    held_out_origins,
+    n_held_out,
+    n_independent,
+    recency,
+    training_generator,
+    training_origins,
+)
+from skpi.panel._panel import Panel
 
 # At effort 1. These keep a fit within about ten seconds and a gigabyte.
 _MOST_ORIGINS, _TRAINING_CASES = 20_000, 120_000
 _UPDATES_PER_ROOT_ORIGIN, _MOST_UPDATES = 10, 2_500  # few origins overfit sooner
-_CALIBRATION_ORIGINS, _CALIBRATION_CASES = 4_000, 30_000
+_CALIBRATION_CASES = 30_000
 
 _FEWEST_TO_ADAPT = 500  # origins; with fewer, held-out errors could not show a gain
-_AGE_DECAY = 0.3  # a case ten horizons old counts half as much as the newest
-_HORIZONS_TO_HOLD_OUT = 200  # over all series; with fewer, one odd week sets the width
 # Double precision makes a row all but independent of its batch, at twice the time.
 _MOST_PRECISE_ROWS = 200_000
 _SERIES_TO_ALIGN = 500  # each of which needs its regression
@@ -97,14 +102,6 @@ class IntervalModel(GlobalModel):
         width = self.reader.history_to_copy
         return feed_back(self, panel, origins, shocks, width, keeps_sign=True)
 
-    @property
-    def _n_held_out(self) -> int:
-        """It grows more slowly than the history, so never reaches what `early` saw."""
-        horizon, panel = required_horizon(self), self.panel
-        for_each = horizon + max(horizon, FEWEST_ORIGINS)
-        wanted = max(for_each, _HORIZONS_TO_HOLD_OUT * horizon // len(panel))
-        return int(min(wanted, np.median(panel.lengths) / 4))
-
     def _examples(
         self, panel: Panel, at: Ints, most: int, rng: np.random.Generator
     ) -> Examples | None:
@@ -114,42 +111,39 @@ class IntervalModel(GlobalModel):
         )
 
     def _held_out(self) -> Examples | None:
-        panel = self.panel.counted().sample(_CALIBRATION_ORIGINS)
-        origins = recent_origins(panel, self._n_held_out, warm_up(panel.lengths))
         rng = np.random.default_rng(0)
-        origins = np.sort(rng.permutation(origins)[:_CALIBRATION_ORIGINS])
+        panel, origins = held_out_origins(self.panel, required_horizon(self), rng)
         return self._examples(panel, origins, _CALIBRATION_CASES, rng)
 
     def _calibrate(self, held_out: Examples | None) -> None:
         self.calibration = HeldOutCalibration()
         if held_out is not None:
-            n_values = np.minimum(self.panel.lengths, self._n_held_out).sum()
-            evidence = min(
-                len(held_out.rows), n_values / np.sqrt(required_horizon(self))
-            )
+            panel, horizon = self.panel, required_horizon(self)
+            worth = n_independent(panel, n_held_out(panel, horizon), horizon)
+            evidence = min(len(held_out.rows), worth)
             self.calibration = HeldOutCalibration.fit(self.early, held_out, evidence)
 
     def _adapt(self, held_out: Examples | None) -> None:
         """Train without the latest values, and go on with them if they show a gain."""
         own, horizon = self.forecaster, required_horizon(self)
-        rng = np.random.default_rng(
-            0 if own.random_state is None else self.context.seed
-        )
+        rng, n_latest = training_generator(self), n_held_out(self.panel, horizon)
         n_known = np.count_nonzero(~np.isnan(self.panel.counted().values))
         has_past = self.reader.past is not None  # which only the adapter reads
         examples = None
         if own.effort and held_out and (n_known >= _FEWEST_TO_ADAPT or has_past):
             most = int(own.effort * _TRAINING_CASES)
-            examples = self._examples(self.panel, self._sample_origins(rng), most, rng)
-        if examples is None or not (examples.ages >= self._n_held_out).any():
+            n_origins = max(int(own.effort * _MOST_ORIGINS), 1)
+            origins = training_origins(self.panel, horizon, n_origins, rng)
+            examples = self._examples(self.panel, origins, most, rng)
+        if examples is None or not (examples.ages >= n_latest).any():
             return self._calibrate(held_out)
-        weights = examples.weights * (1 + examples.ages / horizon) ** -_AGE_DECAY
+        weights = examples.weights * recency(examples.ages, horizon)
         wanted = min(_UPDATES_PER_ROOT_ORIGIN * np.sqrt(n_known), _MOST_UPDATES)
         n_updates = int(own.effort * wanted / 2) + 1  # in each of the two rounds
         categorical = list(self.reader.coder.categories)
 
         def without_the_latest() -> None:
-            older = weights * (examples.ages >= self._n_held_out)
+            older = weights * (examples.ages >= n_latest)
             self.early = self.early.with_adapter(examples, older, n_updates, rng)
             if examples.rows.codes.size:  # or trees add next to nothing
                 self.early = self.early.with_trees(examples, older, categorical, rng)
@@ -165,23 +159,6 @@ class IntervalModel(GlobalModel):
         rounds = without_the_latest, with_all
         for train in with_progress(rounds, 2, "Training", own.progress):
             train()
-
-    def _sample_origins(self, rng: np.random.Generator) -> Ints:
-        """Return increasing origins, among which recent ones are favoured."""
-        panel, most = (
-            self.panel.counted(),
-            max(int(self.forecaster.effort * _MOST_ORIGINS), 1),
-        )
-        part = evenly_spaced(len(panel), most // 4)
-        first = (panel.offsets[:-1] + warm_up(panel.lengths))[part]
-        origins = ranges(first, (panel.last[part] - first).clip(0))
-        origins = origins[~np.isnan(panel.values[origins])]
-        # An origin four horizons old has half the chance of the newest.
-        handicap = 4 * required_horizon(self) + panel.lookbacks(origins)
-        priority = rng.exponential(size=len(origins)) * handicap
-        if len(origins) > most:
-            origins = np.sort(origins[np.argpartition(priority, most)[:most]])
-        return origins
 
     def _without_features(self) -> tuple[Self, Panel]:
         """A sum has no features, so it is compared with series that have none."""

@@ -9,7 +9,7 @@ import numpy as np
 from skpi._core._typing import Floats, Ints
 from skpi._features._calendar import calendar_features, choose_calendar_features
 from skpi._features._encoding import CategoryCodes
-from skpi._features._past import PastFeatures, steps_back
+from skpi._features._past import PastFeatures, count_leads, steps_back
 from skpi._features._windows._reader import WindowReader
 from skpi._features._windows._reading import (
     Regression,
@@ -20,7 +20,6 @@ from skpi.forecasting._model import Traits
 from skpi.panel._calendars import Calendar
 from skpi.panel._panel import Panel, evenly_spaced
 
-_LEADS_BEYOND_HORIZON, _MOST_LEADS = 7, 35  # each is an input of the adapter
 _MOST_FEATURES = 24  # of the regression's columns, that the adapter and the trees get
 _LARGEST_FEATURE = 5
 _CYCLES = {"hour": 24, "weekday": 7, "day_of_year": 365.25, "month": 12}
@@ -45,7 +44,7 @@ class NetworkReader(WindowReader):
         self, panel: Panel, horizon: int, seasons: Sequence[int], traits: Traits
     ) -> None:
         super().__init__(panel, horizon, seasons, traits.holidays, traits.past_features)
-        self.n_leads = min(horizon + _LEADS_BEYOND_HORIZON, _MOST_LEADS)
+        self.n_leads = count_leads(horizon)
         self.past = None
         if traits.past_features:
             self.past = PastFeatures(traits.past_features, panel)
@@ -84,10 +83,7 @@ class NetworkReader(WindowReader):
                 ahead - columns[season_ago],
             ]
         if self.past is not None:
-            back = np.arange(1, self.n_leads + 1) - steps[..., None]
-            slots = steps_back(panel, origins[:, None, None], back.clip(0))
-            for values in self.past.by_slot(panel).values():
-                blocks.append(np.nan_to_num(values[slots] * (back >= 0)))
+            blocks += self.past.leads(panel, origins, steps, self.n_leads).values()
         ticks = panel.ticks(origins)[:, None] + steps
         blocks += self._waves(panel.calendar, ticks, panel.ticks(origins)[:, None])
         features = np.concatenate(blocks, axis=2, dtype=np.float32)
