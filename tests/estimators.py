@@ -66,6 +66,13 @@ _forecasters = {
     "documented": documented.MedianForecaster(),
     "direct": _direct,
     "recursive": _recursive,
+    "windows": skpi.ReductionForecaster(),
+    "windows-recursive": skpi.ReductionForecaster(
+        small_booster(), strategy="recursive", window_features=True
+    ),
+    "direct-quantile": skpi.ReductionForecaster(
+        skpi.QuantileIntervalRegressor(small_booster(), quantiles=_TRIPLE), lags=4
+    ),
     "direct-conformal": skpi.ReductionForecaster(
         skpi.ConformalRegressor(small_booster()), lags=4
     ),

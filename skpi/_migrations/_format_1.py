@@ -69,6 +69,7 @@ def migrate(cls: type, state: State) -> State:
 def _forecaster(cls: type, state: State) -> State:
     unfitted: Any = object.__new__(cls)
     kind: Any = FirstIntervalModel if "_early" in state else unfitted._model_type
+    kind = ReductionModel if "_design" in state else kind  # with no window features
     model = object.__new__(kind)
     blank_rows, inner = state.pop("_blank_rows"), state.pop("forecaster_", None)
     for name, value in state.items():

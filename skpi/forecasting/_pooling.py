@@ -17,10 +17,15 @@ _ERRORS_TO_HALF_TRUST_A_SERIES = 10  # counted as if they did not overlap
 _ERRORS_TO_HALF_TRUST_A_SPREAD = 2
 _FREEDOM_LENT_BY_CONE = 4  # keeps Student's tails finite with one error
 _ERRORS_TO_TRUST_A_STEP = 10
+_LOPSIDED = 0.85, 0.95  # shares of errors on one side, between which a mean gives way
 
 
 def pool_errors(
-    hindcasts: Hindcasts, panel: Panel, horizon: int, season_length: int
+    hindcasts: Hindcasts,
+    panel: Panel,
+    horizon: int,
+    season_length: int,
+    most_origins: int | None = None,
 ) -> tuple[list[Floats], ErrorScale]:
     """Return each step's scaled errors, and the scale that they are in.
 
@@ -28,12 +33,23 @@ def pool_errors(
     own scale, and so out of the others' intervals.
     """
     scale, pool = ErrorScale(panel, season_length), hindcasts.affordable(panel, horizon)
-    origins = hindcasts.origins(pool)
+    origins = some_of(hindcasts.origins(pool), most_origins)
     errors = hindcasts.errors(pool, origins, horizon)
     errors /= as_divisor(scale.at(pool, origins), among=scale.of(pool))[:, None]
     factors = _own_factors(errors, pool.series_of(origins), len(pool))
     errors /= factors[pool.series_of(origins), None]
     return errors_by_step(errors), scale.times(pd.Series(factors, pool.ids))
+
+
+def some_of(origins: Ints, most: int | None) -> Ints:
+    """Draw at random, since even steps could land on the same dates in all series."""
+    return np.sort(np.random.default_rng(0).permutation(origins)[:most])
+
+
+def lasting_bias(shape: Distribution) -> Floats:
+    """Return each step's mean error, as far as nearly all errors have its sign."""
+    lopsided = np.maximum(below := shape.cdf(0), 1 - below)
+    return shape.mean * np.interp(lopsided, _LOPSIDED, [0, 1])
 
 
 def as_divisor(scales: Floats, among: Floats) -> Floats:
@@ -62,13 +78,19 @@ def widen_thin_steps(shape: Distribution, errors: list[Floats]) -> Distribution:
 
 
 def around_means(
-    shape: Distribution, means: Floats, scale: ErrorScale, panel: Panel, origins: Ints
+    shape: Distribution,
+    means: Floats,
+    scale: ErrorScale,
+    panel: Panel,
+    origins: Ints,
+    moves_mean: bool = False,
 ) -> Distribution:
     """Put one row of `shape` for each step around (n_origins, horizon) means."""
     horizon = means.shape[1]
     scales = np.repeat(scale.at(panel, origins), horizon)
     steps = np.tile(np.arange(horizon), len(origins))
-    return LocationScale(shape, means.ravel(), scales, steps, mean=means.ravel())
+    mean = means.ravel() + scales * (lasting_bias(shape)[steps] if moves_mean else 0)
+    return LocationScale(shape, means.ravel(), scales, steps, mean=mean)
 
 
 def _own_factors(errors: Floats, series: Ints, n_series: int) -> Floats:

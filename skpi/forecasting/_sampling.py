@@ -24,10 +24,9 @@ class Outcomes(NamedTuple):
     weights: Floats
 
 
-def training_generator(model: Model) -> np.random.Generator:
+def training_seed(model: Model) -> int:
     """Training is repeatable even without a `random_state`."""
-    is_seeded = model.forecaster.random_state is not None
-    return np.random.default_rng(model.context.seed if is_seeded else 0)
+    return 0 if model.forecaster.random_state is None else model.context.seed
 
 
 def n_held_out(panel: Panel, horizon: int) -> int:

@@ -23,4 +23,5 @@ def everything():
         forecast,
         revenue.sum_to_levels([[], ["item"]]),
         default.fit(history.drop(columns="price")),
+        skpi.ReductionForecaster(**settings).fit(history.drop(columns="price")),
     ]

@@ -9,6 +9,7 @@ from skpi._core._extras import import_late
 from skpi._core._typing import Bools, Floats, Ints
 from skpi._features._windows import _layout as layout
 from skpi._features._windows._earlier_dates import earlier_dates
+from skpi._features._windows._names import FORECASTS, OF_ORIGINS, OF_STEPS
 from skpi.panel._panel import Panel
 
 DAYS_IN_WEEK = 7  # a season may be a day, so a cycle this many times as long is tried
@@ -17,6 +18,7 @@ _LONGEST_HISTORY = 20_000  # steps: two years of hours
 _RECENT_EFFECTS = 8  # steps, whose effects the level has partly absorbed
 _FARTHEST = 1e4  # scales, beyond which float32 would lose the baseline
 _LEAST_SIZE = 0.01  # of a scale, so that 0 has a log
+_SIZE_RATE = 0.6  # which gives sizes about the range of distances
 
 
 class Regression(NamedTuple):
@@ -159,6 +161,21 @@ def _compress(features: Floats, first_size: int) -> None:
     """Take logs in place, so that no feature is far from 0."""
     distances, sizes = features[..., :first_size], features[..., first_size:]
     np.copysign(np.log(1 + np.abs(distances)), distances, out=distances)
-    sizes[...] = 0.6 * np.log(sizes + _LEAST_SIZE)
+    sizes[...] = _SIZE_RATE * np.log(sizes + _LEAST_SIZE)
     features.clip(-8, 8, out=features)
     features[np.isnan(features)] = 0
+
+
+def feature(windows: Windows, name: str) -> Floats:
+    """Return one feature as it was before compression, by origin and step."""
+    if name in FORECASTS:
+        return windows.forecasts[..., FORECASTS.index(name)].astype(float)
+    if name in OF_STEPS:
+        place, first_size = OF_STEPS.index(name), layout.SIZES[0]
+        values = windows.of_steps[..., place].astype(float)
+    else:
+        place, first_size = OF_ORIGINS.index(name), layout.ORIGIN_DISTANCES
+        values = windows.of_origins[:, [place]].astype(float)
+    if place >= first_size:
+        return np.exp(values / _SIZE_RATE) - _LEAST_SIZE
+    return np.copysign(np.expm1(np.abs(values)), values)

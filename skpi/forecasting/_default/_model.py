@@ -28,8 +28,8 @@ from skpi.forecasting._sampling import (
     n_held_out,
     n_independent,
     recency,
-    training_generator,
     training_origins,
+    training_seed,
 )
 from skpi.panel._panel import Panel
 
@@ -126,7 +126,8 @@ class IntervalModel(GlobalModel):
     def _adapt(self, held_out: Examples | None) -> None:
         """Train without the latest values, and go on with them if they show a gain."""
         own, horizon = self.forecaster, required_horizon(self)
-        rng, n_latest = training_generator(self), n_held_out(self.panel, horizon)
+        rng = np.random.default_rng(training_seed(self))
+        n_latest = n_held_out(self.panel, horizon)
         n_known = np.count_nonzero(~np.isnan(self.panel.counted().values))
         has_past = self.reader.past is not None  # which only the adapter reads
         examples = None

@@ -23,6 +23,7 @@ from skpi.panel._scales import VALUES_TO_STAND_ALONE, BySeries
 from skpi.regression._reader import mark_as_read
 
 _VALUES_PER_CHUNK = 1_000_000  # bounds the memory of wide windows
+Steps = Any  # one for all origins or, where nothing is differenced, an array
 
 
 @dataclass
@@ -120,15 +121,26 @@ class Inputs:
         return baseline + self.center[series], self.scale[series]
 
     def frame(
-        self, lags: Floats, origins: Ints, step: int, *, direct: bool
+        self,
+        lags: Floats,
+        origins: Ints,
+        step: Steps,
+        *,
+        direct: bool,
+        more: dict[str, Floats] | None = None,
     ) -> pd.DataFrame:
-        """Put the features of `step`'s own date beside each origin's rows of lags."""
+        """Put the features of `step`'s own date beside each origin's rows of lags.
+
+        `more` are further columns, with a value for every row.
+        """
         design, columns = self.design, self._user_features(origins, step, direct)
         ticks, season = self.panel.ticks(origins) + step, design.season_length
         dates = calendar_features(self.panel.calendar, ticks, design.calendar, season)
         columns = {f"calendar_{name}": dates[name] for name in dates} | columns
         extra = self._holidays(origins, step, direct) | self._past_lags(origins, step)
         frame = pd.DataFrame(lags.T, columns=design.lag_features.names, copy=False)
+        if more:
+            frame = pd.concat([frame, pd.DataFrame(more, dtype=lags.dtype)], axis=1)
         if clash := columns.keys() & {*frame.columns, *extra}:
             raise ValueError(
                 f"The feature {name_some(clash)} has the name of a built-in one; "
@@ -145,7 +157,9 @@ class Inputs:
         others = pd.DataFrame(columns, copy=False)
         return mark_as_read(pd.concat([frame, others], axis=1))
 
-    def _user_features(self, origins: Ints, step: int, direct: bool) -> dict[str, Any]:
+    def _user_features(
+        self, origins: Ints, step: Steps, direct: bool
+    ) -> dict[str, Any]:
         design, panel = self.design, self.panel
         columns: dict[str, Any] = {}
         if not design.features:
@@ -167,52 +181,57 @@ class Inputs:
             columns[f"{name}_change"] = np.asarray(given[name]) - held
         return columns
 
-    def _holidays(self, origins: Ints, step: int, direct: bool) -> dict[str, Floats]:
+    def _holidays(self, origins: Ints, step: Steps, direct: bool) -> dict[str, Floats]:
         """Return flags, differenced as the target is."""
         holidays, differences = self.design.holidays, self.design.differences
         if holidays is None:
             return {}
-        places, ticks = pd.factorize(self.panel.ticks(origins))
-        flags = holidays.at(self.panel.calendar, ticks + step)
-        known, ahead = (ticks, step) if direct else (ticks + step - 1, 1)
-        for back, share in enumerate(differences.shares(ahead)[::-1]):
+        places, ticks = pd.factorize(self.panel.ticks(origins) + step)
+        flags = holidays.at(self.panel.calendar, ticks)
+        ahead = step if direct else 1
+        shares = differences.shares(ahead)[::-1] if differences.lags else ()
+        for back, share in enumerate(shares):
             if share:
-                flags -= share * holidays.at(self.panel.calendar, known - back)
+                flags -= share * holidays.at(self.panel.calendar, ticks - ahead - back)
         suffix = "_change" if differences.lags else ""
         pairs = zip(holidays.names, flags.T, strict=True)
         return {name + suffix: column[places] for name, column in pairs}
 
-    def _past_lags(self, origins: Ints, step: int) -> dict[str, Floats]:
+    def _past_lags(self, origins: Ints, step: Steps) -> dict[str, Floats]:
         delay = self.design.past_delay
         columns = {}
         for lag in self.design.past_lags:
-            slots = steps_back(self.panel, origins, lag - 1 + max(delay + 1 - step, 0))
+            slots = steps_back(
+                self.panel, origins, lag - 1 + np.maximum(delay + 1 - step, 0)
+            )
             for name, values in self.past.items():
                 columns[f"{name}_lag_{lag + delay}"] = values[slots]
         return columns
 
-    @contextmanager
-    def explaining_holes(self, model: Any, X: pd.DataFrame) -> Iterator[None]:
-        """Turn a model's complaint about NaN into the series and date at fault."""
-        try:
-            yield
-        except ValueError as error:
-            if "NaN" not in str(error) or not X.isna().any(axis=None):
-                raise
-            raise ValueError(
-                f"{self._first_hole()}, and {type(model).__name__} cannot take "
-                "missing values. Fill it in, or use a model that can, such as "
-                f"LightGBM. {ROWS_REMEDY}"
-            ) from error
 
-    def _first_hole(self) -> str:
-        panel = self.panel
-        slots = np.arange(len(panel.values))
-        inside = slots < panel.spread(panel.latest_known()[panel.last])
-        missing = {"The value": np.isnan(panel.values) & inside} | {
-            f"The feature {name!r}": pd.isna(values)
-            & (inside | (name in self.design.features))
-            for name, values in panel.features(slots).items()
-        }
-        what = max(missing, key=lambda what: missing[what].any())  # the first with any
-        return f"{what} of {panel.describe(int(missing[what].argmax()))} is missing"
+@contextmanager
+def explaining_holes(
+    design: Design, panel: Panel, model: Any, X: pd.DataFrame
+) -> Iterator[None]:
+    """Turn a model's complaint about NaN into the series and date at fault."""
+    try:
+        yield
+    except ValueError as error:
+        if "NaN" not in str(error) or not X.isna().any(axis=None):
+            raise
+        raise ValueError(
+            f"{_first_hole(design, panel)}, and {type(model).__name__} cannot take "
+            "missing values. Fill it in, or use a model that can, such as "
+            f"LightGBM. {ROWS_REMEDY}"
+        ) from error
+
+
+def _first_hole(design: Design, panel: Panel) -> str:
+    slots = np.arange(len(panel.values))
+    inside = slots < panel.spread(panel.latest_known()[panel.last])
+    missing = {"The value": np.isnan(panel.values) & inside} | {
+        f"The feature {name!r}": pd.isna(values) & (inside | (name in design.features))
+        for name, values in panel.features(slots).items()
+    }
+    what = max(missing, key=lambda what: missing[what].any())  # the first with any
+    return f"{what} of {panel.describe(int(missing[what].argmax()))} is missing"

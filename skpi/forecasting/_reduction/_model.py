@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from skpi._core._arguments import check_choice
-from skpi._core._limits import check_n_paths
 from skpi._core._typing import Floats, Ints
+from skpi._features._windows._reader import every_step
 from skpi._forecast._noise import Purpose, make_keys, normals, series_keys
 from skpi._forecast._simulated import Simulated
 from skpi._inner._fitting import predict_model
@@ -17,119 +16,211 @@ from skpi.calibration._shapes import fit_shape
 from skpi.compose import predict_distribution
 from skpi.distributions import Distribution
 from skpi.distributions._derived import Floor, LocationScale, Stacked, Transformed
-from skpi.distributions._reading import at_scores
+from skpi.distributions._reading import at_scores, subset
 from skpi.forecasting._assembly import SimulatedPaths
-from skpi.forecasting._global import GlobalModel
-from skpi.forecasting._hindcasts import Hindcasts, fit_hindcasts
-from skpi.forecasting._model import Traits, required_horizon
-from skpi.forecasting._pooling import around_means, pool_errors, widen_thin_steps
-from skpi.forecasting._reduction._design import Inputs
+from skpi.forecasting._hindcasts import (
+    Hindcasts,
+    fit_hindcasts,
+    recent_enough,
+    too_short,
+)
+from skpi.forecasting._model import Traits
+from skpi.forecasting._pooling import (
+    around_means,
+    lasting_bias,
+    pool_errors,
+    some_of,
+    widen_thin_steps,
+)
+from skpi.forecasting._reduction._base import RegressorModel
+from skpi.forecasting._reduction._baseline import Baseline
+from skpi.forecasting._reduction._calibration import OwnQuantiles, StepCalibration
+from skpi.forecasting._reduction._design import Inputs, explaining_holes
 from skpi.forecasting._reduction._recursion import recurse
+from skpi.forecasting._reduction._regressors import has_distribution
 from skpi.forecasting._reduction._training import (
     choose_design,
     fit_steps,
-    has_distribution,
+    lag_origins,
+    training_table,
 )
+from skpi.forecasting._sampling import n_independent
 from skpi.panel._panel import Panel
+from skpi.panel._scales import ErrorScale
+
+# Each costs predictions, and more would hardly move a 99% quantile.
+_ORIGINS_TO_RECURSE, _ROWS_TO_CALIBRATE = 3_000, 40_000
+_ROWS_TO_SIMULATE, _PATHS_TO_CALIBRATE = 5_000, 100
+_UNCALIBRATED = (
+    "The history is too short to calibrate on, so the intervals are the regressor's "
+    "own, and may be too narrow. Give about three horizons of history."
+)
 
 
-class ReductionModel(GlobalModel):
+class ReductionModel(RegressorModel):
     """`failure` says why there are no intervals, if the errors could not be had."""
 
     hindcasts: Hindcasts | None
     failure: str | None = None
-    outgrows_launches_at = 13  # lags need longer than the default's features do
+    outgrows_launches_at = 13  # lags need longer than window features do
 
     @property
     def traits(self) -> Traits:
-        traits = replace(super().traits, needs_every_step=self._is_recursive)
-        return replace(traits, removes_bias=self._is_point)
-
-    @property
-    def _is_recursive(self) -> bool:
-        return self.forecaster.strategy == "recursive"
+        return replace(super().traits, removes_bias=self._is_point)
 
     @property
     def _is_point(self) -> bool:
         return not has_distribution(self.forecaster.estimator)
 
     def learn(self) -> None:
-        own, panel, context = self.forecaster, self.panel, self.context
-        check_choice(own.strategy, "strategy", ("direct", "recursive"))
-        check_n_paths(own.n_paths)
         super().learn()
-        # A past feature is read so far back that every step knows it.
-        is_unlimited = self._is_recursive and not self.past_features
-        self.longest_step = None if is_unlimited else required_horizon(self)
+        own, panel, context = self.forecaster, self.panel, self.context
         self.design = design = choose_design(own, panel, context, self.traits)
         self.lags_ = design.lag_features.lags
         self.differences_ = design.differences.lags
-        n_models = 1 if self._is_recursive else required_horizon(self)
-        arguments = own, Inputs(design, panel), n_models, context.seed
-        try:
-            self.estimators_ = fit_steps(*arguments)
-        except Exception:
-            # A pipeline, or a class of the user's, shows what it takes only by trying.
-            if design.one_hot or not design.encode_text(panel):
-                raise
-            self.estimators_ = fit_steps(*arguments)
-        del arguments  # the refits need the memory
+        self.train_on_any_text()
         self.note_short(
             panel.lengths < design.reach,
             f"have fewer than the {design.reach} values that the lags need, so "
             "earlier lags are taken as the series' mean, or as no change",
         )
-        # Beside a regressor with its own distribution, only paths need the refits.
-        if not (context.means_only if self._is_point else context.is_refit):
+        # Beside a regressor's own distribution, only paths need the refits.
+        needs_errors = self._is_point or self.calibrates
+        if not (context.means_only if needs_errors else context.is_refit):
             self.learn_errors()
+        if self.calibrates and not self._is_point and self.failure is not None:
+            self.notes = [*self.notes, _UNCALIBRATED]
+
+    def train(self) -> None:
+        inputs, seed = Inputs(self.design, self.panel), self.context.seed
+        self.estimators_ = fit_steps(self.forecaster, inputs, self.n_models, seed)
+
+    def table_of(self, step: int) -> tuple[pd.DataFrame, Floats]:
+        inputs = Inputs(self.design, self.panel)
+        origins = lag_origins(self.forecaster, inputs, self.n_models)
+        return training_table(inputs, origins, step)[:2]
 
     def learn_errors(self) -> None:
         """Refit on earlier data. If that fails, the point forecasts still stand."""
-        settled = clone(self.forecaster)
-        settled.set_params(lags=self.lags_, differences=self.differences_)
-        panel, n_steps = self.panel, len(self.estimators_)
-        n_refits = None if self._is_point else 1
+        own, panel = self.forecaster, self.panel
+        settled = clone(own).set_params(
+            lags=self.lags_,
+            differences=self.differences_,
+            window_features=False,
+            calibrate=False,
+            n_paths=min(own.n_paths, _PATHS_TO_CALIBRATE),
+        )
+        options: dict[str, Any] = {"forecaster": settled, "n_jobs": 1}
+        if not self._is_point:
+            options |= {"n_refits": 1, "means_only": not self.calibrates}
+        if self.calibrates and not self._is_point:
+            # A copy that saw only half the history errs more, so would widen too much.
+            third = int(np.median(panel.lengths)) // 3
+            window = min(third, recent_enough(self.n_calibrated))
+            options["n_origins"] = max(window - self._n_pooled + 1, 1)
         try:
-            self.hindcasts = fit_hindcasts(
-                self, panel, n_steps, forecaster=settled, n_refits=n_refits, n_jobs=1
-            )
+            self.hindcasts = fit_hindcasts(self, panel, self._n_pooled, **options)
         except Exception as error:  # each library refuses too few rows in its own way
             self.hindcasts = Hindcasts([0], [], failure=str(error))
         self.observe(self.panel)
 
     def observe(self, previous: Panel) -> None:
-        if self.hindcasts is None or not self._is_point:
+        if self.hindcasts is None or not (self._is_point or self.calibrates):
             return
-        sizes = len(self.estimators_), self.context.season_length
         try:
-            errors, self.scale = pool_errors(self.hindcasts, self.panel, *sizes)
-            self.shape, self.failure = widen_thin_steps(fit_shape(errors), errors), None
+            if self._is_point:
+                self._pool_errors(self.hindcasts)
+            else:
+                self._calibrate(self.hindcasts)
+            self.failure = None
         except ValueError as error:
             self.failure = str(error)
+
+    @property
+    def _n_pooled(self) -> int:
+        """A recursion's later steps have errors of their own, if the history allows."""
+        reach = self.context.reach or 1
+        is_long = np.median(self.panel.lengths) >= self.values_per_step * reach
+        return reach if self.calibrates and is_long else self.n_models
+
+    def _pool_errors(self, hindcasts: Hindcasts) -> None:
+        n_steps = min(self._n_pooled, max(hindcasts.cutoffs[0], self.n_models))
+        most = _ORIGINS_TO_RECURSE if n_steps > self.n_models else None
+        season = self.context.season_length
+        errors, self.scale = pool_errors(hindcasts, self.panel, n_steps, season, most)
+        self.shape = widen_thin_steps(fit_shape(errors), errors)
+
+    def _calibrate(self, hindcasts: Hindcasts) -> None:
+        n_steps = self.n_calibrated
+        pool = hindcasts.affordable(self.panel, n_steps)
+        n_rows = _ROWS_TO_SIMULATE if self.is_recursive else _ROWS_TO_CALIBRATE
+        origins = some_of(hindcasts.origins(pool), n_rows // n_steps + 1)
+        if not len(origins):
+            raise too_short(n_steps, 0)
+        self.scale = ErrorScale(self.panel, self.context.season_length)
+        early = hindcasts.models[0].distribution(pool, origins, n_steps)
+        own, baseline = self._in_shared_units(early, pool, origins)
+        self.calibration = StepCalibration.fit(
+            own,
+            baseline.measure(pool.counted().actuals(origins, n_steps).ravel()),
+            n_steps=n_steps,
+            evidence=n_independent(self.panel, hindcasts.cutoffs[0], n_steps),
+        )
+
+    def _in_shared_units(
+        self, values: Distribution, panel: Panel, origins: Ints
+    ) -> tuple[OwnQuantiles, Baseline]:
+        horizon = len(values) // len(origins)
+        unit = self.scale.at(panel, origins).repeat(horizon)
+        is_signed = panel.sums_up_to((panel.values < 0) * 1.0, origins) > 0
+        floor = np.where(is_signed, -np.inf, 0).repeat(horizon)
+        baseline = Baseline(values.mean, unit, floor)
+        inverse = 1 / np.where(unit > 0, unit, np.inf)
+        errors = LocationScale(values, -baseline.forecast * inverse, inverse)
+        return OwnQuantiles.of(errors, baseline, every_step(origins, horizon)), baseline
 
     def warm_up(self, lengths: Ints) -> Ints:
         return np.minimum(self.design.reach - 1, lengths // 2)
 
     def mean(self, panel: Panel, origins: Ints, horizon: int) -> Floats:
-        if self._is_recursive:
+        if self.is_recursive:
             no_shocks = np.zeros((len(origins), horizon, 1))
             return self.simulate(panel, origins, no_shocks)[..., 0]
         parts = self._each_step(panel, origins, horizon, predict_model)
         return np.column_stack([shift + scale * out for out, shift, scale in parts])
 
     def distribution(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
-        if self._is_recursive or self._is_point:
-            return self.around(self.mean(panel, origins, horizon), panel, origins)
-        parts = self._each_step(panel, origins, horizon, predict_distribution)
-        order = np.arange(horizon * len(origins)).reshape(horizon, -1).T.ravel()
-        return Stacked([LocationScale(*part) for part in parts], order)
+        if self.is_recursive or self._is_point:
+            own = self.around(self.mean(panel, origins, horizon), panel, origins)
+        else:
+            parts = self._each_step(panel, origins, horizon, predict_distribution)
+            order = np.arange(horizon * len(origins)).reshape(horizon, -1).T.ravel()
+            own = Stacked([LocationScale(*part) for part in parts], order)
+        if self.calibration is None:
+            return own
+        return self.calibration.apply(*self._in_shared_units(own, panel, origins))
 
     def around(self, means: Floats, panel: Panel, origins: Ints) -> Distribution:
         """Put pooled errors, or simulated paths, around (n_origins, horizon) means."""
-        if self.failure is not None or self.context.means_only:
+        if self.context.means_only or (self._is_point and self.failure is not None):
             return PointsOnly(means.ravel(), self.failure)
-        if not self._is_recursive:
-            return around_means(self.shape, means, self.scale, panel, origins)
+        horizon = means.shape[1]
+        n_pooled = len(self.shape) if self._is_point else 0
+        if self.is_recursive and n_pooled <= 1:
+            return self._simulated(means, panel, origins)
+        first = means[:, :n_pooled]
+        pooled = around_means(self.shape, first, self.scale, panel, origins, True)
+        if horizon <= n_pooled:
+            return pooled
+        own = np.arange(first.size).reshape(first.shape)
+        later = first.size + np.arange(means.size).reshape(means.shape)[:, n_pooled:]
+        order = np.hstack([own, later]).ravel()
+        return Stacked([pooled, self._simulated(means, panel, origins)], order)
+
+    def _simulated(self, means: Floats, panel: Panel, origins: Ints) -> Distribution:
+        if self._is_point and (bias := lasting_bias(self.shape)[0]):
+            shocks = bias * self.scale.at(panel, origins)[:, None] + 0 * means
+            means = self.simulate(panel, origins, shocks[..., None])[..., 0]
         source = SimulatedPaths(self, panel, origins, means.shape[1])
         mean, n_paths = means.ravel(), self.forecaster.n_paths
         paths = Simulated(source, mean, n_paths, self.context.seed)
@@ -144,7 +235,8 @@ class ReductionModel(GlobalModel):
         keys = make_keys(seed, Purpose.RECURSION, series, np.arange(horizon))
         z = normals(keys, n_paths)
         if self._is_point:
-            shocks = at_scores(self.shape, z.reshape(1, -1)).reshape(z.shape)
+            first = subset(self.shape, np.array([0]))
+            shocks = at_scores(first, z.reshape(1, -1)).reshape(z.shape)
             scales = self.scale.at(panel, origins)[:, None, None]
             return self.simulate(panel, origins, shocks * scales)
 
@@ -173,7 +265,7 @@ class ReductionModel(GlobalModel):
         lags, parts = inputs.lag_matrix(origins), []
         for step, model in enumerate(self.estimators_[:horizon], start=1):
             X = inputs.frame(lags, origins, step, direct=True)
-            with inputs.explaining_holes(model, X):
+            with explaining_holes(self.design, panel, model, X):
                 parts.append((predict(model, X), *inputs.direct_offsets(origins, step)))
         return parts
 

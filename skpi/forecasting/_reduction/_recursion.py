@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skpi._core._typing import Floats, Ints
-from skpi.forecasting._reduction._design import Inputs
+from skpi.forecasting._reduction._design import Inputs, explaining_holes
 
 
 def recurse(
@@ -34,7 +34,7 @@ def recurse(
         recipe.fill(lags, working[step : recipe.width + step])
         X = inputs.frame(lags, origins, step + 1, direct=False)
         offset = design.differences.baseline(values[: depth + step]) + center
-        with inputs.explaining_holes(model, X):
+        with explaining_holes(design, inputs.panel, model, X):
             value = offset + scale * read(model, X, step)
         values[depth + step] = clip(value + shocks[:, step].ravel())
         working[recipe.width + step] = (values[depth + step] - offset) / divisor

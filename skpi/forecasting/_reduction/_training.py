@@ -4,38 +4,39 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from lightgbm import LGBMRegressor
 
-from skpi._containers import innermost
 from skpi._core._arguments import check_choice, check_count
 from skpi._core._limits import check_steps
 from skpi._core._parallel import run_tasks
-from skpi._core._typing import Ints
+from skpi._core._typing import Floats, Ints
 from skpi._features._calendar import choose_calendar_features
 from skpi._features._lags import Differences, LagFeatures, choose_differences
 from skpi._features._past import PastFeatures
 from skpi._inner._appetite import Appetite, appetite
-from skpi._inner._fitting import fit_model, seeded_clone
+from skpi._inner._fitting import fit_model
 from skpi.forecasting._hindcasts import too_short
 from skpi.forecasting._model import Context, Traits
-from skpi.forecasting._reduction._design import Design, Inputs
+from skpi.forecasting._reduction._design import Design, Inputs, explaining_holes
+from skpi.forecasting._reduction._regressors import (
+    has_distribution,
+    regressor_for_panel,
+)
 from skpi.panel._panel import Panel, ranges
-from skpi.regression._base import TableEstimator
 
-_FEWEST_LAGS = 8  # by default, where there is no season to go by
+FEWEST_LAGS = 8  # by default, where there is no season to go by
 _LONGEST_SEASON_TWICE = 12  # two of a longer one would be too many columns
 _MOST_LAGS_FOR_LEADS = 14  # added to `lags` for a past feature, to cover the horizon
 _LEAST_RANGE = 1e-3  # of a feature's size: float32 then still tells 10,000 values apart
 
 
-def has_distribution(estimator: Any) -> bool:
-    return hasattr(innermost(estimator), "predict_distribution")
-
-
 def choose_design(own: Any, panel: Panel, context: Context, traits: Traits) -> Design:
     """Settle what the forecaster `own` leaves to the data."""
     season, others = context.season_length, context.other_seasons
-    differences = _choose_differences(own.differences, panel, [season, *others])
+    differences = given_differences(own.differences) or choose_differences(
+        panel, [season, *others]
+    )
     names = {*panel.changing, *panel.static} - set(traits.past_features)
     numeric = names & set(panel.changing.select_dtypes(float))
     # LightGBM only bins its input, so half the memory serves it as well.
@@ -68,9 +69,12 @@ def choose_design(own: Any, panel: Panel, context: Context, traits: Traits) -> D
 
 def fit_steps(own: Any, inputs: Inputs, n_steps: int, seed: int) -> list[Any]:
     """Return a fitted regressor for each of the first `n_steps` steps."""
-    origins = _training_origins(own, inputs, n_steps)
+    origins = lag_origins(own, inputs, n_steps)
     steps = range(1, n_steps + 1)
-    tasks = [(_regressor(own.estimator, seed), inputs, origins, step) for step in steps]
+    tasks = [
+        (regressor_for_panel(own.estimator, seed), inputs, origins, step)
+        for step in steps
+    ]
     return run_tasks(
         _fit_step, tasks, n_jobs=own.n_jobs, label="Fitting", progress=own.progress
     )
@@ -83,10 +87,11 @@ def _fit_in_float32(panel: Panel) -> bool:
     return not any(0 < high - low < _LEAST_RANGE * abs(high) for low, high in ends)
 
 
-def _choose_differences(given: Any, panel: Panel, seasons: list[int]) -> Differences:
+def given_differences(given: Any) -> Differences | None:
+    """Return None for "auto"."""
     if isinstance(given, str):
         check_choice(given, "differences", ("auto",))
-        return choose_differences(panel, seasons)
+        return None
     return Differences(_counts(given if np.any(given) else (), "differences"))
 
 
@@ -103,7 +108,7 @@ def _choose_lags(own: Any, panel: Panel, context: Context) -> LagFeatures:
 def _default_lags(own: Any, panel: Panel, context: Context) -> list[int]:
     season, longest = context.season_length, max(int(panel.lengths.max()) // 3, 1)
     is_long = season > _LONGEST_SEASON_TWICE
-    wanted = season if is_long else max(2 * season, _FEWEST_LAGS)
+    wanted = season if is_long else max(2 * season, FEWEST_LAGS)
     lags = list(range(1, min(wanted, longest) + 1))
     n_steps = context.reach if own.strategy == "direct" else 1
     for cycle in context.other_seasons:
@@ -112,7 +117,7 @@ def _default_lags(own: Any, panel: Panel, context: Context) -> list[int]:
     return lags
 
 
-def _training_origins(own: Any, inputs: Inputs, n_steps: int) -> Ints:
+def lag_origins(own: Any, inputs: Inputs, n_steps: int) -> Ints:
     """Skip origins with incomplete lags, except in short series."""
     panel, design = inputs.panel, inputs.design
     if panel.lengths.max() <= max(n_steps, design.differences.depth):
@@ -128,22 +133,16 @@ def _training_origins(own: Any, inputs: Inputs, n_steps: int) -> Ints:
     return origins
 
 
-def _regressor(estimator: Any, seed: int) -> Any:
-    """Clone the estimator, and make any calibration inside it split by time."""
-    model = seeded_clone(estimator, seed)
-    for part in (model, *model.get_params().values()):
-        if isinstance(part, TableEstimator) and hasattr(part, "shuffle"):
-            part.set_params(shuffle=False)
-            cv = getattr(part, "cv", None)
-            if getattr(cv, "shuffle", False) or "Shuffle" in type(cv).__name__:
-                raise ValueError(
-                    f"cv={cv!r} would calibrate on shuffled times. Leave cv a number; "
-                    "to evaluate, use skpi.RollingOriginSplit."
-                )
-    return model
-
-
 def _fit_step(model: Any, inputs: Inputs, origins: Ints, step: int) -> Any:
+    X, target, weights = training_table(inputs, origins, step)
+    with explaining_holes(inputs.design, inputs.panel, model, X):
+        return fit_model(model, X, target, weights)
+
+
+def training_table(
+    inputs: Inputs, origins: Ints, step: int
+) -> tuple[pd.DataFrame, Floats, Floats | None]:
+    """Return a step's features, target and weights."""
     panel = inputs.panel
     origins = origins[panel.lookbacks(origins) >= step]
     origins = origins[~np.isnan(panel.values[origins + step])]
@@ -156,8 +155,7 @@ def _fit_step(model: Any, inputs: Inputs, origins: Ints, step: int) -> Any:
     del shift, scale
     X = inputs.frame(inputs.lag_matrix(origins), origins, step, direct=True)
     weights = None if panel.weights is None else panel.weights[origins + step]
-    with inputs.explaining_holes(model, X):
-        return fit_model(model, X, target, weights)
+    return X, target, weights
 
 
 def _counts(values: Any, name: str) -> tuple[int, ...]:

@@ -1,0 +1,70 @@
+"""What a reduction is, with window features or without."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from skpi._core._arguments import check_choice
+from skpi._core._limits import check_n_paths
+from skpi._core._typing import Floats
+from skpi.forecasting._global import GlobalModel
+from skpi.forecasting._model import Traits, required_horizon
+from skpi.forecasting._reduction._calibration import StepCalibration
+from skpi.forecasting._reduction._design import Design
+from skpi.forecasting._reduction._regressors import is_conformal, switch
+
+_STEPS_WITHOUT_HORIZON = 12  # that are calibrated, unless a season is longer
+
+
+class RegressorModel(GlobalModel):
+    """A subclass fits `estimators_` in `train`, and can show what they learned from."""
+
+    design: Design
+    estimators_: list[Any]
+    calibrates = False
+    calibration: StepCalibration | None = None
+
+    @property
+    def traits(self) -> Traits:
+        return replace(super().traits, needs_every_step=self.is_recursive)
+
+    @property
+    def is_recursive(self) -> bool:
+        return self.forecaster.strategy == "recursive"
+
+    @property
+    def n_models(self) -> int:
+        return 1 if self.is_recursive else required_horizon(self)
+
+    @property
+    def n_calibrated(self) -> int:
+        usual = max(_STEPS_WITHOUT_HORIZON, self.context.season_length)
+        return self.context.reach or usual
+
+    def learn(self) -> None:
+        own = self.forecaster
+        check_choice(own.strategy, "strategy", ("direct", "recursive"))
+        check_n_paths(own.n_paths)
+        auto = not is_conformal(own.estimator)
+        self.calibrates = switch(own.calibrate, "calibrate", auto)
+        super().learn()
+        # A past feature is read so far back that every step knows it.
+        is_unlimited = self.is_recursive and not self.past_features
+        self.longest_step = None if is_unlimited else required_horizon(self)
+
+    def train_on_any_text(self) -> None:
+        """A pipeline, or a class of the user's, shows what it takes only by trying."""
+        try:
+            self.train()
+        except Exception:
+            if self.design.one_hot or not self.design.encode_text(self.panel):
+                raise
+            self.train()
+
+    @abstractmethod
+    def train(self) -> None: ...
+
+    @abstractmethod
+    def table_of(self, step: int) -> tuple[pd.DataFrame, Floats]: ...

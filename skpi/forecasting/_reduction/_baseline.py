@@ -1,0 +1,157 @@
+"""The forecast whose errors a regressor learns, and the unit that they are in."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from skpi._core._saving import Versioned
+from skpi._core._typing import Floats, Ints
+from skpi._features._windows._layout import N_CANDIDATES
+from skpi._features._windows._names import FORECASTS
+from skpi._features._windows._reading import Windows, feature
+
+# Unlike forecasts, of which each suits some series. Their median is seldom far off.
+_PANEL = (
+    "by_damped_trend", "by_smoothed_level", "by_recent_mean",
+    "by_median_season",
+    "by_mean_season", "by_median_week", "by_similar_seasons",
+    "by_similar_seasons_and_offset", "by_yearly_change", "by_yearly_change_and_peak",
+)  # fmt: skip
+_PANEL_PLACES = [FORECASTS.index(name) for name in _PANEL]
+_HALF_SURE = 5.0  # standard errors, at which half of a sign is believed
+_ONE_YEAR, _FEW_YEARS = 1.5, 2.5  # one has no spread, and two give a rough mean
+_ALL_ZEROS = 6.0  # `zero_share_latest` is six times a share
+_STEP_OF_A_TREND = 1.5  # more doubt, since any trend looks partly like a shift
+_LASTING_SHIFT = 0.45  # `shift_age` is in tens of steps
+_LIKE_YEARS = 2.0  # `years_likeness` is three times a correlation
+_DISAGREEMENT_POWER = 0.7  # errors grow a little more slowly than forecasts part
+_DOUBT_OF_A_LEAP = 0.1  # of its size: a window of zeros has no scale for what follows
+_FARTHEST = 30.0  # units; one wild forecast must not throw a linear model
+
+_USUAL_GROWTH = 0.3  # as a power of the step: between noise, 0, and a random walk, 0.5
+_ERRORS_TO_HALF_TRUST = 20
+_LARGEST_SIZE = 3  # times the median, so that spikes and shifts do not set a size
+MEAN_ABSOLUTE_NORMAL = np.sqrt(2 / np.pi)
+
+
+class Baseline(NamedTuple):
+    """Each row's value is `forecast + unit * error`, and at least `floor`."""
+
+    forecast: Floats
+    unit: Floats
+    floor: Floats
+
+    def measure(self, values: Floats) -> Floats:
+        """Return values as errors, NaN where there is no unit."""
+        return (values - self.forecast) / np.where(self.unit > 0, self.unit, np.nan)
+
+
+@dataclass(frozen=True)
+class Growth(Versioned):
+    """The size of the baseline's errors, as a power of the step."""
+
+    at_first_step: float = 1.0
+    power: float = _USUAL_GROWTH
+
+    def __call__(self, steps: Ints) -> Floats:
+        return self.at_first_step * steps**self.power
+
+    def refined(self, errors: Floats, steps: Ints, evidence: float) -> Self:
+        """Fit to errors measured in this growth, which are worth `evidence` of them."""
+        if not errors.any():
+            return self
+        level, slope = power_law(sizes_of(errors), steps)
+        trust = evidence / (evidence + _ERRORS_TO_HALF_TRUST)
+        power = float(np.clip(self.power + trust * slope, 0, 1))
+        middle = np.exp(np.log(steps).mean())
+        first = self.at_first_step * level**trust * middle ** (self.power - power)
+        return type(self)(float(first), power)
+
+
+def typical_size(errors: Floats) -> float:
+    return float(np.median(np.abs(errors[errors != 0]))) if errors.any() else 0.0
+
+
+def sizes_of(errors: Floats) -> Floats:
+    """Return values whose mean is a robust standard deviation about 0."""
+    most = _LARGEST_SIZE * typical_size(errors)
+    return np.abs(errors).clip(max=most) / MEAN_ABSOLUTE_NORMAL
+
+
+def power_law(sizes: Floats, steps: Ints) -> tuple[float, float]:
+    """Return the mean size at the steps' geometric mean, and its power of the step."""
+    counts = np.bincount(steps)
+    seen = np.flatnonzero(counts)
+    means = np.bincount(steps, sizes)[seen] / counts[seen]
+    logs = np.log(np.maximum(means, sizes.mean() / 10))
+    x = np.log(seen) - np.log(steps).mean()
+    slope = (counts[seen] * x) @ logs / max(counts[seen] @ x**2, 1)
+    return float(np.mean(sizes / np.exp(slope * x)[seen.searchsorted(steps)])), slope
+
+
+def robust_baseline(windows: Windows, growth: Floats) -> tuple[Baseline, Floats]:
+    """Return the baseline, and the classical forecasts in its units, less itself."""
+    forecasts = windows.forecasts.astype(float)
+    candidates = forecasts[..., :N_CANDIDATES]
+    # Each says how far to believe one forecast over all the others, and which.
+    for pull in (_towards_new_level, _towards_peak, _towards_same_date):
+        belief, aim = pull(windows, _consensus(candidates))
+        candidates += belief[..., None] * (aim[..., None] - candidates)
+    move = _consensus(candidates)
+    candidates -= move[..., None]
+    apart = np.abs(candidates).clip(max=_FARTHEST).mean(axis=-1)
+    size = growth * (1 + apart / 2) ** _DISAGREEMENT_POWER
+    zero_share = feature(windows, "zero_share_latest") / _ALL_ZEROS
+    revival = (
+        zero_share**2
+        * windows.baseline
+        / np.where(windows.scale > 0, windows.scale, np.inf)
+    )
+    size = np.hypot(size, _DOUBT_OF_A_LEAP * np.maximum(np.abs(move), revival))
+    forecast = np.maximum(windows.baseline + windows.scale * move, windows.floor)
+    baseline = Baseline(forecast, windows.scale * size, windows.floor)
+    return baseline, (forecasts / size[..., None]).clip(-_FARTHEST, _FARTHEST)
+
+
+def _consensus(candidates: Floats) -> Floats:
+    return np.median(candidates[..., _PANEL_PLACES], axis=-1)
+
+
+def _towards_new_level(windows: Windows, usual: Floats) -> tuple[Floats, Floats]:
+    """After a clean shift, the forecasts that remember the old level are stale."""
+    wander = np.maximum(feature(windows, "spread_since_shift"), 1) ** 2
+    doubt = _STEP_OF_A_TREND * feature(windows, "shift_unexplained").clip(1) * wander
+    has_lasted = feature(windows, "shift_age") > _LASTING_SHIFT
+    belief = _belief(feature(windows, "shift_size") / doubt) * has_lasted
+    return belief, feature(windows, "by_level_since_shift")
+
+
+def _towards_peak(windows: Windows, usual: Floats) -> tuple[Floats, Floats]:
+    """A peak is in few forecasts, and a season of 52 weeks may have it a week off."""
+    has_years = feature(windows, "n_years") > _FEW_YEARS
+    aim = np.where(
+        has_years,
+        feature(windows, "by_yearly_change_and_peak"),
+        usual + feature(windows, "part_calendar_peak"),
+    )
+    doubt = 1 + np.abs(feature(windows, "by_same_date") - aim)
+    agreement = np.abs(aim - usual) / doubt * has_years
+    is_repeated = feature(windows, "calendar_peak_count") > _ONE_YEAR
+    score = feature(windows, "calendar_peak_score") * is_repeated
+    return _belief(np.maximum(score, agreement)), aim
+
+
+def _towards_same_date(windows: Windows, usual: Floats) -> tuple[Floats, Floats]:
+    """Where years repeat each other, they know of a turn that the window cannot see."""
+    aim = feature(windows, "by_same_date")
+    doubt = 1 + feature(windows, "same_date_spread") / 3  # a range, of three values
+    doubt += feature(windows, "years_gap") + np.abs(feature(windows, "above_last_year"))
+    repeats = (feature(windows, "years_likeness") / _LIKE_YEARS).clip(0, 1)
+    repeats = repeats * (feature(windows, "n_years") > _ONE_YEAR)
+    return repeats * _belief((aim - usual) / doubt), aim
+
+
+def _belief(score: Floats) -> Floats:
+    """Rise from 0 to 1, steeply around `_HALF_SURE`."""
+    return score**6 / (score**6 + _HALF_SURE**6)

@@ -1,0 +1,144 @@
+"""What `estimator=None` stands for with `window_features`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import lightgbm
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin
+
+from skpi import _trees
+from skpi._core._saving import Versioned
+from skpi._core._threads import single_threaded_blas, thread_budget
+from skpi._core._typing import Floats
+from skpi._features._encoding import CategoryCodes
+from skpi.distributions import Distribution, Normal
+from skpi.forecasting._reduction._baseline import MEAN_ABSOLUTE_NORMAL
+
+_SMALL_ERROR = 0.6  # units. The ridge's loss is squared below it, absolute above
+_REWEIGHTINGS = 5
+_QUICK = {
+    "feature_fraction": 0.25,
+    "max_bin": 63,
+    "min_data_in_bin": 1,  # so that a flag that is seldom raised keeps a bin
+    "bin_construct_sample_cnt": 10_000,
+    "feature_pre_filter": False,
+    "force_col_wise": True,
+    "deterministic": True,
+    "verbose": -1,
+}
+_CENTRE = _QUICK | {
+    "objective": "l1",
+    "learning_rate": 0.1,
+    "num_leaves": 32,
+    "lambda_l2": 5,
+}
+_SPREAD = _QUICK | {"objective": "gamma", "learning_rate": 0.1, "num_leaves": 12}
+_LEAF_SHARE, _LEAF_ROWS = 0.002, (5, 40)  # few rows must still split on a rare flag
+_SPREAD_LEAF_ROWS = 100  # the sizes of errors are noisier than the errors
+_SIZES = 0.03, 8.0  # units. A gamma loss needs a positive target, and chases spikes
+_PATIENCE = 20  # trees with no gain on held-out rows
+_MORE_WITH_ALL_ROWS = 1.1
+
+HeldOut = tuple[pd.DataFrame, Floats]
+
+
+@dataclass(eq=False, repr=False)
+class WindowBooster(Versioned, RegressorMixin, BaseEstimator):
+    """A ridge blend of forecasts, trees for what it leaves, and trees for the spread.
+
+    Parameters
+    ----------
+    linear_columns : list of str
+        The columns that the ridge reads.
+    penalty : float
+    n_trees, n_spread_trees : int
+    """
+
+    linear_columns: Sequence[str] = ()
+    penalty: float = 300.0
+    n_trees: int = 200
+    n_spread_trees: int = 80
+
+    def fit(
+        self,
+        X: pd.DataFrame,
+        y: Floats,
+        sample_weight: Floats | None = None,
+        held_out: HeldOut | None = None,
+    ) -> Self:
+        """With `held_out` rows, add trees only while they help on those."""
+        y = np.asarray(y, dtype=float)
+        weights = np.ones(len(y)) if sample_weight is None else sample_weight
+        weights = weights / weights.mean()
+        self.coder_ = CategoryCodes(X)
+        self.coef_ = _robust_ridge(self._linear(X), y, weights, self.penalty)
+        tables = [(X, y)] if held_out is None else [(X, y), held_out]
+        codes = [self._codes(rows) for rows, _ in tables]
+        left = [target - self._blend(rows) for rows, target in tables]
+        n_in_leaf = int(np.clip(_LEAF_SHARE * len(y), *_LEAF_ROWS))
+        centre = _CENTRE | {"min_data_in_leaf": n_in_leaf}
+        self.trees_ = self._boost(centre, self.n_trees, codes, left, weights)
+        sizes = [
+            np.abs(errors - _trees.predict(self.trees_, rows)).clip(*_SIZES)
+            for rows, errors in zip(codes, left, strict=True)
+        ]
+        spread = _SPREAD | {"min_data_in_leaf": _SPREAD_LEAF_ROWS}
+        self.spread_ = self._boost(spread, self.n_spread_trees, codes, sizes, weights)
+        return self
+
+    def predict(self, X: pd.DataFrame) -> Floats:
+        return self._blend(X) + _trees.predict(self.trees_, self._codes(X))
+
+    def predict_distribution(self, X: pd.DataFrame) -> Distribution:
+        sizes = _trees.predict(self.spread_, self._codes(X))
+        return Normal(self.predict(X), sizes / MEAN_ABSOLUTE_NORMAL)
+
+    def resized(self) -> Self:
+        """Return an unfitted copy, with the sizes that held-out rows chose."""
+        n_trees, n_spread_trees = (
+            int(_MORE_WITH_ALL_ROWS * each.num_trees()) + 1
+            for each in (self.trees_, self.spread_)
+        )
+        return type(self)(self.linear_columns, self.penalty, n_trees, n_spread_trees)
+
+    def _linear(self, X: pd.DataFrame) -> Floats:
+        return X[list(self.linear_columns)].to_numpy(float)
+
+    def _blend(self, X: pd.DataFrame) -> Floats:
+        return np.einsum("ij,j->i", self._linear(X), self.coef_)
+
+    def _codes(self, X: pd.DataFrame) -> Floats:
+        return self.coder_(X)
+
+    def _boost(
+        self,
+        settings: dict[str, Any],
+        n_trees: int,
+        tables: list[Floats],
+        targets: list[Floats],
+        weights: Floats,
+    ) -> lightgbm.Booster:
+        """Train on the first table, and stop early on any other."""
+        text = list(self.coder_.categories)
+        data = lightgbm.Dataset(
+            tables[0], targets[0], weight=weights, categorical_feature=text
+        )
+        checks = list(map(data.create_valid, tables[1:], targets[1:]))
+        stop = [lightgbm.early_stopping(_PATIENCE, verbose=False)] if checks else []
+        settings = settings | {"num_threads": thread_budget()}
+        return lightgbm.train(settings, data, n_trees, checks, callbacks=[*stop])
+
+
+def _robust_ridge(X: Floats, y: Floats, weights: Floats, penalty: float) -> Floats:
+    """Minimise a Huber loss by reweighting, from coefficients of 0."""
+    coefficients: Floats = np.zeros(X.shape[1])
+    with single_threaded_blas():
+        for _ in range(_REWEIGHTINGS):
+            sizes = np.maximum(np.abs(y - X @ coefficients), _SMALL_ERROR)
+            weighted = X.T * (weights / sizes)
+            gram = weighted @ X + penalty * np.eye(X.shape[1])
+            coefficients = np.linalg.solve(gram, weighted @ y)
+    return coefficients

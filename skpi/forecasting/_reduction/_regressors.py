@@ -1,0 +1,53 @@
+"""What kind of regressor a user gave, and a copy of it that is ready for a panel."""
+
+from typing import Any
+
+import numpy as np
+
+from skpi._containers import innermost
+from skpi._inner._fitting import seeded_clone
+from skpi.regression._base import TableEstimator
+from skpi.regression._conformal import ConformalRegressor
+from skpi.regression._resampling import ResamplingConformalRegressor
+
+
+def switch(given: Any, name: str, auto: bool) -> bool:
+    """Read a parameter that is True, False or "auto"."""
+    if isinstance(given, bool | np.bool_):
+        return bool(given)
+    if not (isinstance(given, str) and given == "auto"):
+        raise ValueError(f'{name} must be "auto", True or False; got {given!r}.')
+    return auto
+
+
+def has_distribution(estimator: Any) -> bool:
+    return hasattr(innermost(estimator), "predict_distribution")
+
+
+def is_conformal(estimator: Any) -> bool:
+    kinds = ConformalRegressor, ResamplingConformalRegressor
+    return isinstance(innermost(estimator), kinds)
+
+
+def is_all_default(estimator: Any) -> bool:
+    """Whether it is None, or one of skpi's with no learner of the user's inside."""
+    if estimator is None:
+        return True
+    is_own = type(estimator).__module__.startswith("skpi.")
+    inside = (getattr(estimator, n, None) for n in ("estimator", "error_estimator"))
+    return is_own and all(map(is_all_default, inside))
+
+
+def regressor_for_panel(estimator: Any, seed: int) -> Any:
+    """Clone the estimator, and make any calibration inside it split by time."""
+    model = seeded_clone(estimator, seed)
+    for part in (model, *model.get_params().values()):
+        if isinstance(part, TableEstimator) and hasattr(part, "shuffle"):
+            part.set_params(shuffle=False)
+            cv = getattr(part, "cv", None)
+            if getattr(cv, "shuffle", False) or "Shuffle" in type(cv).__name__:
+                raise ValueError(
+                    f"cv={cv!r} would calibrate on shuffled times. Leave cv a number; "
+                    "to evaluate, use skpi.RollingOriginSplit."
+                )
+    return model
