@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from harness import Options, show, start
+from sklearn.base import clone
 
 import skpi
 
@@ -119,10 +120,10 @@ def read_task(options: Options, task: Task) -> pd.DataFrame:
     return frame[columns].sort_values(["unique_id", "ds"], ignore_index=True)
 
 
-def forecast_windows(frame: pd.DataFrame, task: Task, effort: float) -> pd.DataFrame:
+def forecast_windows(frame: pd.DataFrame, task: Task, forecaster: Any) -> pd.DataFrame:
     """Return each forecast row's loss, scale and coverage."""
-    model = skpi.IntervalForecaster(
-        horizon=task.horizon, season_length=task.season, effort=effort
+    model = clone(forecaster).set_params(
+        horizon=task.horizon, season_length=task.season
     )
     ids, parts, seen = frame["unique_id"], [], None
     window_of = frame.groupby(ids).cumcount(ascending=False) // task.horizon
@@ -155,9 +156,9 @@ def forecast_windows(frame: pd.DataFrame, task: Task, effort: float) -> pd.DataF
     return pd.concat(parts).dropna(subset="y")
 
 
-def score(frame: pd.DataFrame, task: Task, effort: float) -> dict[str, Any]:
+def score(frame: pd.DataFrame, task: Task, forecaster: Any) -> dict[str, Any]:
     began = time.process_time()
-    rows = forecast_windows(frame, task, effort)
+    rows = forecast_windows(frame, task, forecaster)
     loss = rows["loss"].sum() / rows["y"].abs().sum()
     if task.scaled_by is not None:
         # A few series are the targets of one task, and each counts the same.
@@ -169,7 +170,6 @@ def score(frame: pd.DataFrame, task: Task, effort: float) -> dict[str, Any]:
         by_target = (rows["loss"] / rows["scale"]).groupby([rows["window"], targets])
         loss = by_target.mean().mean()
     return {
-        "effort": effort,
         "loss": loss,
         "over foundation": loss / task.published[0],
         "over statistical": loss / task.published[1],
@@ -179,13 +179,24 @@ def score(frame: pd.DataFrame, task: Task, effort: float) -> dict[str, Any]:
     }
 
 
-if __name__ == "__main__":
-    options, results = start(__doc__, TASKS), []
+def compare(options: Options, forecasters: dict[str, Any]) -> pd.DataFrame:
+    """Show each forecaster's scores on each task, and then their means."""
+    results = []
     for name in options.cases:
         frame = read_task(options, TASKS[name])
-        results += [{"task": name} | score(frame, TASKS[name], e) for e in (1, 0)]
-    show(results)
-    table = pd.DataFrame(results).set_index("effort")
+        rows = [
+            {"task": name, "model": label} | score(frame, TASKS[name], forecaster)
+            for label, forecaster in forecasters.items()
+        ]
+        show(rows)
+        results += rows
+    table = pd.DataFrame(results).set_index("model")
     logs = np.log(table[["over foundation", "over statistical"]])
-    means = np.exp(logs.groupby("effort").mean())
-    print(means.join(table["gap"].groupby("effort").mean()).round(3))
+    means = np.exp(logs.groupby("model").mean())
+    print(means.join(table["gap"].groupby("model").mean()).round(3))
+    return table
+
+
+if __name__ == "__main__":
+    efforts = {f"effort={e}": skpi.IntervalForecaster(effort=e) for e in (1, 0)}
+    compare(start(__doc__, TASKS), efforts)

@@ -1,41 +1,29 @@
-"""90% intervals from ReductionForecaster's defaults, on real data."""
+"""ReductionForecaster on the leaderboard tasks, with window features and without."""
 
-from functools import partial
-
-from harness import show, start, timed
+from harness import start
+from leaderboards import TASKS, compare
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
+from xgboost import XGBRegressor
 
 import skpi
 
-# Horizon, season length and origins.
-DATA = {
-    "m3_monthly": (18, 12, 1),
-    "aus_tourism": (8, 4, 1),
-    "vic_electricity": (48, 48, 28),
+OWN = {"Ridge": make_pipeline(SimpleImputer(), Ridge()), "XGBoost": XGBRegressor()}
+FORECASTERS = {
+    "default": skpi.ReductionForecaster(),
+    "quantile": skpi.ReductionForecaster(skpi.QuantileIntervalRegressor()),
+} | {
+    f"{name} on {columns}": skpi.ReductionForecaster(
+        regressor, window_features=columns == "windows", random_state=0
+    )
+    for name, regressor in OWN.items()
+    for columns in ("lags", "windows")
 }
 
-
-def main() -> None:
-    options = start(__doc__, DATA)
-    for name in options.cases:
-        horizon, season, n_origins = DATA[name]
-        frame = options.read(name)
-        cv = skpi.RollingOriginSplit(n_origins, horizon, align="end")
-        shared = {"horizon": horizon, "season_length": season, "random_state": 0}
-        models = {
-            "direct": skpi.ReductionForecaster(**shared),
-            "recursive": skpi.ReductionForecaster(strategy="recursive", **shared),
-            "seasonal naive": skpi.SeasonalNaiveForecaster(**shared),
-        }
-        rows = []
-        for label, model in models.items():
-            run = partial(
-                skpi.backtest, cv=cv, coverage=0.9, refit=False, benchmark=None
-            )
-            result, seconds = timed(run, model, frame)
-            scores = result.summary().loc[0, ["coverage", "winkler"]].to_dict()
-            rows.append({"data": name, "model": label} | scores | {"seconds": seconds})
-        show(rows)
-
-
 if __name__ == "__main__":
-    main()
+    losses = compare(start(__doc__, TASKS), FORECASTERS)["loss"]
+    for name in OWN:
+        lags, windows = (losses[[f"{name} on {c}"]] for c in ("lags", "windows"))
+        n_wins = (windows.to_numpy() < lags.to_numpy()).sum()
+        print(f"{name}: window features win on {n_wins} of {len(lags)} tasks")

@@ -47,15 +47,19 @@ def bootstrap(options: Options) -> list[Row]:
     ]
 
 
-def point_forecast(n_series: int, options: Options) -> list[Row]:
+def reduction(n_series: int, strategy: str, options: Options) -> list[Row]:
+    """Fit, and give 90% intervals from held-out errors of each step."""
     from mlforecast import MLForecast
     from mlforecast.target_transforms import LocalStandardScaler
+    from mlforecast.utils import PredictionIntervals
 
     frame, lags = simulated_panel(n_series, 200), list(range(1, 15))
+    horizon = 28 if strategy == "recursive" else 7
     model = skpi.ReductionForecaster(
         booster(options),
+        horizon=horizon,
         lags=lags,
-        strategy="recursive",
+        strategy=strategy,
         differences=None,
         calendar=False,
     )
@@ -66,10 +70,16 @@ def point_forecast(n_series: int, options: Options) -> list[Row]:
         target_transforms=[LocalStandardScaler()],
         num_threads=options.threads,
     )
-    repeats = 5 if n_series <= 1_000 else 1
-    ours = best_time(lambda: model.fit(frame).forecast(28).mean, repeats)
-    theirs = best_time(lambda: peer.fit(frame).predict(28), repeats)
-    return [compare(f"fit and point forecast, {n_series:,} series", ours, theirs)]
+    settings = {
+        "prediction_intervals": PredictionIntervals(h=horizon),
+        "max_horizon": None if strategy == "recursive" else horizon,
+    }
+    repeats = 3 if n_series <= 1_000 else 1
+    ours = best_time(lambda: model.fit(frame).forecast().to_frame(0.9), repeats)
+    theirs = best_time(
+        lambda: peer.fit(frame, **settings).predict(horizon, level=[90]), repeats
+    )
+    return [compare(f"{strategy}, {n_series:,} series", ours, theirs)]
 
 
 def split_conformal(options: Options) -> list[Row]:
@@ -137,8 +147,11 @@ def import_time(options: Options) -> list[Row]:
 
 CASES = {
     "bootstrap": bootstrap,
-    "point-1000": partial(point_forecast, 1_000),
-    "point-30000": partial(point_forecast, 30_000),
+    **{
+        f"{strategy}-{n_series}": partial(reduction, n_series, strategy)
+        for strategy in ("recursive", "direct")
+        for n_series in (1_000, 30_000)
+    },
     "conformal": split_conformal,
     "simple": simple_forecasters,
     "one-series": one_series,
