@@ -13,7 +13,7 @@ from skpi._core._typing import Bounds, Floats
 from skpi._inner._nesting import rebuilt
 from skpi.distributions import Distribution
 from skpi.distributions._derived import clip
-from skpi.distributions._reading import seeded
+from skpi.distributions._reading import from_model, label_rows
 
 
 class Estimator(Versioned, RegressorMixin, BaseEstimator):
@@ -38,6 +38,7 @@ class DistributionEstimator(Estimator, ABC):
 
     bounds: Bounds
     _seed: int
+    _shared_variance: float | None = None  # which totals of its rows need
 
     @abstractmethod
     def _distribution(self, X: Any) -> Distribution:
@@ -58,7 +59,14 @@ class DistributionEstimator(Estimator, ABC):
             One distribution a row, in the order of X.
         """
         check_is_fitted(self)
-        return seeded(clip(self._distribution(X), self.bounds), self._seed)
+        distribution = self._finish(clip(self._distribution(X), self.bounds))
+        return label_rows(
+            from_model(distribution, self._seed, self._shared_variance), X
+        )
+
+    def _finish(self, distribution: Distribution) -> Distribution:
+        """Change a distribution after `bounds`."""
+        return distribution
 
     def predict(self, X: Any) -> Floats:
         """Predict each row's target: the `mean` of its distribution.

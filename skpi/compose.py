@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import pipeline
+from sklearn.multioutput import MultiOutputRegressor, RegressorChain
 from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
 
 from skpi._containers import innermost, unwrap, unwrap_forecaster
 from skpi._core._saving import Versioned
@@ -14,7 +16,7 @@ from skpi._core._typing import Floats
 from skpi.distributions import Distribution
 from skpi.distributions._derived import Transformed
 from skpi.distributions._inverse import InverseTransform
-from skpi.distributions._reading import at_scores
+from skpi.distributions._reading import at_scores, label_rows
 
 __all__ = [
     "Pipeline",
@@ -32,7 +34,7 @@ def predict_interval(model: Any, X: Any, coverage: ArrayLike = 0.9) -> Floats:
     ----------
     model : estimator
         A skpi estimator inside any nesting of `Pipeline`, fitted searches,
-        `TransformedTargetRegressor` and `FrozenEstimator`.
+        `TransformedTargetRegressor`, `FrozenEstimator` and `MultiOutputRegressor`.
     X : frame or array
         Rows as the outermost container expects them.
     coverage : float or list of k floats, default=0.9
@@ -40,6 +42,8 @@ def predict_interval(model: Any, X: Any, coverage: ArrayLike = 0.9) -> Floats:
     Returns
     -------
     ndarray of shape (n_rows, 2) or (n_rows, 2, k)
+        With several targets, (n_rows, n_targets, 2) or (n_rows, n_targets, 2, k). Each
+        target's interval holds on its own, not all of them at once.
 
     Examples
     --------
@@ -53,6 +57,8 @@ def predict_interval(model: Any, X: Any, coverage: ArrayLike = 0.9) -> Floats:
     (3, 2)
     """
     inner, X, transformers = unwrap(model, X)
+    if (targets := _each_target(inner, transformers)) is not None:
+        return np.stack([predict_interval(t, X, coverage) for t in targets], axis=1)
     bounds = _method(inner, "predict_interval")(X, coverage=coverage)
     for transformer in transformers:
         inverse = InverseTransform(transformer, bounds.mean(axis=1).ravel())
@@ -62,27 +68,54 @@ def predict_interval(model: Any, X: Any, coverage: ArrayLike = 0.9) -> Floats:
 
 def predict_quantiles(model: Any, X: Any, quantiles: ArrayLike) -> Floats:
     """Predict quantiles of shape (n_rows, k), as `predict_interval` does intervals."""
-    return predict_distribution(model, X).quantiles(quantiles)
+    predicted = predict_distribution(model, X)
+    if isinstance(predicted, list):
+        return np.stack([each.quantiles(quantiles) for each in predicted], axis=1)
+    return predicted.quantiles(quantiles)
 
 
-def predict_distribution(model: Any, X: Any) -> Distribution:
+def predict_distribution(model: Any, X: Any) -> Any:
     """Predict a `Distribution`, as `predict_interval` does intervals.
 
     Under a `TransformedTargetRegressor` its `mean` is the mean on the original
-    scale, which differs from the container's own back-transformed `predict`.
+    scale, which differs from the container's own back-transformed `predict`. Under a
+    `MultiOutputRegressor` it is a list, with a distribution for each target.
     """
-    inner, X, transformers = unwrap(model, X)
-    distribution = _method(inner, "predict_distribution")(X)
+    inner, rows, transformers = unwrap(model, X)
+    if (targets := _each_target(inner, transformers)) is not None:
+        return [label_rows(predict_distribution(t, rows), X) for t in targets]
+    distribution = _method(inner, "predict_distribution")(rows)
     for transformer in transformers:
         medians = at_scores(distribution, np.zeros((1, 1)))[:, 0]
         inverse = InverseTransform(transformer, medians)
         decreasing = inverse.is_decreasing
         distribution = Transformed(distribution, inverse, decreasing=decreasing)
-    return distribution
+    is_whole = getattr(X, "shape", ())[:1] == (
+        len(distribution),
+    )  # a step may have dropped rows
+    return label_rows(distribution, X) if is_whole else distribution
+
+
+def _each_target(model: Any, transformers: list[Any]) -> list[Any] | None:
+    """Return the fitted model of each target, if there are several."""
+    if not isinstance(model, MultiOutputRegressor):
+        return None
+    check_is_fitted(model)
+    if transformers:
+        raise ValueError(
+            "A transform of several targets may mix them. Put the "
+            "TransformedTargetRegressor inside the MultiOutputRegressor."
+        )
+    return model.estimators_
 
 
 def _offers(method: str) -> Callable[[Any], bool]:
-    return lambda model: hasattr(innermost(model), method)
+    def has_it(model: Any) -> bool:
+        inner = innermost(model)
+        is_several = isinstance(inner, MultiOutputRegressor)
+        return has_it(inner.estimator) if is_several else hasattr(inner, method)
+
+    return has_it
 
 
 class Pipeline(Versioned, pipeline.Pipeline):
@@ -125,6 +158,11 @@ def make_pipeline(*steps: Any, **options: Any) -> Pipeline:
 
 
 def _method(model: Any, name: str) -> Callable[..., Any]:
+    if isinstance(model, RegressorChain):
+        raise TypeError(
+            "A RegressorChain takes earlier predictions as known, so its intervals "
+            "would be too narrow. Use MultiOutputRegressor."
+        )
     if not hasattr(model, name):
         raise TypeError(
             f"{type(model).__name__} has no {name}. Wrap a point regressor in "

@@ -1,6 +1,6 @@
 """Checks of the arguments that many functions and estimators share."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -109,3 +109,20 @@ def name_some(names: Iterable[Any], most: int = 10) -> str:
 def percent(fraction: float) -> str:
     """Write a level as it appears in column names: 0.8 as "80", 0.975 as "97.5"."""
     return f"{100 * fraction:.10g}"
+
+
+def check_switch(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def check_whole(values: Floats, describe: Callable[[int], str]) -> None:
+    """Refuse what is no count. `describe` names the value at a position."""
+    if (is_wrong := (values < 0) | (values % 1 > 0)).any():
+        place = int(is_wrong.argmax())
+        raise ValueError(
+            f"{describe(place)} is {values[place]}, but discrete=True needs whole "
+            "numbers that are not negative. Correct it, such as by setting returns to "
+            "0, or leave discrete False."
+        )

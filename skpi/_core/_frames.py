@@ -20,6 +20,10 @@ def to_pandas(data: Any) -> pd.DataFrame | None:
     return pd.DataFrame({name: _to_pandas(frame[name]) for name in frame.columns})
 
 
+def holds_plain_numbers(frame: pd.DataFrame) -> bool:
+    return all(isinstance(d, np.dtype) and d.kind in "fiu" for d in frame.dtypes)
+
+
 def library_of(data: Any) -> str:
     """Name the frame library of `data`. Arrays count as pandas."""
     if not is_into_dataframe(data):

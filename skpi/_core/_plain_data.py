@@ -47,7 +47,11 @@ def _kind_and_parts(value: Any) -> tuple[Any, ...] | None:
         case pd.RangeIndex():
             return "range", value.start, value.stop, value.step, value.name
         case pd.MultiIndex():
-            return "levels", value.to_frame(index=False), list(value.names)
+            return (
+                "levels",
+                value.to_frame(False, allow_duplicates=True),
+                list(value.names),
+            )
         case pd.Index():
             return "index", value.array, value.name
         case pd.Categorical():

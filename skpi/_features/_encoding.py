@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from skpi._columns._times import dates_as_numbers
-from skpi._core._frames import to_pandas
+from skpi._core._frames import holds_plain_numbers, to_pandas
 from skpi._core._limits import check_size
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
@@ -108,7 +108,10 @@ class CategoryCodes(Versioned):
         return {position: len(known) for position, known in self.categories.items()}
 
     def __call__(self, X: Any) -> Floats:
-        frame = as_frame(X).copy(deep=False)
+        frame = as_frame(X)
+        if not self.categories and holds_plain_numbers(frame):
+            return frame.to_numpy(float, copy=True)
+        frame = frame.copy(deep=False)
         for position, known in self.categories.items():
             column = frame.iloc[:, position].astype(object)
             frame.isetitem(position, known.get_indexer(column))
@@ -119,5 +122,5 @@ def as_frame(X: Any) -> pd.DataFrame:
     """Return a frame as pandas, and anything else as a frame of floats."""
     frame = to_pandas(X)
     if frame is not None:
-        return dates_as_numbers(frame)
+        return frame if holds_plain_numbers(frame) else dates_as_numbers(frame)
     return pd.DataFrame(X.toarray() if sparse.issparse(X) else X.astype(float))

@@ -1,13 +1,13 @@
 """The object that a forecaster returns."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skpi._core._arguments import check_fraction, check_fractions, draw_seed, percent
+from skpi._core._arguments import check_fraction, draw_seed
 from skpi._core._limits import check_n_paths, check_size
 from skpi._core._notes import warn_once
 from skpi._core._typing import Floats, Ints, Seed
@@ -84,13 +84,7 @@ class Forecast(Distribution):
         attributes : bool, default=False
             Adds the columns that are constant within each series.
         """
-        columns = {"mean": self.mean}
-        if coverage is not None:
-            columns |= interval_columns(self, coverage)
-        if quantiles is not None:
-            levels = np.atleast_1d(check_fractions(quantiles, "quantiles"))
-            names = [f"quantile_{percent(level)}" for level in levels]
-            columns |= dict(zip(names, self.quantiles(levels).T, strict=True))
+        columns = self._columns(coverage, quantiles)
         labels = self._joint.labels
         if attributes:
             shown = dict.fromkeys([*labels.shown, *labels.attributes])
@@ -251,6 +245,10 @@ class Forecast(Distribution):
         warn_once(notes)
         return Forecast(summed)
 
+    def sum(self, by: Any = None) -> "Forecast":
+        """Add up all steps of all series, or of each group, as `sum_over_series`'s."""
+        return self.sum_over_series(by).sum_over_time()
+
     def cumsum(self, *, n_paths: int | None = None) -> "Forecast":
         """Return each series' running total from step 1: demand over a lead time."""
         return Forecast(_with_paths(self._joint, n_paths).accumulated())
@@ -334,6 +332,9 @@ class Forecast(Distribution):
     def _cdf(self, values: Floats) -> Floats:
         return self._joint.marginals.cdf(values)
 
+    def _pdf(self, values: Floats) -> Floats:
+        return self._joint.marginals.pdf(values)
+
     def _crps(self, y: Floats) -> Floats:
         return crps_by_row(self._joint.marginals, y)
 
@@ -350,16 +351,3 @@ def joint_of(forecast: Forecast) -> Joint:
 def all_rows_of(forecast: Forecast) -> Joint:
     """Like `joint_of`, with the rows that late series have before the origin."""
     return forecast._with_missed or forecast._joint
-
-
-def interval_columns(
-    distribution: Distribution, coverage: ArrayLike
-) -> dict[str, Floats]:
-    """Return bounds under the names `lower_80`, `upper_80` and so on."""
-    levels = np.atleast_1d(check_fractions(coverage, "coverage"))
-    bounds = distribution.interval(levels).T.reshape(2 * len(levels), -1)
-    return dict(zip(bound_names(levels), bounds, strict=True))
-
-
-def bound_names(coverages: Iterable[float]) -> list[str]:
-    return [f"{side}_{percent(c)}" for c in coverages for side in ("lower", "upper")]

@@ -40,6 +40,13 @@ from skpi.panel._panel import Panel
 from skpi.regression._base import TableEstimator, parses_input
 from skpi.regression._mapie_parts import FixedFolds, Member
 from skpi.regression._reader import TableReader
+from skpi.regression._stack._body import Body
+from skpi.regression._stack._boosters import FoldBoosters, pack_booster
+from skpi.regression._stack._forests import ShapeForest, VotingForest
+from skpi.regression._stack._form import Support
+from skpi.regression._stack._mean import MeanBlend
+from skpi.regression._stack._neighbours import Neighbours
+from skpi.regression._stack._packed_trees import PackedTrees
 
 State = dict[str, Any]
 
@@ -180,6 +187,39 @@ def _table_estimator(state: State) -> State:
     if dtypes and not parses_input(state.get("estimator")):
         empty = pd.DataFrame(dict(enumerate(pd.Series(dtype=d) for d in dtypes)))
         state["_reader"] = TableReader(empty, Appetite.AS_GIVEN, [])
+    return _interval_regressor(state) if "_stack" in state else state
+
+
+def _interval_regressor(state: State) -> State:
+    """Format 1 had no form but its limits, so all that it learned is the body."""
+    body = object.__new__(Body)
+    learned = {n: state.pop(f"_{n}") for n in ("n_rows", "center", "spread", "stack")}
+    vars(body).update(learned, scale=None, mean_factor=1.0)
+    if body.stack is None:
+        state["_limits"] = -np.inf, np.inf
+    form = {"_support": Support(), "_at_low": None, "_at_high": None}
+    return state | form | {"_body": body}
+
+
+def _packed_tree(state: State) -> State:
+    numbers: Any = np.where(state["feature"] < 0, state["value"], state["threshold"])
+    return vars(PackedTrees(state["feature"], numbers, np.zeros(1, dtype=np.intp)))
+
+
+def _shape_forest(state: State) -> State:
+    grown = state["trees"]
+    histograms = np.vstack([by_node[tree.features < 0] for tree, by_node in grown])
+    trees = PackedTrees.joined([tree for tree, _ in grown])
+    return state | {"trees": trees, "histograms": histograms}
+
+
+def _mean_blend(state: State) -> State:
+    points = state["neighbours"]._fit_X  # scikit-learn has no public way to them
+    return state | {"neighbours": Neighbours(points)}
+
+
+def _fold_boosters(state: State) -> State:
+    state["packed"] = list(map(pack_booster, state.pop("boosters")))
     return state
 
 
@@ -193,7 +233,12 @@ _UPGRADES: dict[type, Callable[[State], State]] = {
     Design: _design,
     ErrorTable: _renaming("held_out", "past"),
     FixedFolds: lambda state: state | {"seen": [None] * len(state["held_out"])},
+    FoldBoosters: _fold_boosters,
     Forecast: _forecast,
+    MeanBlend: _mean_blend,
+    PackedTrees: _packed_tree,
+    ShapeForest: _shape_forest,
+    VotingForest: lambda state: {"trees": PackedTrees.joined(state["trees"])},
     InverseTransform: lambda state: state | {"anchor": None},
     Member: lambda state: state | {"table": None},
     Hindcasts: _hindcasts,

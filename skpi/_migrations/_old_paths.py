@@ -72,7 +72,7 @@ OLD_PATHS = {
     "regression._scores": "QuantileScore ResidualScore _BetweenKnots",
     "regression._stack._boosters": "FoldBoosters",
     "regression._stack._columns": "DenseColumns",
-    "regression._stack._forests": "ShapeForest VotingForest _Tree",
+    "regression._stack._forests": "ShapeForest VotingForest _Tree=PackedTrees",
     "regression._stack._mean": "BoostedMean MeanBlend",
     "regression._stack._model": "Stack",
     "regression._stack._ridge": "KernelRidge LeaveOneOutRidge",

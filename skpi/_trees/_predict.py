@@ -60,10 +60,11 @@ def predict(model: Any, X: Any, most_threads: int | None = None) -> np.ndarray:
     booster = _booster_of(model)
     if booster is None:
         return np.asarray(model.predict(X), dtype=np.float64)
+    shape: Any = getattr(X, "shape", ())
+    if shape[:1] == (1,):  # for which the choice would cost more than the trees
+        return np.asarray(model.predict(X, num_threads=1), dtype=np.float64)
     n_threads = thread_budget()
     n_threads = min(n_threads, most_threads or n_threads)
-
-    shape: Any = getattr(X, "shape", ())
     if len(shape) == 2 and isinstance(shape[0], int) and shape[0] > 0:
         forest = _forest_if_repaid(booster, shape[0] / n_threads)
         if forest is not None and (matrix := as_matrix(X, booster)) is not None:

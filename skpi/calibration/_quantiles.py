@@ -34,10 +34,15 @@ def with_exponential_tails(errors: Floats, weights: Floats, levels: Floats) -> F
     return np.interp(levels, places, values) - below + above
 
 
+def effective_size(weights: Floats) -> float:
+    """Return the number of equal weights that would give a mean the same variance."""
+    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
+
+
 def _in_place(errors: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Return sorted errors and their levels. Uneven weights count as a smaller n."""
     order = np.argsort(errors)
     weights = weights[order]
-    n = weights.sum() ** 2 / (weights @ weights)
+    n = effective_size(weights)
     ranks = n * (np.cumsum(weights) - weights / 2) / weights.sum() + 0.5
     return errors[order], ranks / (n + 1)

@@ -7,11 +7,17 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr
 
-from skpi._core._typing import Floats, Ints
+from skpi._core._notes import warn_once
+from skpi._core._typing import Bools, Floats, Ints
 from skpi.distributions import Distribution
 
 # Keeps a product such as 20 * 0.95 from rounding up to the next rank.
 _SLACK = 1e-12
+_MOST_NAMED = 10
+_POOLED = (
+    "There are too few calibration rows for a {}{}. Those rows use the scores of all "
+    "groups, which do not guarantee their coverage."
+)
 
 
 def conformal_rank(n_scores: int | Ints, level: float | Floats) -> Ints:
@@ -39,8 +45,15 @@ class ConformalScores(Distribution):
     remedy : str
         What a user should do about too few scores.
     weights : list of 1-D arrays, optional
-        A weight of at most 1 for each score. The new row counts as 1.
+        A weight for each score. The new row counts as 1, unless `for_rows` says.
+    has_pool : bool, default=False
+        Whether the last group holds all scores, and serves the others at levels for
+        which they have too few.
     """
+
+    has_pool = False
+    own_weights: Floats | None = None
+    effective_sizes: Floats | None = None
 
     def __init__(
         self,
@@ -50,10 +63,11 @@ class ConformalScores(Distribution):
         labels: Sequence[str],
         remedy: str,
         weights: Sequence[Floats] | None = None,
+        has_pool: bool = False,
     ) -> None:
         self.symmetric = symmetric
         self.labels = list(labels)
-        self.remedy = remedy
+        self.remedy, self.has_pool = remedy, has_pool
         self.group = np.arange(len(scores))
         self.offsets = np.cumsum([0, *map(len, scores)])
         self.cumulative: Floats | None = None
@@ -73,9 +87,23 @@ class ConformalScores(Distribution):
         """Zero: calibration leaves the model's point prediction where it is."""
         return np.zeros(len(self))
 
+    def for_rows(self, group: Ints, own_weights: Floats | None = None) -> Self:
+        """Return a row for each new row: its group's, at its own weight."""
+        rows = copy(self)
+        rows.group, rows.own_weights = self.group[group], own_weights
+        return rows
+
     def _at(self, z: Floats) -> Floats:
-        start = self.offsets[self.group, None]
-        stop = self.offsets[self.group + 1, None]
+        values, is_beyond = self._ranked(self.group, z)
+        if self.has_pool and is_beyond.any():
+            pooled = self._ranked(np.full(len(self), len(self.labels) - 1), z)[0]
+            is_further = np.sign(z) * (pooled - values) > 0
+            values = np.where(is_beyond & is_further, pooled, values)
+        return values
+
+    def _ranked(self, group: Ints, z: Floats) -> tuple[Floats, Bools]:
+        """Return errors, and where their ranks lie beyond the group's scores."""
+        start, stop = self.offsets[group, None], self.offsets[group + 1, None]
         level = self._score_level(ndtr(np.abs(z)))
         from_top = (z < 0) & (not self.symmetric)
         if self.cumulative is None:
@@ -83,7 +111,7 @@ class ConformalScores(Distribution):
             index = np.where(from_top, stop - rank, start + rank - 1)
         else:
             before, after = self.cumulative[start], self.cumulative[stop]
-            mass = (after - before + 1) * (level - _SLACK)
+            mass = (after - before + self._own()[:, None]) * (level - _SLACK)
             index = np.where(
                 from_top,
                 np.searchsorted(self.cumulative, after - mass, side="right") - 1,
@@ -91,26 +119,55 @@ class ConformalScores(Distribution):
             )
         # Draws and probabilities reach past the last rank; they stop at the extreme.
         values = self.scores[np.clip(index, start, stop - 1)]
-        return np.sign(z) * values if self.symmetric else values
+        is_beyond = np.where(from_top, index < start, index >= stop)
+        return np.sign(z) * values if self.symmetric else values, is_beyond
+
+    def _own(self) -> Floats:
+        return np.ones(len(self)) if self.own_weights is None else self.own_weights
 
     def _take(self, rows: Ints) -> Self:
-        taken = copy(self)
-        taken.group = self.group[rows]
-        return taken
+        own = None if self.own_weights is None else self.own_weights[rows]
+        return self.for_rows(rows, own)
 
     def _check_levels(self, levels: Floats) -> None:
         outermost = float(np.maximum(levels, 1 - levels).max())
         level = float(self._score_level(np.array(outermost)))
+        asked = f"coverage of {2 * outermost - 1:.6g} (quantile {outermost:.6g})"
         weighted, totals = self.cumulative is not None, self.offsets
-        totals = totals if self.cumulative is None else self.cumulative[totals]
-        counts = np.diff(totals)[self.group]
-        if len(self) and (counts.min() + 1) * (level - _SLACK) > counts.min():
+        totals = np.diff(totals if self.cumulative is None else self.cumulative[totals])
+        counts = totals if self.effective_sizes is None else self.effective_sizes
+        group, is_short = self.group, (counts + 1) * (level - _SLACK) > counts
+        if self.has_pool and not is_short[-1] and is_short[group].any():
+            names = [self.labels[g] for g in np.unique(group[is_short[group]])]
+            warn_once([_POOLED.format(asked, name_labels(names))])
+            group = np.where(is_short[group], len(counts) - 1, group)
+        if is_short[group].any():
+            fewest = group[counts[group].argmin()]
             raise ValueError(
-                f"A coverage of {2 * outermost - 1:.6g} (quantile {outermost:.6g}) "
-                f"needs at least {scores_needed(level)} calibration scores, but there "
-                f"are {counts.min():.4g}{' by weight' * weighted}"
-                f"{self.labels[self.group[counts.argmin()]]}. {self.remedy}"
+                f"A {asked} needs at least {scores_needed(level)} calibration scores, "
+                f"but there are {counts[fewest]:.4g}{' by weight' * weighted}"
+                f"{self.labels[fewest]}. {self.remedy}"
             )
+        if self.own_weights is not None:
+            is_heavy = (totals[group] + self.own_weights) * level > totals[group]
+            _check_heavy_rows(is_heavy, asked, level)
 
     def _score_level(self, upper_level: Floats) -> Floats:
         return 2 * upper_level - 1 if self.symmetric else upper_level
+
+
+def name_labels(labels: list[str]) -> str:
+    more = len(labels) - _MOST_NAMED
+    return ",".join(labels[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
+
+
+def _check_heavy_rows(is_heavy: Bools, asked: str, level: float) -> None:
+    """A row that outweighs the calibration rows would need an infinite interval."""
+    found = (
+        f"density_ratio is so uneven that too few calibration rows count for a {asked} "
+        f"in {is_heavy.sum()} of {len(is_heavy)} rows"
+    )
+    if is_heavy.sum() > (1 - level) * len(is_heavy):
+        raise ValueError(f"{found}. Clip it, or calibrate on more rows like these.")
+    if is_heavy.any():
+        warn_once([f"{found}. Those stop at the largest score, with no guarantee."])

@@ -14,7 +14,6 @@ from skpi._core._arguments import check_fractions
 from skpi._core._extras import import_extra
 from skpi._core._limits import check_n_paths, check_steps
 from skpi._forecast._copula import Copula
-from skpi._forecast._forecast import bound_names
 from skpi._forecast._joint import DEFAULT_PATHS
 from skpi.distributed._partitions import (
     Overview,
@@ -22,6 +21,7 @@ from skpi.distributed._partitions import (
     forecast_partition,
     partial_totals,
 )
+from skpi.distributions._frame import bound_names
 from skpi.forecasting import Forecast, Forecaster
 from skpi.forecasting._assembly import dependence_of
 from skpi.forecasting._base import model_of

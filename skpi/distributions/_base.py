@@ -2,21 +2,28 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from skpi._core._arguments import check_fractions, draw_seed
+from skpi._core._frames import from_pandas
 from skpi._core._limits import VALUES_PER_BLOCK, check_n_paths, check_size
 from skpi._core._pinball import pinball_loss
-from skpi._core._saving import Versioned
+from skpi._core._saving import CLASSES_BY_TAG, Versioned
 from skpi._core._typing import Floats, Ints, Seed
+from skpi.distributions._frame import interval_columns, quantile_columns
+from skpi.distributions._sums import draw_totals, groups_of
 
 # The normal scores beyond which a probability rounds to 0 or 1.
 FARTHEST_SCORE = 8.0
 _BISECTIONS = 48  # which narrow those scores to about 1e-13
 _NODES_FOR_CRPS, _NODES_FOR_MEAN = 401, 101  # the loss has a kink, so needs more
+_DENSITY_WINDOWS = 1e-6, 0.25  # of a spread
+_LEAST_MASS = 1e-6  # far more than any density gives in an instant
 
 
 class Distribution(Versioned, ABC):
@@ -35,6 +42,10 @@ class Distribution(Versioned, ABC):
 
     _mean: Floats  # a subclass sets this, or overrides the two methods that read it
     _seed: int | None = None
+    _index: pd.Index | None = None
+    _library = "pandas"
+    _shared_variance: float | None = 0.0  # see `draw_totals`. None if it is not known
+    _cached_table: Any = None  # the X that it was predicted from
 
     def __len__(self) -> int:
         return len(self._mean)
@@ -113,6 +124,25 @@ class Distribution(Versioned, ABC):
         values = self._one_a_row(value, "value")
         return np.where(np.isnan(values), np.nan, self._cdf(values))
 
+    def pdf(self, value: ArrayLike) -> Floats:
+        """Return each row's density at `value`.
+
+        At a value with a probability of its own, such as a count or a limit, return
+        that probability. A distribution that is known through draws or ranks is
+        smoothed over a quarter of its spread.
+
+        Parameters
+        ----------
+        value : float or array of shape (n_rows,)
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+        """
+        values = self._one_a_row(value, "value")
+        densities = self._pdf(np.where(np.isfinite(values), values, 0))
+        return np.select([np.isnan(values), np.isinf(values)], [np.nan, 0], densities)
+
     def ppf(self, level: ArrayLike) -> Floats:
         """Return one quantile of each row, such as an order at its own service level.
 
@@ -149,6 +179,55 @@ class Distribution(Versioned, ABC):
         seed = draw_seed(self._seed if random_state is None else random_state)
         return self._at(np.random.default_rng(seed).standard_normal((len(self), n))).T
 
+    def to_frame(
+        self,
+        coverage: ArrayLike | None = (0.8, 0.95),
+        *,
+        quantiles: ArrayLike | None = None,
+    ) -> Any:
+        """Return a frame in the library of X and on its index, with `mean` first.
+
+        Parameters
+        ----------
+        coverage : float, list of floats or None, default=(0.8, 0.95)
+            Adds `lower_80`, `upper_80` and so on.
+        quantiles : float or list of floats, optional
+            Adds `quantile_50` and so on.
+        """
+        frame = pd.DataFrame(self._columns(coverage, quantiles), self._index)
+        return from_pandas(frame, self._library, [])
+
+    def sum(self, by: Any = None) -> "Distribution":
+        """Return the distribution of the rows' total, from 2,000 draws.
+
+        Rows from a regressor share the error of its fit, which soon outweighs their
+        own. That assumes that its mean is unbiased, and that the rows are like those
+        that it was fitted on, and otherwise independent. For a segment, predict the
+        whole table and use `by`. Rows of a distribution that you build are independent.
+
+        Parameters
+        ----------
+        by : array of shape (n_rows,), or names of columns of X, optional
+            One total for each label, in sorted order. `to_frame` shows the labels.
+        """
+        if self._shared_variance is None:
+            raise ValueError(
+                "These rows do not know how their errors move together. Add up the "
+                "rows of forecast(), or of a regressor fitted with this release."
+            )
+        group, labels = groups_of(by, self._cached_table, len(self))
+        means = np.bincount(group, self.mean).astype(float)
+        draws = draw_totals(
+            lambda rows, z: self._take(rows)._at(z),
+            group,
+            means,
+            self._shared_variance,
+            np.random.default_rng(self._seed or 0),
+        )
+        totals = CLASSES_BY_TAG["Samples"](draws.T, means)  # which derives from this
+        totals._index, totals._seed, totals._shared_variance = labels, self._seed, None
+        return totals
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__} distribution of {len(self):,} rows>"
 
@@ -160,6 +239,27 @@ class Distribution(Versioned, ABC):
                 f"got shape {values.shape}."
             )
         return np.broadcast_to(values, len(self))
+
+    def _columns(
+        self, coverage: ArrayLike | None, quantiles: ArrayLike | None
+    ) -> dict[str, Floats]:
+        bounds = interval_columns(self.interval, coverage)
+        return (
+            {"mean": self.mean} | bounds | quantile_columns(self.quantiles, quantiles)
+        )
+
+    def _pdf(self, values: Floats) -> Floats:
+        """Differentiate `_cdf`, over a wide window where it rises in steps."""
+        spread = np.diff(self._at(np.array([[-3.0, 3.0]])))[:, 0] / 6
+        instant = np.maximum(1e-10 * spread, 4 * np.spacing(np.abs(values)))
+        narrow, wide = (np.maximum(s * spread, instant) for s in _DENSITY_WINDOWS)
+        below = self._cdf(values)
+        mass = below - self._cdf(values - instant)
+        slope = (self._cdf(values + narrow) - below) / narrow
+        if (is_flat := (slope == 0) & (below > 0) & (below < 1)).any():
+            rise = self._cdf(values + wide) - self._cdf(values - wide)
+            slope = np.where(is_flat, rise / (2 * wide), slope)
+        return np.where(mass > _LEAST_MASS, mass, slope)
 
     def _cdf(self, values: Floats) -> Floats:
         """Invert the quantile function by bisection."""

@@ -181,6 +181,7 @@ class Transformed(Distribution):
         self.parameters = tuple(parameters)
         self.decreasing = decreasing
         self.known_mean, self._seed = mean, base._seed
+        self._shared_variance = base._shared_variance
 
     def __len__(self) -> int:
         return len(self.base)
@@ -250,6 +251,9 @@ class Stacked(Distribution):
 
     def _cdf(self, values: Floats) -> Floats:
         return self._gathered(lambda part, rows: part._cdf(values[rows]))
+
+    def _pdf(self, values: Floats) -> Floats:
+        return self._gathered(lambda part, rows: part._pdf(values[rows]))
 
     def _crps(self, y: Floats) -> Floats:
         return self._gathered(lambda part, rows: part._crps(y[rows]))

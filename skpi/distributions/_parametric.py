@@ -29,6 +29,9 @@ class _Family(Distribution):
     def _standard_cdf(self, x: Floats) -> Floats: ...
 
     @abstractmethod
+    def _standard_pdf(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
     def _standard_crps(self, x: Floats) -> Floats: ...
 
     def __len__(self) -> int:
@@ -49,6 +52,11 @@ class _Family(Distribution):
     def _cdf(self, values: Floats) -> Floats:
         smooth = self._standard_cdf(self._standardise(values))
         return np.where(self.scale == 0, values >= self.loc, smooth)
+
+    def _pdf(self, values: Floats) -> Floats:
+        standard = self._standard_pdf(self._standardise(values))
+        smooth = standard / np.where(self.scale == 0, 1, self.scale)
+        return np.where(self.scale == 0, values == self.loc, smooth)
 
     def _crps(self, y: Floats) -> Floats:
         smooth = self.scale * self._standard_crps(self._standardise(y))
@@ -73,9 +81,11 @@ class Normal(_Family):
     def _standard_cdf(self, x: Floats) -> Floats:
         return ndtr(x)
 
+    def _standard_pdf(self, x: Floats) -> Floats:
+        return np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
+
     def _standard_crps(self, x: Floats) -> Floats:
-        density = np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
-        return x * (2 * ndtr(x) - 1) + 2 * density - 1 / np.sqrt(np.pi)
+        return x * (2 * ndtr(x) - 1) + 2 * self._standard_pdf(x) - 1 / np.sqrt(np.pi)
 
 
 class Laplace(_Family):
@@ -92,6 +102,9 @@ class Laplace(_Family):
 
     def _standard_cdf(self, x: Floats) -> Floats:
         return 0.5 - 0.5 * np.sign(x) * np.expm1(-np.abs(x))
+
+    def _standard_pdf(self, x: Floats) -> Floats:
+        return np.exp(-np.abs(x)) / 2
 
     def _standard_crps(self, x: Floats) -> Floats:
         return np.abs(x) + np.exp(-np.abs(x)) - 0.75
@@ -120,10 +133,14 @@ class StudentT(_Family):
     def _standard_cdf(self, x: Floats) -> Floats:
         return stdtr(self.df, x)
 
+    def _standard_pdf(self, x: Floats) -> Floats:
+        df = self.df
+        logs = -(df + 1) / 2 * np.log1p(x**2 / df) - betaln(0.5, df / 2)
+        return np.exp(logs) / np.sqrt(df)
+
     def _standard_crps(self, x: Floats) -> Floats:
         df = self.df
         log_beta = betaln(0.5, df / 2)
-        density = np.exp(-(df + 1) / 2 * np.log1p(x**2 / df) - log_beta) / np.sqrt(df)
         pair_term = np.sqrt(df) * np.exp(betaln(0.5, df - 0.5) - 2 * log_beta)
-        tail_term = density * (df + x**2)
+        tail_term = self._standard_pdf(x) * (df + x**2)
         return x * (2 * stdtr(df, x) - 1) + 2 * (tail_term - pair_term) / (df - 1)

@@ -4,9 +4,12 @@ These are functions, so that users' objects offer only what is promised for good
 """
 
 from copy import copy
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from skpi._core._frames import library_of
 from skpi._core._typing import Floats, Ints
 from skpi.distributions._base import Distribution
 
@@ -34,8 +37,18 @@ def spread(distribution: Distribution) -> Floats:
     return np.diff(distribution._at(np.array([[-1.0, 1.0]])))[:, 0] / 2
 
 
-def seeded(distribution: Distribution, seed: int) -> Distribution:
-    """Return a copy whose `sample` uses `seed` by default."""
+def from_model(
+    distribution: Distribution, seed: int, shared_variance: float | None
+) -> Distribution:
+    """Return a copy with a model's seed, and the error that its rows share."""
     distribution = copy(distribution)
-    distribution._seed = seed
+    distribution._seed, distribution._shared_variance = seed, shared_variance
+    return distribution
+
+
+def label_rows(distribution: Distribution, X: Any) -> Distribution:
+    """Tell a new distribution, in place, of the rows that it was predicted from."""
+    is_pandas = isinstance(X, pd.DataFrame | pd.Series)
+    distribution._index = X.index if is_pandas else None
+    distribution._library, distribution._cached_table = library_of(X), X
     return distribution

@@ -59,6 +59,9 @@ class WholeNumbers(Distribution):
         outside = [values < self.low, values >= self.high]
         return np.select(outside, [0.0, 1.0], self.base._cdf(edges))
 
+    def _pdf(self, values: Floats) -> Floats:
+        return self._cdf(values) - self._cdf(np.ceil(values) - 1)
+
     @cached
     def _cached_shifts(self) -> Floats:
         if self.shift is not None:
@@ -72,6 +75,8 @@ class WholeNumbers(Distribution):
 
 def as_counts(distribution: Distribution) -> WholeNumbers:
     """Round a distribution, and the bounds that it may have been clipped to."""
+    if isinstance(distribution, WholeNumbers):
+        return distribution
     if not isinstance(distribution, Clipped):
         return WholeNumbers(distribution)
     low, high = np.ceil(max(distribution.low, 0)), np.floor(distribution.high)

@@ -2,9 +2,7 @@
 
 from typing import Any
 
-import numpy as np
-
-from skpi._core._arguments import check_choice, draw_seed
+from skpi._core._arguments import check_choice, check_switch, check_whole, draw_seed
 from skpi._core._limits import check_steps
 from skpi.forecasting._lateness import check_has_times, choose_slack
 from skpi.forecasting._model import Context
@@ -31,11 +29,7 @@ def first_context(
             slack = choose_slack(
                 panel, check_steps(horizon, "horizon"), values_per_step
             )
-    if not isinstance(settings["discrete"], bool | np.bool_):
-        raise ValueError(
-            f"discrete must be True or False; got {settings['discrete']!r}."
-        )
-    if settings["discrete"]:
+    if check_switch(settings["discrete"], "discrete"):
         check_counts(panel)
     return Context(
         schema,
@@ -52,10 +46,4 @@ def first_context(
 
 
 def check_counts(panel: Panel) -> None:
-    if (is_wrong := (panel.values < 0) | (panel.values % 1 > 0)).any():
-        slot = int(is_wrong.argmax())
-        raise ValueError(
-            f"The value of {panel.describe(slot)} is {panel.values[slot]}, but "
-            "discrete=True needs whole numbers that are not negative. Correct it, such "
-            "as by setting returns to 0, or leave discrete False."
-        )
+    check_whole(panel.values, lambda slot: f"The value of {panel.describe(slot)}")

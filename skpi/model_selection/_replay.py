@@ -11,11 +11,12 @@ from skpi._containers import unwrap, unwrap_forecaster
 from skpi._core._frames import take_rows
 from skpi._core._silence import silenced
 from skpi._core._typing import Bools, Floats, Ints
-from skpi._forecast._forecast import all_rows_of, interval_columns, joint_of
+from skpi._forecast._forecast import all_rows_of, joint_of
 from skpi._forecast._joint import Joint
 from skpi._forecast._labels import LEVEL
 from skpi.compose import predict_distribution
 from skpi.distributions import Distribution, Normal
+from skpi.distributions._frame import interval_columns
 from skpi.distributions._reading import crps_by_row, subset
 from skpi.forecasting import Forecast
 from skpi.forecasting._assembly import assemble_forecast
@@ -135,7 +136,7 @@ class Replay:
     ) -> pd.DataFrame:
         keys = {name: column.array for name, column in labels.items()}
         scores = {"mean": distribution.mean}
-        scores |= interval_columns(distribution, self.coverage)
+        scores |= interval_columns(distribution.interval, self.coverage)
         scores["crps"] = crps_by_row(distribution, y)
         return labelled_frame(keys | {self.rows.schema.target_col: y}, scores)
 

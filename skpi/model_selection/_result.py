@@ -10,7 +10,7 @@ import pandas as pd
 from skpi._core._arguments import check_choice
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
-from skpi._forecast._forecast import bound_names
+from skpi.distributions._frame import bound_names
 from skpi.metrics._interval import covered_by_row, winkler_by_row
 from skpi.panel._schema import Schema
 from skpi.plotting import CoverageDisplay, StepDisplay

@@ -12,21 +12,26 @@ from sklearn.utils.validation import validate_data
 from skpi._base import Estimator
 from skpi._columns._deciding import is_leftover
 from skpi._columns._totals import total_row_notes
-from skpi._core._arguments import check_bounds, draw_seed
+from skpi._core._arguments import check_bounds, check_switch, check_whole, draw_seed
 from skpi._core._frames import to_pandas
 from skpi._core._notes import warn_once
 from skpi._core._typing import Bounds, Seed
 from skpi._inner._appetite import Appetite, appetite
+from skpi.distributions import Distribution
+from skpi.distributions._whole import as_counts
 from skpi.regression._reader import TableReader, is_read, numbers_as_text
 from skpi.regression._table import Table, read_array, read_table
 
 _INNER_MODELS = ("estimator", "error_estimator")
+# A flexible model knows the overall mean less well than an average would.
+INEFFICIENCY = 1.2
 
 
 class TableEstimator(Estimator):
-    """An estimator on tables, with `bounds` and `random_state` parameters."""
+    """An estimator on tables, with `bounds`, `discrete` and `random_state`."""
 
     bounds: Bounds
+    discrete: bool
     random_state: Seed
     _reader: TableReader | None
 
@@ -49,7 +54,13 @@ class TableEstimator(Estimator):
         is_inner = isinstance(X, pd.DataFrame) and is_read(X)
         warn_once([] if is_inner else total_row_notes(table.y))
         self._seed = draw_seed(self.random_state)
+        if check_switch(self.discrete, "discrete"):
+            check_whole(table.y, lambda row: f"The target at position {row}")
+        self._shared_variance: float | None = INEFFICIENCY / table.n_independent
         return table
+
+    def _finish(self, distribution: Distribution) -> Distribution:
+        return as_counts(distribution) if self.discrete else distribution
 
     def _read(self, X: Any, *, reset: bool = False) -> Any:
         """Check X, and return it as the models inside can take it."""
@@ -84,6 +95,8 @@ class TableEstimator(Estimator):
 
     def _without_leftovers(self, frame: pd.DataFrame, reset: bool) -> pd.DataFrame:
         fitted = () if reset else getattr(self, "feature_names_in_", ())
+        if set(frame.columns) <= set(fitted):
+            return frame
         kept = [name in fitted or not is_leftover(c) for name, c in frame.items()]
         return frame if all(kept) else frame.loc[:, kept]
 

@@ -13,16 +13,20 @@ from skpi._base import DistributionEstimator
 from skpi._containers import innermost
 from skpi._core._arguments import check_choice, name_some
 from skpi._core._frames import to_pandas
+from skpi._core._notes import warn_once
 from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats, Ints, Seed
 from skpi.distributions import Distribution
-from skpi.regression._base import TableEstimator
+from skpi.regression._base import INEFFICIENCY, TableEstimator
 from skpi.regression._cross_fit import fit_with_held_out
 from skpi.regression._mean_variance import MeanVarianceRegressor
 from skpi.regression._quantile import DEFAULT_QUANTILES, QuantileIntervalRegressor
-from skpi.regression._scores import QuantileScore, ResidualScore
+from skpi.regression._scores import CalibrationRows, QuantileScore, ResidualScore
+from skpi.regression._table import Table
+from skpi.regression._weighting import density_ratios
 
 CONFORMITY_SCORES = ("absolute", "signed", "normalized", "quantile")
+_BY_CHANCE = 6  # squared standard errors, that a mean error must pass to be a bias
 
 
 @dataclass(eq=False, repr=False)
@@ -52,9 +56,18 @@ default="absolute"
         folds, then fits the estimator on all rows.
     group_by : column name, position, list of them, or callable, optional
         Calibrate each group of rows apart (Mondrian). A callable maps X to labels.
+    handle_unknown : {"error", "pool"}, default="error"
+        With "pool", a group with too few calibration rows for the coverage asked, or
+        with none, uses the scores of all groups. A warning names it.
+    density_ratio : callable, optional
+        Maps X to how many times likelier each row is in use than in calibration, up
+        to a constant. If it is right, and y depends on X as before, coverage holds
+        under that shift (Tibshirani, Barber, Candès and Ramdas, 2019).
     shuffle : bool, default=True
         Whether a float or int `cv` picks rows at random. Otherwise the last rows, or
         consecutive blocks, are held out.
+    discrete : bool, default=False
+        Whether the target is a count. Quantiles and bounds are then whole numbers.
     bounds : (low, high), optional
         A range for every output; None leaves an end open.
     n_jobs : int, optional
@@ -85,7 +98,10 @@ default="absolute"
     conformity_score: str = "absolute"
     cv: Any = 0.25
     group_by: str | int | list[Any] | Callable[[Any], ArrayLike] | None = None
+    handle_unknown: str = "error"
+    density_ratio: Callable[[Any], ArrayLike] | None = None
     shuffle: bool = True
+    discrete: bool = False
     bounds: Bounds = None
     n_jobs: int | None = None
     random_state: Seed = None
@@ -104,6 +120,7 @@ default="absolute"
         weight counts once. Rows with the same `groups` label are held out together.
         """
         check_choice(self.conformity_score, "conformity_score", CONFORMITY_SCORES)
+        check_choice(self.handle_unknown, "handle_unknown", ("error", "pool"))
         table = self._begin_fit(X, y, sample_weight, groups)
         model = self._model()
         score = self._score_for(model)
@@ -120,7 +137,16 @@ default="absolute"
         if self.group_by is not None:
             self._groups = self._labels_of(given).unique()
             labels = [f" in group {label!r}" for label in self._groups.tolist()]
-        score.calibrate(outputs, held_out.y, self._group_of(given), labels)
+        has_pool = self.group_by is not None and self.handle_unknown == "pool"
+        ratios = self._ratios_of(given)
+        if ratios is not None and not ratios.any():
+            raise ValueError(
+                "density_ratio is 0 for every calibration row, so none counts."
+            )
+        group = self._group_of(given)
+        rows = CalibrationRows(group, labels + [""] * has_pool, ratios, has_pool)
+        score.calibrate(outputs, held_out.y, rows)
+        self._shared_variance = _shared_variance(held_out.y - outputs[:, 0], table)
         self._score = score
         self.n_calibration_rows_ = len(held_out)
         return self
@@ -128,8 +154,13 @@ default="absolute"
     def _distribution(self, X: Any) -> Distribution:
         checked = self._read(X)
         outputs = self._score.read(self.estimator_, checked)
-        group = self._group_of(X if hasattr(X, "columns") else checked)
-        return self._score.distribution(outputs, group)
+        given = X if hasattr(X, "columns") else checked
+        group, ratios = self._group_of(given), self._ratios_of(given)
+        return self._score.distribution(outputs, group, ratios)
+
+    def _ratios_of(self, X: Any) -> Floats | None:
+        given = self.density_ratio
+        return None if given is None else density_ratios(given, X)
 
     def _model(self) -> Any:
         """Return the estimator, wrapped if the score needs more than a mean."""
@@ -159,13 +190,18 @@ default="absolute"
             return np.zeros(X.shape[0], dtype=np.intp)
         labels = self._labels_of(X)
         group = self._groups.get_indexer(labels)
-        if (group < 0).any():
-            unseen = name_some(labels[group < 0].unique())
+        if not (group < 0).any():
+            return group
+        found = (
+            f"No calibration row was in group {name_some(labels[group < 0].unique())}."
+        )
+        if not self._score.ranks.has_pool:
             raise ValueError(
-                f"No calibration row was in group {unseen}. Add rows of that group, "
-                "or merge rare groups in group_by."
+                f"{found} Add rows of that group, merge rare groups in group_by, or "
+                'fit with handle_unknown="pool".'
             )
-        return group
+        warn_once([f"{found} It uses the scores of all groups, with no guarantee."])
+        return np.where(group < 0, len(self._groups), group)
 
     def _labels_of(self, X: Any) -> pd.Index:
         if callable(self.group_by):
@@ -175,6 +211,13 @@ default="absolute"
         keys = self.group_by if isinstance(self.group_by, list) else [self.group_by]
         columns = [_column(frame, key).astype(object) for key in keys]
         return pd.MultiIndex.from_arrays(columns) if keys[1:] else pd.Index(columns[0])
+
+
+def _shared_variance(errors: Floats, table: Table) -> float:
+    """Count the rows that the model saw, and any clear bias in its held-out errors."""
+    seen = 1 - len(errors) / len(table) if len(errors) < len(table) else 1
+    bias = np.mean(errors) ** 2 / (np.var(errors) or np.inf) - _BY_CHANCE / len(errors)
+    return float(max(INEFFICIENCY / (seen * table.n_independent), bias))
 
 
 def _column(frame: pd.DataFrame, key: Any) -> pd.Series:

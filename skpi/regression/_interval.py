@@ -5,19 +5,25 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from skpi._base import DistributionEstimator
 from skpi._core._silence import keeps_filters
 from skpi._core._threads import single_threaded_blas
-from skpi._core._typing import Bounds, Floats, Ints, Seed
+from skpi._core._typing import Bools, Bounds, Ints, Seed
 from skpi._features._encoding import CategoryCodes
-from skpi.distributions import Distribution, QuantileGrid, StudentT
+from skpi.distributions import Distribution, Normal
 from skpi.distributions._derived import Clipped
+from skpi.distributions._masses import WithMasses
+from skpi.distributions._whole import NEAREST, WholeNumbers
 from skpi.regression._base import TableEstimator
-from skpi.regression._stack._model import LEVELS, Stack
+from skpi.regression._stack._body import FEWEST_ROWS, Body
+from skpi.regression._stack._columns import Rows, rounded, standardise
+from skpi.regression._stack._form import Support
+from skpi.regression._stack._quick import Chance
+from skpi.regression._stack._sparse import MOST_DENSE_COLUMNS, SparseColumns
+from skpi.regression._table import Table
 
-_FEWEST_ROWS = 15  # three for each fold
-_TIES_AT_A_LIMIT = 5, 0.05  # this many rows, and this share of them
 _HELD_OUT_SHARE = 0.25
 
 
@@ -31,15 +37,22 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
     every stage, so coverage is empirical, and rests on rows being exchangeable. For a
     guarantee, wrap it in `ConformalRegressor(conformity_score="quantile")`.
 
-    It takes missing values, text and categories. Past 50,000 rows only LightGBM's mean
+    First it finds the target's form. One that was never negative stays so, on a root or
+    a log scale if held-out errors are clearly more even there. If 5% of the targets tie
+    at their least or greatest value, each row gets its own chance of that limit. Small
+    whole numbers get whole quantiles. Intervals widen outside the training rows' range.
+
+    It takes missing values, text, categories and sparse matrices.
+    Past 50,000 rows only LightGBM's mean
     sees them all. Below 15 rows the features are ignored and the interval is Student's.
-    If 5% of the targets tie at their least or greatest value, outputs stay inside it.
 
     Parameters
     ----------
     shuffle : bool, default=True
         Whether rows may be mixed. For rows in time order pass False: the last quarter
         is then kept for the correction alone.
+    discrete : bool, default=False
+        Whether the target is a count. Quantiles and bounds are then whole numbers.
     bounds : (low, high), optional
         A range for every output; None leaves an end open.
     random_state : int, optional
@@ -56,6 +69,7 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
     """
 
     shuffle: bool = True
+    discrete: bool = False
     bounds: Bounds = None
     random_state: Seed = None
 
@@ -73,56 +87,83 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
         intervals hold for new groups.
         """
         table = self._begin_fit(X, y, sample_weight, groups)
-        weights = np.ones(len(table)) if table.weights is None else table.weights
-        seen: Ints = np.flatnonzero(weights)
-        held_out = seen[:0]
-        self._n_rows = len(seen)
-        first = table.y[seen[0]]  # taken out, so that a constant's mean is exact
-        self._center = first + np.average(table.y - first, weights=weights)
-        variance = np.average((table.y - self._center) ** 2, weights=weights)
-        self._spread = np.sqrt(variance)
-        self._limits = _limits(table.y[seen])
-        self._codes, self._stack = CategoryCodes(table.X), None
-        if len(seen) < _FEWEST_ROWS or self._spread == 0:
-            return self
-        if (groups is not None or not self.shuffle) and len(seen) >= 2 * _FEWEST_ROWS:
-            share, seed = _HELD_OUT_SHARE, self._seed
-            ((seen, held_out),) = table.splits(share, shuffle=self.shuffle, seed=seed)
-        seen = np.random.default_rng(self._seed).permutation(seen)
-        codes, target = self._codes(table.X), self._standardise(table.y)
-        weights = _rounded(weights / weights[seen].mean()).clip(1e-30)
-        zero = float(self._standardise(np.zeros(1))[0])
-        floor = zero if table.y[seen].min() >= 0 else None
         with single_threaded_blas():
-            rows = codes[seen], target[seen], weights[seen]
-            stack = Stack(*rows, self._codes.sizes, floor, self._seed)
-            if len(held_out) > 1:
-                stack.recalibrate(codes[held_out], target[held_out], weights[held_out])
-        self._stack = stack
+            rows, held_out = self._rows(table, is_grouped=groups is not None)
+            is_tiny = len(rows.y) < FEWEST_ROWS or not np.ptp(rows.y)
+            y = np.append(rows.y, held_out.y)
+            self._support = support = Support() if is_tiny else Support.of(y)
+            is_low, is_high = support.at_masses(rows.y)
+            # The chance of the upper limit is among the rows that miss the lower.
+            self._at_low = _chance(rows, is_low)
+            self._at_high = _chance(rows.take(~is_low), is_high[~is_low])
+            self._fit_body(*(self._between_masses(part) for part in (rows, held_out)))
         return self
 
+    def _rows(self, table: Table, is_grouped: bool) -> tuple[Rows, Rows]:
+        """Return shuffled rows to train on, and any kept for the correction."""
+        weights = np.ones(len(table)) if table.weights is None else table.weights
+        seen: Ints = np.flatnonzero(weights)
+        held_out, seed = seen[:0], self._seed
+        if (is_grouped or not self.shuffle) and len(seen) >= 2 * FEWEST_ROWS:
+            share = _HELD_OUT_SHARE
+            ((seen, held_out),) = table.splits(share, shuffle=self.shuffle, seed=seed)
+        seen = np.random.default_rng(seed).permutation(seen)
+        weights = rounded(weights / weights[seen].mean()).clip(1e-30)
+        X, y = table.X, table.y
+        self._codes: CategoryCodes | SparseColumns
+        is_wide = sparse.issparse(X) and X.shape[1] > MOST_DENSE_COLUMNS
+        if is_wide and len(seen) >= FEWEST_ROWS:
+            self._codes, target = (
+                SparseColumns(),
+                standardise(y[seen], weights[seen])[0],
+            )
+            own = self._codes.fit_transform(X[seen], target, weights[seen], seed)
+            codes = self._codes(X)
+            codes[seen] = own
+        else:
+            self._codes = CategoryCodes(X)
+            codes = self._codes(X)
+        everything = Rows(codes, y, weights, self._codes.sizes, seed)
+        return everything.take(seen), everything.take(held_out)
+
+    def _between_masses(self, rows: Rows) -> Rows:
+        return rows.take(~np.logical_or(*self._support.at_masses(rows.y)))
+
+    def _fit_body(self, rows: Rows, held_out: Rows) -> None:
+        support = self._support
+        if not len(rows.y):  # every target is at one limit or the other
+            self._body, self._limits = None, (support.low, support.high)
+            return
+        self._limits = (
+            rows.y.min() if support.is_low_mass else support.low,
+            rows.y.max() if support.is_high_mass else support.high,
+        )
+        if support.is_whole:  # spread over what rounds to each, so that none ties
+            rng = np.random.default_rng(self._seed)
+            rows, held_out = (_jittered(part, rng) for part in (rows, held_out))
+        self._body = Body(rows, held_out)
+
     def _distribution(self, X: Any) -> Distribution:
-        codes = self._codes(self._read(X))
-        if self._stack is None:
-            df = max(self._n_rows - 1, 1.01)
-            scale = self._spread * np.sqrt((df + 2) / df)
-            return StudentT(np.full(len(codes), self._center), scale, df)
+        codes, support = self._codes(self._read(X)), self._support
         with single_threaded_blas():
-            outputs = self._center + self._spread * self._stack.predict(codes)
-        grid = QuantileGrid(LEVELS, outputs[:, 1:], mean=outputs[:, 0])
-        return Clipped(grid, *self._limits)
+            at_low, at_high = (
+                np.zeros(len(codes)) if chance is None else chance.predict(codes)
+                for chance in (self._at_low, self._at_high)
+            )
+            result: Distribution = Normal(np.full(len(codes), self._limits[0]), 0.0)
+            if self._body is not None:
+                result = Clipped(self._body.distribution(codes), *self._limits)
+        if support.is_low_mass or support.is_high_mass:
+            low, high = np.nan_to_num([support.low, support.high], posinf=0, neginf=0)
+            result = WithMasses(result, low, high, at_low, (1 - at_low) * at_high)
+        if support.is_whole:
+            result = WholeNumbers(result, support.low, support.high, NEAREST)
+        return result
 
-    def _standardise(self, y: Floats) -> Floats:
-        return _rounded((y - self._center) / self._spread)
+
+def _chance(rows: Rows, is_there: Bools) -> Chance | None:
+    return Chance(rows.with_target(is_there * 1.0)) if is_there.any() else None
 
 
-def _rounded(values: Floats) -> Floats:
-    """Drop the last bits, through which the target's unit could sway a tree."""
-    return values.astype(np.float32).astype(float)
-
-
-def _limits(y: Floats) -> tuple[float, float]:
-    """Many ties at an extreme, such as zero sales, mark a limit of the target."""
-    enough = max(_TIES_AT_A_LIMIT[0], _TIES_AT_A_LIMIT[1] * len(y))
-    low = y.min() if np.sum(y == y.min()) >= enough else -np.inf
-    return low, y.max() if np.sum(y == y.max()) >= enough else np.inf
+def _jittered(rows: Rows, rng: np.random.Generator) -> Rows:
+    return rows.with_target(rows.y + rng.uniform(-0.5, 0.5, len(rows.y)))

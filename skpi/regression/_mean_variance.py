@@ -55,6 +55,8 @@ class MeanVarianceRegressor(TableEstimator, DistributionEstimator):
     shuffle : bool, default=True
         Whether a float or int `cv` picks rows at random. Otherwise the last rows, or
         consecutive blocks, are held out.
+    discrete : bool, default=False
+        Whether the target is a count. Quantiles and bounds are then whole numbers.
     bounds : (low, high), optional
         A range for every output; None leaves an end open.
     n_jobs : int, optional
@@ -84,6 +86,7 @@ class MeanVarianceRegressor(TableEstimator, DistributionEstimator):
     distribution: str = "normal"
     cv: Any = 5
     shuffle: bool = True
+    discrete: bool = False
     bounds: Bounds = None
     n_jobs: int | None = None
     random_state: Seed = None

@@ -47,6 +47,8 @@ class NeuralQuantileRegressor(TableEstimator, DistributionEstimator):
         Epochs without a better validation loss before stopping.
     shuffle : bool, default=True
         Whether validation rows are picked at random. Otherwise they are the last.
+    discrete : bool, default=False
+        Whether the target is a count. Quantiles and bounds are then whole numbers.
     bounds : (low, high), optional
         A range for every output; None leaves an end open.
     random_state : int, optional
@@ -69,6 +71,7 @@ class NeuralQuantileRegressor(TableEstimator, DistributionEstimator):
     validation_fraction: float = 0.15
     patience: int = 20
     shuffle: bool = True
+    discrete: bool = False
     bounds: Bounds = None
     random_state: Seed = None
 

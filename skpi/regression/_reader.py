@@ -9,6 +9,7 @@ from pandas.api.types import is_numeric_dtype
 from skpi._columns._deciding import decide_kind
 from skpi._columns._kinds import AsGiven, Category, Kind, Number
 from skpi._columns._numbers import holds_numbers
+from skpi._core._frames import holds_plain_numbers
 from skpi._core._saving import Versioned
 from skpi._features._encoding import OneHot
 from skpi._inner._appetite import Appetite
@@ -40,16 +41,31 @@ class TableReader(Versioned):
 
     def read(self, frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         result = frame.copy(deep=False)
-        pairs = zip(frame.items(), self.kinds, strict=True)
+        if not self._is_plain(frame):
+            self._convert(result, notes)
+        if self.encoders:
+            result = self._encoded(result)
+        return result if self.is_as_given else mark_as_read(result)
+
+    def _is_plain(self, frame: pd.DataFrame) -> bool:
+        """Whether all are finite numbers, which need no reading column by column."""
+        are_numbers = all(
+            isinstance(k, Number) and k.spelling.unit != "%" for k in self.kinds
+        )
+        return (
+            are_numbers
+            and holds_plain_numbers(frame)
+            and bool(np.isfinite(frame.to_numpy()).all())
+        )
+
+    def _convert(self, result: pd.DataFrame, notes: list[str]) -> None:
+        pairs = zip(list(result.items()), self.kinds, strict=True)
         for position, ((_, column), kind) in enumerate(pairs):
             values = kind.read(column, notes)
             if isinstance(kind, Category):  # to every model, one never seen is missing
                 values = values.set_categories(kind.known)
             if not (isinstance(kind, Number) and self._is_taken_as_it_is(column)):
                 result.isetitem(position, values)
-        if self.encoders:
-            result = self._encoded(result)
-        return result if self.is_as_given else mark_as_read(result)
 
     def _is_taken_as_it_is(self, column: pd.Series) -> bool:
         is_plain = self.is_as_given or isinstance(column.dtype, np.dtype)

@@ -61,6 +61,8 @@ default="cv+"
         Bootstrap samples, for the last two methods.
     block_length : int, optional
         Consecutive rows in an EnbPI block. By default the cube root of the rows.
+    discrete : bool, default=False
+        Whether the target is a count. Quantiles and bounds are then whole numbers.
     bounds : (low, high), optional
         A range for every output; None leaves an end open.
     n_jobs : int, optional
@@ -91,6 +93,7 @@ default="cv+"
     cv: Any = 5
     n_resamples: int = 30
     block_length: int | None = None
+    discrete: bool = False
     bounds: Bounds = None
     n_jobs: int | None = None
     random_state: Seed = None
@@ -137,6 +140,7 @@ default="cv+"
             points = self._engine.predict(X)
         else:
             points = self._engine.predict(X, aggregate_point_predictions=None)
+        points = np.maximum(points, 0) if self.discrete else points
         return np.clip(points, *check_bounds(self.bounds))
 
     @keeps_filters
@@ -163,7 +167,10 @@ default="cv+"
             [self._intervals(take_rows(X, rows)) for rows in chunks]
         )
         picked = np.sort(bounds[:, :, matches.argmax(axis=-1)], axis=1)
-        return np.clip(picked, *check_bounds(self.bounds))
+        low, high = check_bounds(self.bounds)
+        if self.discrete:  # rounding keeps every whole number that they held
+            picked, low, high = picked.round(), np.ceil(max(low, 0)), np.floor(high)
+        return np.clip(picked, low, high)
 
     def _intervals(self, X: Any) -> Floats:
         if self.method == "enbpi":

@@ -6,7 +6,7 @@ that matrix for held-out rows, and `distribution` takes it for new ones.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -14,6 +14,7 @@ from scipy.special import ndtri
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
 from skpi._inner._fitting import predict_model
+from skpi.calibration._quantiles import effective_size
 from skpi.calibration._ranks import ConformalScores
 from skpi.compose import predict_distribution
 from skpi.distributions import Distribution, QuantileGrid
@@ -23,6 +24,37 @@ from skpi.distributions._reading import at_scores, check_supported, spread, subs
 
 _LOWEST_SHARE_OF_SPREAD = 1e-3  # a model may predict no spread, and still miss
 _REMEDY = "Give more rows, hold out a larger share with cv, or ask for less coverage."
+_POOL_REMEDY = ' With handle_unknown="pool", rare groups borrow from the others.'
+_UNEVEN = "density_ratio is so uneven that too few rows count. Clip it, or give more."
+
+
+class CalibrationRows(NamedTuple):
+    """Each row's group and any density ratio. With a pool, one more label ends them."""
+
+    group: Ints
+    labels: Sequence[str]
+    ratios: Floats | None
+    has_pool: bool
+
+    def rank(self, scores: Floats, symmetric: bool = True) -> ConformalScores:
+        weights = None if self.ratios is None else self._by_group(self.ratios)
+        remedy = _REMEDY + _POOL_REMEDY * (len(self.labels) > 1 and not self.has_pool)
+        ranks = ConformalScores(
+            self._by_group(scores),
+            symmetric=symmetric,
+            labels=self.labels,
+            remedy=remedy if weights is None else _UNEVEN,
+            weights=weights,
+            has_pool=self.has_pool,
+        )
+        if weights is not None:
+            ranks.effective_sizes = np.array(list(map(effective_size, weights)))
+        return ranks
+
+    def _by_group(self, values: Floats) -> list[Floats]:
+        ordered = values[np.argsort(self.group, kind="stable")]
+        parts = np.split(ordered, np.cumsum(np.bincount(self.group))[:-1])
+        return parts + [values] * self.has_pool
 
 
 @dataclass(eq=False)
@@ -39,18 +71,21 @@ class ResidualScore(Versioned):
         mean = predict_model(model, X)
         return np.column_stack([mean, np.ones(len(mean))])
 
-    def calibrate(
-        self, outputs: Floats, y: Floats, group: Ints, labels: Sequence[str]
-    ) -> None:
+    def calibrate(self, outputs: Floats, y: Floats, rows: CalibrationRows) -> None:
         self.lowest_spread = (
             float(outputs[:, 1].mean()) * _LOWEST_SHARE_OF_SPREAD or 1.0
         )
         errors = (y - outputs[:, 0]) / self._spread(outputs)
         scores = errors if self.signed else np.abs(errors)
-        self.ranks = _rank_by_group(scores, group, labels, symmetric=not self.signed)
+        self.ranks = rows.rank(scores, symmetric=not self.signed)
 
-    def distribution(self, outputs: Floats, group: Ints) -> Distribution:
-        return LocationScale(self.ranks, outputs[:, 0], self._spread(outputs), group)
+    def distribution(
+        self, outputs: Floats, group: Ints, ratios: Floats | None
+    ) -> Distribution:
+        mean, spread = outputs[:, 0], self._spread(outputs)
+        if ratios is None:
+            return LocationScale(self.ranks, mean, spread, group)
+        return LocationScale(self.ranks.for_rows(group, ratios), mean, spread)
 
     def _spread(self, outputs: Floats) -> Floats:
         return np.maximum(outputs[:, 1], self.lowest_spread)
@@ -63,6 +98,8 @@ class QuantileScore(Versioned):
     the corrected pairs, at the place that holds the right rank of held-out rows.
     """
 
+    misses: Sequence[ConformalScores] = ()  # kept only where each row has its weight
+
     def __init__(self, coverages: Floats) -> None:
         self.knots = ndtri((1 + coverages) / 2)
         self.levels = np.concatenate([1 - coverages[::-1], [1], 1 + coverages]) / 2
@@ -72,21 +109,23 @@ class QuantileScore(Versioned):
         quantiles = at_scores(distribution, ndtri(self.levels)[None])
         return np.column_stack([distribution.mean, quantiles])
 
-    def calibrate(
-        self, outputs: Floats, y: Floats, group: Ints, labels: Sequence[str]
-    ) -> None:
+    def calibrate(self, outputs: Floats, y: Floats, rows: CalibrationRows) -> None:
         lower, _, upper = self._pairs(outputs)
         misses = np.maximum(lower - y[:, None], y[:, None] - upper)
-        ranked = (_rank_by_group(miss, group, labels) for miss in misses.T)
-        self.corrections = np.hstack(
-            [*map(at_scores, ranked, self.knots[:, None, None])]
-        )
-        places = np.abs(ndtri(self._corrected(outputs, group).cdf(y)))
-        self.ranks = _rank_by_group(np.minimum(places, FARTHEST_SCORE), group, labels)
+        ranked = [rows.rank(miss) for miss in misses.T]
+        self.corrections = self._at_knots(ranked)
+        self.misses = () if rows.ratios is None else ranked
+        grid = self._corrected(outputs, rows.group, rows.ratios)
+        self.ranks = rows.rank(np.minimum(np.abs(ndtri(grid.cdf(y))), FARTHEST_SCORE))
 
-    def distribution(self, outputs: Floats, group: Ints) -> Distribution:
-        grid = self._corrected(outputs, group)
-        return _BetweenKnots(grid, subset(self.ranks, group), self.knots)
+    def distribution(
+        self, outputs: Floats, group: Ints, ratios: Floats | None
+    ) -> Distribution:
+        grid = self._corrected(outputs, group, ratios)
+        return _BetweenKnots(grid, self.ranks.for_rows(group, ratios), self.knots)
+
+    def _at_knots(self, misses: Sequence[Distribution]) -> Floats:
+        return np.hstack([*map(at_scores, misses, self.knots[:, None, None])])
 
     def _pairs(self, outputs: Floats) -> tuple[Floats, Floats, Floats]:
         """Split into lower bounds, the median and upper bounds, innermost first."""
@@ -94,9 +133,16 @@ class QuantileScore(Versioned):
         lower, upper = outputs[:, middle - 1 : 0 : -1], outputs[:, middle + 1 :]
         return lower, outputs[:, [middle]], upper
 
-    def _corrected(self, outputs: Floats, group: Ints) -> QuantileGrid:
+    def _corrected(
+        self, outputs: Floats, group: Ints, ratios: Floats | None
+    ) -> QuantileGrid:
+        corrections = self.corrections[group]
+        if ratios is not None:
+            corrections = self._at_knots(
+                [m.for_rows(group, ratios) for m in self.misses]
+            )
         lower, median, upper = self._pairs(outputs)
-        lower, upper = lower - self.corrections[group], upper + self.corrections[group]
+        lower, upper = lower - corrections, upper + corrections
         # Crossing is mended only by widening, which keeps the guarantee.
         midpoint = (lower[:, :1] + upper[:, :1]) / 2
         lower = np.minimum.accumulate(np.minimum(lower, midpoint), axis=1)
@@ -136,11 +182,3 @@ class _BetweenKnots(Distribution):
 
     def _check_levels(self, levels: Floats) -> None:
         check_supported(self.ranks, levels)
-
-
-def _rank_by_group(
-    scores: Floats, group: Ints, labels: Sequence[str], symmetric: bool = True
-) -> ConformalScores:
-    ordered = scores[np.argsort(group, kind="stable")]
-    by_group = np.split(ordered, np.cumsum(np.bincount(group))[:-1])
-    return ConformalScores(by_group, symmetric=symmetric, labels=labels, remedy=_REMEDY)

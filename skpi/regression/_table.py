@@ -24,6 +24,7 @@ from skpi._core._frames import take_rows
 from skpi._core._typing import Floats, Ints
 from skpi._inner._fitting import fit_model
 from skpi._inner._nesting import parts_of
+from skpi.calibration._quantiles import effective_size
 
 Split = tuple[Ints, Ints]
 
@@ -44,6 +45,11 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.y)
+
+    @property
+    def n_independent(self) -> float:
+        """Uneven weights count as fewer rows."""
+        return len(self) if self.weights is None else effective_size(self.weights)
 
     def take(self, rows: Ints) -> "Table":
         return Table(

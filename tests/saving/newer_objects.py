@@ -2,11 +2,41 @@
 
 import warnings
 
+import numpy as np
 import pandas as pd
+from scipy import sparse
+from sklearn.base import clone
 
 import skpi
 from tests.estimators import small_booster
+from tests.saving.objects import X, y
 from tests.simulations import PLANNING, shop
+
+
+class FirstColumn:
+    def __call__(self, rows):
+        return 1 + rows[:, 0] ** 2
+
+
+def tables():
+    claims = np.round(np.exp(y / y.std())) * (X[:, 1] > np.median(X[:, 1]))
+    wide = sparse.random(len(y), 150, 0.05, format="csr", random_state=0)
+    default = skpi.IntervalRegressor(random_state=0)
+    shifted = skpi.ConformalRegressor(
+        small_booster(),
+        conformity_score="quantile",
+        cv=0.5,
+        density_ratio=FirstColumn(),
+        discrete=True,
+    )
+    rows = clone(default).fit(X, claims).predict_distribution(pd.DataFrame(X[:5]))
+    return [
+        rows,
+        rows.sum(by=[0, 0, 1, 1, 1]),
+        clone(default).fit(X, claims),
+        shifted.fit(X, claims),
+        {"wide": default.fit(wide, y)},
+    ]
 
 
 def everything():
@@ -20,6 +50,7 @@ def everything():
     revenue = forecast.select({"store": "b"}).scale("price")
     default = skpi.IntervalForecaster(effort=0.02, **settings)
     return [
+        *tables(),
         forecast,
         revenue.sum_to_levels([[], ["item"]]),
         default.fit(history.drop(columns="price")),

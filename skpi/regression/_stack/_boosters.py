@@ -1,5 +1,6 @@
 """Cross-fitted LightGBM."""
 
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ import lightgbm
 import numpy as np
 
 from skpi import _trees
-from skpi._core._saving import Versioned
+from skpi._core._saving import Versioned, cached
 from skpi._core._threads import thread_budget
 from skpi._core._typing import Floats
 
@@ -40,14 +41,26 @@ class FoldBoosters(Versioned):
             callbacks=[lightgbm.early_stopping(_PATIENCE, verbose=False)],
             return_cvbooster=True,
         )
-        self.boosters = [each.free_dataset() for each in result["cvbooster"].boosters]
+        self.packed = list(map(pack_booster, result["cvbooster"].boosters))
         held_out = np.empty(len(y))
-        for booster, (_, unseen) in zip(self.boosters, folds, strict=True):
+        for booster, (_, unseen) in zip(self._cached_boosters, folds, strict=True):
             held_out[unseen] = _trees.predict(booster, X[unseen])
         return held_out
 
     def predict(self, X: Floats) -> Floats:
-        return np.mean([_trees.predict(each, X) for each in self.boosters], axis=0)
+        return np.mean(
+            [_trees.predict(each, X) for each in self._cached_boosters], axis=0
+        )
 
     def gains(self) -> Any:
-        return sum(each.feature_importance("gain") for each in self.boosters)
+        return sum(each.feature_importance("gain") for each in self._cached_boosters)
+
+    @cached
+    def _cached_boosters(self) -> list[lightgbm.Booster]:
+        texts = (zlib.decompress(each.tobytes()).decode() for each in self.packed)
+        return [lightgbm.Booster(model_str=text) for text in texts]
+
+
+def pack_booster(booster: lightgbm.Booster) -> Any:
+    """Return LightGBM's own text, in a third of the bytes."""
+    return np.frombuffer(zlib.compress(booster.model_to_string().encode(), 3), np.uint8)

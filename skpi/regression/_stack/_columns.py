@@ -1,4 +1,6 @@
-"""Coded columns as dense numbers, for the learners other than LightGBM."""
+"""Coded rows, and their columns as dense numbers for learners other than LightGBM."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,6 +10,41 @@ from skpi._features._encoding import Standardiser
 from skpi.regression._stack._boosters import N_FOLDS
 
 _ROWS_OF_PRIOR = 5  # a category with this many rows gets half of its own mean
+
+
+class Rows(NamedTuple):
+    """Coded columns in random order. `sizes` counts each text column's categories."""
+
+    X: Floats
+    y: Floats
+    weights: Floats
+    sizes: dict[int, int]
+    seed: int
+
+    def take(self, rows: Any) -> "Rows":
+        return Rows(
+            self.X[rows], self.y[rows], self.weights[rows], self.sizes, self.seed
+        )
+
+    def with_target(self, y: Floats) -> "Rows":
+        return Rows(self.X, y, self.weights, self.sizes, self.seed)
+
+    def standardised(self, y: Floats) -> tuple["Rows", float, float]:
+        """Return the rows with `y` standardised, and its mean and spread."""
+        standard, center, spread = standardise(y, self.weights)
+        return self.with_target(standard), center, spread
+
+
+def standardise(y: Floats, weights: Floats) -> tuple[Floats, float, float]:
+    # The first is taken out, so that a constant's mean is exact.
+    center = float(y[0] + np.average(y - y[0], weights=weights))
+    spread = float(np.sqrt(np.average((y - center) ** 2, weights=weights)))
+    return rounded((y - center) / (spread or 1)), center, spread
+
+
+def rounded(values: Floats) -> Floats:
+    """Drop the last bits, through which the target's unit could sway a tree."""
+    return values.astype(np.float32).astype(float)
 
 
 class DenseColumns(Versioned):

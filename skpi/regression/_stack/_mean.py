@@ -6,8 +6,10 @@ from scipy.optimize import nnls
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
 from skpi.regression._stack._boosters import FoldBoosters
-from skpi.regression._stack._columns import DenseColumns
+from skpi.regression._stack._columns import DenseColumns, Rows
 from skpi.regression._stack._forests import VotingForest
+from skpi.regression._stack._neighbours import Neighbours
+from skpi.regression._stack._region import KnownRegion
 from skpi.regression._stack._ridge import (
     MOST_COLUMNS,
     KernelRidge,
@@ -19,7 +21,6 @@ from skpi.regression._stack._ridge import (
 MOST_ROWS = 50_000
 # Columns picked on fewer rows would leak the target into held-out predictions.
 _ROWS_TO_PICK_COLUMNS = 1_500
-_N_NEIGHBOURS = 10
 _LEAST_SHARE = 0.02  # a learner left out of the blend still shows doubt
 
 
@@ -67,22 +68,16 @@ class MeanBlend(Versioned):
     learners disagree, how trees and neighbours scatter, and the leading features.
     """
 
-    def fit_predict(
-        self,
-        X: Floats,
-        y: Floats,
-        weights: Floats,
-        sizes: dict[int, int],
-        floor: float | None,
-        seed: int,
-    ) -> Floats:
-        """Return the first `MOST_ROWS` rows' output. `sizes` counts categories."""
-        from sklearn.neighbors import NearestNeighbors  # slow to load
+    region: KnownRegion | None = None
 
+    def fit_predict(self, rows: Rows, floor: float | None) -> Floats:
+        """Return the first `MOST_ROWS` rows' output."""
+        X, y, weights, sizes, seed = rows
         self.boosted = BoostedMean(floor)
         boosted = self.boosted.fit_predict(X, y, weights, list(sizes), seed)
         X, y, weights, boosted = (part[:MOST_ROWS] for part in (X, y, weights, boosted))
-        ranked = np.argsort(-self.boosted.boosters.gains(), kind="stable")
+        gains = self.boosted.boosters.gains()
+        ranked = np.argsort(-gains, kind="stable")
         n_kept = MOST_COLUMNS if len(y) >= _ROWS_TO_PICK_COLUMNS else None
         self.leading = ranked[:n_kept]
         self.columns, self.linear = DenseColumns(), LeaveOneOutRidge()
@@ -94,14 +89,16 @@ class MeanBlend(Versioned):
         linear = self.linear.fit_predict(dense, y, weights)
         smooth = self.smooth.fit_predict(points, y, weights)
         votes = self.forest.fit_predict(leading, y, weights, seed)
-        self.y, self.row_weights = y.copy(), weights.copy()
-        self.neighbours = NearestNeighbors(n_neighbors=_N_NEIGHBOURS).fit(points)
+        self.y, self.row_weights = y.astype(np.float32), weights.astype(np.float32)
+        self.neighbours = Neighbours(points.astype(np.float32))
         local, scatter = self._nearby(None)
+        self.region = KnownRegion(leading, gains[self.leading], scatter[:, 0])
         members = np.column_stack([boosted, linear, smooth, votes.mean(axis=1), local])
         self.shares = nnls(members * np.sqrt(weights)[:, None], y * np.sqrt(weights))[0]
         return self._describe(members, scatter, votes, leading)
 
-    def predict(self, X: Floats) -> Floats:
+    def predict(self, X: Floats) -> tuple[Floats, Floats]:
+        """Return the output, and the doubt that each row's distance adds."""
         dense = self.columns.transform(X)
         leading = self._tamed(dense)
         points, votes = leading * self.relevance, self.forest.predict(leading)
@@ -109,7 +106,10 @@ class MeanBlend(Versioned):
         boosted, linear = self.boosted.predict(X), self.linear.predict(dense)
         smooth = self.smooth.predict(points)
         members = np.column_stack([boosted, linear, smooth, votes.mean(axis=1), local])
-        return self._describe(members, scatter, votes, leading)
+        doubt: Floats = np.zeros(len(X))
+        if self.region is not None:
+            doubt = self.region.doubt(leading, scatter[:, 0])
+        return self._describe(members, scatter, votes, leading), doubt
 
     def _tamed(self, dense: Floats) -> Floats:
         """Draw in long tails, or a few outliers would set every distance."""
@@ -117,7 +117,7 @@ class MeanBlend(Versioned):
 
     def _nearby(self, points: Floats | None) -> tuple[Floats, Floats]:
         """Return the neighbours' mean and scatter. None means each training row's."""
-        distance, rows = self.neighbours.kneighbors(points)
+        distance, rows = self.neighbours.of(points)
         near, closeness = self.y[rows], self.row_weights[rows] / (distance + 1e-3) ** 2
         remoteness = distance[:, :3].mean(axis=1)
         scatter = remoteness, near.std(axis=1), near[:, :3].std(axis=1)

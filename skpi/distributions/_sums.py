@@ -1,0 +1,81 @@
+"""Totals over a table's rows, with the error of the model that they share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skpi._core._arguments import name_some
+from skpi._core._frames import to_pandas
+from skpi._core._limits import VALUES_PER_BLOCK, check_size
+from skpi._core._typing import Floats, Ints
+
+_N_DRAWS = 2_000
+_FREEDOM = 10  # of a Student's t, since the size of the shared error is an estimate too
+
+
+def groups_of(by: Any, table: Any, n_rows: int) -> tuple[Ints, pd.Index]:
+    """Number each row's group, and return the groups' labels in sorted order."""
+    if by is None:
+        return np.zeros(n_rows, dtype=np.intp), pd.RangeIndex(1)
+    frame = to_pandas(table)
+    names = [by] if np.ndim(by) == 0 else by if isinstance(by, list) else []
+    is_labels = len(names) == n_rows and np.ndim(by) and not _are_distinct_texts(names)
+    if frame is not None and names and not is_labels and all(n in frame for n in names):
+        labels = frame[names]
+    elif np.ndim(by) == 0 or len(by) != n_rows:
+        known = "" if frame is None else f", or name some of {name_some(frame.columns)}"
+        raise ValueError(f"by must hold a label for each of the {n_rows} rows{known}.")
+    else:
+        labels = pd.DataFrame(by)
+    if (is_missing := labels.isna().any(axis=1).to_numpy()).any():
+        raise ValueError(
+            f"by has no label in {is_missing.sum()} rows, first at position "
+            f'{is_missing.argmax()}. Fill those in, for example with "unknown".'
+        )
+    keys = pd.MultiIndex.from_frame(labels)
+    index = keys if labels.shape[1] > 1 else keys.get_level_values(0)
+    groups = index.unique().sort_values()
+    return groups.get_indexer(index), groups.rename(None) if index.name == 0 else groups
+
+
+def _are_distinct_texts(names: list[Any]) -> bool:
+    return all(isinstance(name, str) for name in names) and len({*names}) == len(names)
+
+
+def draw_totals(
+    at: Callable[[Ints, Floats], Floats],
+    group: Ints,
+    means: Floats,
+    shared_variance: float,
+    rng: np.random.Generator,
+) -> Floats:
+    """Return (n_groups, n_draws) totals. `at(rows, z)` gives those rows' quantiles.
+
+    A model fitted on n rows misjudges the mean of like rows by a variance of 1/n of a
+    row's: that is `shared_variance`. A tenth of the table rests on a tenth of them.
+    """
+    check_size(len(means) * _N_DRAWS, "The totals' draws", "Use fewer groups in by.")
+    totals, is_signed = np.zeros((len(means), _N_DRAWS)), False
+    order = np.argsort(group, kind="stable")
+    for rows in np.array_split(order, 1 + len(order) * _N_DRAWS // VALUES_PER_BLOCK):
+        draws = at(rows, rng.standard_normal((len(rows), _N_DRAWS)))
+        present, starts = np.unique(group[rows], return_index=True)
+        totals[present] += np.add.reduceat(draws, starts)
+        is_signed = is_signed or draws.min() < 0
+    if not shared_variance:
+        return totals
+    # A row's own distribution has its part of the model's error already.
+    others = (1 - 1 / np.bincount(group))[:, None]
+    spread = totals.std(axis=1, keepdims=True)
+    spread *= np.sqrt(others * len(group) * shared_variance)
+    errors = spread * rng.standard_t(_FREEDOM, totals.shape)
+    drawn = totals.mean(axis=1, keepdims=True)
+    centre = drawn + others * (means[:, None] - drawn)
+    if is_signed or (centre < 0).any():
+        moved = totals + centre - drawn + errors
+    else:  # amounts err in proportion, and so stay amounts
+        size = np.where(centre > 0, centre, np.inf)
+        moved = totals * centre / np.where(drawn > 0, drawn, 1) * np.exp(errors / size)
+    return moved if (totals % 1).any() else moved.round()

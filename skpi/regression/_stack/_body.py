@@ -1,0 +1,70 @@
+"""The distribution of the targets that are not at a limit, in their own units."""
+
+import numpy as np
+
+from skpi._core._saving import Versioned
+from skpi._core._typing import Floats
+from skpi.distributions import Distribution, QuantileGrid, StudentT
+from skpi.regression._stack._columns import Rows, rounded
+from skpi.regression._stack._form import PowerScale
+from skpi.regression._stack._model import LEVELS, Stack
+
+FEWEST_ROWS = 15  # three for each fold
+
+
+class Body(Versioned):
+    """A `Stack` on the best scale. With too few rows, Student's interval."""
+
+    def __init__(self, rows: Rows, held_out: Rows) -> None:
+        self.n_rows, self.mean_factor = len(rows.y), 1.0
+        self.stack: Stack | None = None
+        self.scale: PowerScale | None = None
+        if self.n_rows >= FEWEST_ROWS and np.ptp(rows.y):
+            self.scale = PowerScale.choose(rows)
+        standard, self.center, self.spread = rows.standardised(self._forward(rows.y))
+        if self.n_rows < FEWEST_ROWS or self.spread == 0:
+            return
+        has_floor = self.scale is None and rows.y.min() >= 0
+        floor = float(self._standardise(np.zeros(1))[0]) if has_floor else None
+        self.stack = Stack()
+        outputs = self.stack.fit_predict(standard, floor, self._back)
+        if len(held_out.y) > 1:
+            target = self._standardise(held_out.y)
+            self.stack.recalibrate(held_out.X, target, held_out.weights)
+        if self.scale is not None:
+            means = self._in_own_units(outputs).mean
+            self.mean_factor = _factor(rows.take(slice(len(means))), means)
+
+    def distribution(self, X: Floats) -> Distribution:
+        if self.stack is not None:
+            return self._in_own_units(self.stack.predict(X))
+        df = max(self.n_rows - 1, 1.01)
+        scale = self.spread * np.sqrt((df + 2) / df)
+        return StudentT(np.full(len(X), self.center), scale, df)
+
+    def _in_own_units(self, outputs: Floats) -> Distribution:
+        outputs = self._back(outputs)
+        if self.scale is None:
+            return QuantileGrid(LEVELS, outputs[:, 1:], mean=outputs[:, 0])
+        # The mean of the transformed target would come back as about a median.
+        quantiles = outputs[:, 1:]
+        mean = self.mean_factor * QuantileGrid(LEVELS, quantiles).mean
+        return QuantileGrid(LEVELS, quantiles, mean=mean)
+
+    def _forward(self, y: Floats) -> Floats:
+        return y if self.scale is None else self.scale.forward(y)
+
+    def _back(self, standard: Floats) -> Floats:
+        values = self.center + self.spread * standard
+        return values if self.scale is None else self.scale.back(values)
+
+    def _standardise(self, y: Floats) -> Floats:
+        return rounded((self._forward(y) - self.center) / self.spread)
+
+
+def _factor(rows: Rows, means: Floats) -> float:
+    """Return what makes held-out means add up, as far as their gap is not by chance."""
+    total = rows.weights @ means
+    gap = rows.weights @ rows.y / total - 1
+    variance = np.sum((rows.weights * (rows.y - means) / total) ** 2)
+    return float(1 + gap**3 / (gap**2 + variance + 1e-300))
