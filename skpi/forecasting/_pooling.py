@@ -10,6 +10,7 @@ from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._derived import LocationScale
 from skpi.distributions._reading import at_scores
 from skpi.forecasting._hindcasts import Hindcasts, errors_by_step
+from skpi.panel._origins import some_of
 from skpi.panel._panel import Panel, sum_by
 from skpi.panel._scales import ErrorScale
 
@@ -39,11 +40,6 @@ def pool_errors(
     factors = _own_factors(errors, pool.series_of(origins), len(pool))
     errors /= factors[pool.series_of(origins), None]
     return errors_by_step(errors), scale.times(pd.Series(factors, pool.ids))
-
-
-def some_of(origins: Ints, most: int | None) -> Ints:
-    """Draw at random, since even steps could land on the same dates in all series."""
-    return np.sort(np.random.default_rng(0).permutation(origins)[:most])
 
 
 def lasting_bias(shape: Distribution) -> Floats:

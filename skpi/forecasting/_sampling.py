@@ -8,7 +8,7 @@ from skpi._core._typing import Floats, Ints
 from skpi._features._windows._reader import warm_up
 from skpi.forecasting._baseline_errors import FEWEST_ORIGINS
 from skpi.forecasting._model import Model
-from skpi.panel._origins import recent_origins
+from skpi.panel._origins import recent_origins, some_of
 from skpi.panel._panel import Panel, evenly_spaced, ranges
 
 _AGE_DECAY = 0.3  # a case ten horizons old counts half as much as the newest
@@ -42,7 +42,7 @@ def held_out_origins(
     """Return some of the series, and increasing origins among their latest steps."""
     part = panel.counted().sample(_CALIBRATION_ORIGINS)
     origins = recent_origins(part, n_held_out(panel, horizon), warm_up(part.lengths))
-    return part, np.sort(rng.permutation(origins)[:_CALIBRATION_ORIGINS])
+    return part, some_of(origins, _CALIBRATION_ORIGINS, rng)
 
 
 def n_independent(panel: Panel, n_latest: int, horizon: int) -> float:

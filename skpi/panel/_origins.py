@@ -18,6 +18,13 @@ def recent_origins(
     return origins[~np.isnan(panel.values[origins])]
 
 
+def some_of(
+    origins: Ints, most: int | None, seed: np.random.Generator | int = 0
+) -> Ints:
+    """Draw at random, since even steps could land on the same dates in all series."""
+    return np.sort(np.random.default_rng(seed).permutation(origins)[:most])
+
+
 def cut_at(
     panel: Panel, origins: Ints, horizon: int, most_history: int | None = None
 ) -> tuple[Panel, Ints]:

@@ -9,7 +9,7 @@ import pandas as pd
 from skpi._columns._kinds import Kind
 from skpi._core._arguments import as_name
 from skpi._core._saving import Versioned
-from skpi._core._typing import Floats, Ints
+from skpi._core._typing import Bools, Floats, Ints
 from skpi.panel._calendars import Calendar, show
 
 
@@ -138,6 +138,10 @@ class Panel(Versioned):
         pieces = np.add.reduceat(np.where(np.isnan(by_slot), 0, by_slot), starts)
         running = pd.Series(pieces).groupby(self.series_of(starts)).cumsum().to_numpy()
         return running[np.searchsorted(starts, origins, side="right") - 1]
+
+    def never_negative(self, origins: Ints) -> Bools:
+        """Say whether each origin's series has had no negative value up to it."""
+        return self.sums_up_to((self.values < 0) * 1.0, origins) == 0
 
     def block_ends(self, width: int) -> tuple[Ints, Ints]:
         """Return the series and last position of whole blocks, from the ends."""

@@ -42,9 +42,9 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
     at their least or greatest value, each row gets its own chance of that limit. Small
     whole numbers get whole quantiles. Intervals widen outside the training rows' range.
 
-    It takes missing values, text, categories and sparse matrices.
-    Past 50,000 rows only LightGBM's mean
-    sees them all. Below 15 rows the features are ignored and the interval is Student's.
+    It takes missing values, text, categories and sparse matrices. Past 50,000 rows only
+    LightGBM's mean sees them all. Below 15 rows the features are ignored and the
+    interval is Student's.
 
     Parameters
     ----------

@@ -146,8 +146,7 @@ def _restore_effects(
     if multiplies:
         return baseline, with_effects(scale, effects, multiplies), is_nonnegative
     # Without its effects a series may dip below 0, or seem never to.
-    n_negative = panel.sums_up_to((panel.values < 0) * 1.0, origins)
-    return baseline, scale, n_negative == 0
+    return baseline, scale, panel.never_negative(origins)
 
 
 def with_effects(values: Floats, effects: Floats, multiplies: bool) -> Floats:

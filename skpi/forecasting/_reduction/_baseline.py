@@ -13,8 +13,7 @@ from skpi._features._windows._reading import Windows, feature
 
 # Unlike forecasts, of which each suits some series. Their median is seldom far off.
 _PANEL = (
-    "by_damped_trend", "by_smoothed_level", "by_recent_mean",
-    "by_median_season",
+    "by_damped_trend", "by_smoothed_level", "by_recent_mean", "by_median_season",
     "by_mean_season", "by_median_week", "by_similar_seasons",
     "by_similar_seasons_and_offset", "by_yearly_change", "by_yearly_change_and_peak",
 )  # fmt: skip

@@ -76,7 +76,7 @@ class WindowBooster(Versioned, RegressorMixin, BaseEstimator):
         self.coder_ = CategoryCodes(X)
         self.coef_ = _robust_ridge(self._linear(X), y, weights, self.penalty)
         tables = [(X, y)] if held_out is None else [(X, y), held_out]
-        codes = [self._codes(rows) for rows, _ in tables]
+        codes = [self.coder_(rows) for rows, _ in tables]
         left = [target - self._blend(rows) for rows, target in tables]
         n_in_leaf = int(np.clip(_LEAF_SHARE * len(y), *_LEAF_ROWS))
         centre = _CENTRE | {"min_data_in_leaf": n_in_leaf}
@@ -90,11 +90,12 @@ class WindowBooster(Versioned, RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: pd.DataFrame) -> Floats:
-        return self._blend(X) + _trees.predict(self.trees_, self._codes(X))
+        return self._centre(X, self.coder_(X))
 
     def predict_distribution(self, X: pd.DataFrame) -> Distribution:
-        sizes = _trees.predict(self.spread_, self._codes(X))
-        return Normal(self.predict(X), sizes / MEAN_ABSOLUTE_NORMAL)
+        codes = self.coder_(X)
+        sizes = _trees.predict(self.spread_, codes)
+        return Normal(self._centre(X, codes), sizes / MEAN_ABSOLUTE_NORMAL)
 
     def resized(self) -> Self:
         """Return an unfitted copy, with the sizes that held-out rows chose."""
@@ -104,14 +105,14 @@ class WindowBooster(Versioned, RegressorMixin, BaseEstimator):
         )
         return type(self)(self.linear_columns, self.penalty, n_trees, n_spread_trees)
 
+    def _centre(self, X: pd.DataFrame, codes: Floats) -> Floats:
+        return self._blend(X) + _trees.predict(self.trees_, codes)
+
     def _linear(self, X: pd.DataFrame) -> Floats:
         return X[list(self.linear_columns)].to_numpy(float)
 
     def _blend(self, X: pd.DataFrame) -> Floats:
         return np.einsum("ij,j->i", self._linear(X), self.coef_)
-
-    def _codes(self, X: pd.DataFrame) -> Floats:
-        return self.coder_(X)
 
     def _boost(
         self,

@@ -29,7 +29,6 @@ from skpi.forecasting._pooling import (
     around_means,
     lasting_bias,
     pool_errors,
-    some_of,
     widen_thin_steps,
 )
 from skpi.forecasting._reduction._base import RegressorModel
@@ -45,6 +44,7 @@ from skpi.forecasting._reduction._training import (
     training_table,
 )
 from skpi.forecasting._sampling import n_independent
+from skpi.panel._origins import some_of
 from skpi.panel._panel import Panel
 from skpi.panel._scales import ErrorScale
 
@@ -172,8 +172,7 @@ class ReductionModel(RegressorModel):
     ) -> tuple[OwnQuantiles, Baseline]:
         horizon = len(values) // len(origins)
         unit = self.scale.at(panel, origins).repeat(horizon)
-        is_signed = panel.sums_up_to((panel.values < 0) * 1.0, origins) > 0
-        floor = np.where(is_signed, -np.inf, 0).repeat(horizon)
+        floor = np.where(panel.never_negative(origins), 0, -np.inf).repeat(horizon)
         baseline = Baseline(values.mean, unit, floor)
         inverse = 1 / np.where(unit > 0, unit, np.inf)
         errors = LocationScale(values, -baseline.forecast * inverse, inverse)

@@ -1,6 +1,6 @@
 """The window features that a regressor gets.
 
-On validation windows, trees did as well with these as with all 205.
+They are mostly those that trees used most on validation windows. All would cost time.
 """
 
 import numpy as np

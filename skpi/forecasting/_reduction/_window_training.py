@@ -30,7 +30,7 @@ from skpi.forecasting._sampling import (
 from skpi.panel._origins import recent_origins
 from skpi.panel._panel import Panel
 
-# More rows cost time, and gained under 1% on validation windows.
+# These keep a fit within some tens of seconds on one core.
 _ROWS_OF_DEFAULT_LEARNER, _ROWS_OF_ONE_REGRESSOR = 40_000, 20_000
 _ROWS_OF_ALL_STEPS = 400_000  # also the most that are built at once: 200 MB
 _FEWEST_ORIGINS_A_STEP = 2_000

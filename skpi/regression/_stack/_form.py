@@ -9,7 +9,7 @@ from scipy.special import boxcox, inv_boxcox
 from skpi._core._saving import Versioned
 from skpi._core._typing import Bools, Floats
 from skpi.regression._stack._columns import Rows
-from skpi.regression._stack._quick import quick_predictions
+from skpi.regression._stack._quick import QuickPair
 
 _TIES_AT_A_LIMIT = 5, 0.05  # this many rows, and this share of them
 _COARSE_GRAIN = 30  # between the quartiles; over more whole numbers, rounding is moot
@@ -83,7 +83,8 @@ class PowerScale(Versioned):
     def _log_likelihood(self, rows: Rows) -> float:
         target = self.forward(rows.y)
         standard, _, spread = rows.standardised(target)
-        errors = standard.y - quick_predictions(standard, "regression").mean(axis=1)
+        predictions = QuickPair().fit_predict(standard, "regression")
+        errors = standard.y - predictions.mean(axis=1)
         variance = spread**2 * np.average(errors**2, weights=rows.weights)
         slopes = (self.power - 1) * np.log(
             (rows.y / self.unit + self.offset).clip(1e-12)

@@ -8,10 +8,10 @@ from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
 from skpi.regression._stack._boosters import FoldBoosters
 from skpi.regression._stack._columns import DenseColumns, Rows
+from skpi.regression._stack._mean import MOST_ROWS
 from skpi.regression._stack._ridge import LeaveOneOutRidge
 
 _TREES = {"num_iterations": 200, "feature_fraction_bynode": 0.4, "lambda_l2": 3}
-_MOST_ROWS = 50_000  # for the ridge and the blend
 _SURE = 1e-6
 
 
@@ -23,8 +23,8 @@ class QuickPair(Versioned):
         params = {"objective": objective, "num_leaves": n_leaves, "seed": rows.seed}
         params["min_data_in_leaf"] = int(np.clip(len(rows.y) / 50, 3, 20))
         self.trees = FoldBoosters(_TREES | params, list(rows.sizes))
-        by_trees = self.trees.fit_predict(rows.X, rows.y, rows.weights)[:_MOST_ROWS]
-        X, y, weights, sizes, _ = rows.take(slice(_MOST_ROWS))
+        by_trees = self.trees.fit_predict(rows.X, rows.y, rows.weights)[:MOST_ROWS]
+        X, y, weights, sizes, _ = rows.take(slice(MOST_ROWS))
         self.columns, self.ridge = DenseColumns(), LeaveOneOutRidge()
         dense = self.columns.fit_transform(X, y - y.mean(), weights, sizes)
         return np.column_stack([by_trees, self.ridge.fit_predict(dense, y, weights)])
@@ -32,10 +32,6 @@ class QuickPair(Versioned):
     def predict(self, X: Floats) -> Floats:
         by_ridge = self.ridge.predict(self.columns.transform(X))
         return np.column_stack([self.trees.predict(X), by_ridge])
-
-
-def quick_predictions(rows: Rows, objective: str) -> Floats:
-    return QuickPair().fit_predict(rows, objective)
 
 
 class Chance(Versioned):
