@@ -1,6 +1,6 @@
 """A fitted `ReductionForecaster`: its regressors, and the errors around them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,6 @@ import pandas as pd
 from sklearn.base import clone
 
 from skpi._core._typing import Floats, Ints
-from skpi._features._windows._reader import every_step
 from skpi._forecast._noise import Purpose, make_keys, normals, series_keys
 from skpi._forecast._simulated import Simulated
 from skpi._inner._fitting import predict_model
@@ -22,7 +21,6 @@ from skpi.forecasting._hindcasts import (
     Hindcasts,
     fit_hindcasts,
     recent_enough,
-    too_short,
 )
 from skpi.forecasting._model import Traits
 from skpi.forecasting._pooling import (
@@ -32,9 +30,12 @@ from skpi.forecasting._pooling import (
     widen_thin_steps,
 )
 from skpi.forecasting._reduction._base import RegressorModel
-from skpi.forecasting._reduction._baseline import Baseline
-from skpi.forecasting._reduction._calibration import OwnQuantiles, StepCalibration
 from skpi.forecasting._reduction._design import Inputs, explaining_holes
+from skpi.forecasting._reduction._lag_calibration import (
+    calibrate_steps,
+    in_shared_units,
+)
+from skpi.forecasting._reduction._points_only import PointsOnly
 from skpi.forecasting._reduction._recursion import recurse
 from skpi.forecasting._reduction._regressors import has_distribution
 from skpi.forecasting._reduction._training import (
@@ -43,14 +44,11 @@ from skpi.forecasting._reduction._training import (
     lag_origins,
     training_table,
 )
-from skpi.forecasting._sampling import n_independent
-from skpi.panel._origins import some_of
 from skpi.panel._panel import Panel
 from skpi.panel._scales import ErrorScale
 
 # Each costs predictions, and more would hardly move a 99% quantile.
-_ORIGINS_TO_RECURSE, _ROWS_TO_CALIBRATE = 3_000, 40_000
-_ROWS_TO_SIMULATE, _PATHS_TO_CALIBRATE = 5_000, 100
+_ORIGINS_TO_RECURSE, _PATHS_TO_CALIBRATE = 3_000, 100
 _UNCALIBRATED = (
     "The history is too short to calibrate on, so the intervals are the regressor's "
     "own, and may be too narrow. Give about three horizons of history."
@@ -131,7 +129,9 @@ class ReductionModel(RegressorModel):
             if self._is_point:
                 self._pool_errors(self.hindcasts)
             else:
-                self._calibrate(self.hindcasts)
+                scale = ErrorScale(self.panel, self.context.season_length)
+                self.calibration = calibrate_steps(self, self.hindcasts, scale)
+                self.scale = scale
             self.failure = None
         except ValueError as error:
             self.failure = str(error)
@@ -149,34 +149,6 @@ class ReductionModel(RegressorModel):
         season = self.context.season_length
         errors, self.scale = pool_errors(hindcasts, self.panel, n_steps, season, most)
         self.shape = widen_thin_steps(fit_shape(errors), errors)
-
-    def _calibrate(self, hindcasts: Hindcasts) -> None:
-        n_steps = self.n_calibrated
-        pool = hindcasts.affordable(self.panel, n_steps)
-        n_rows = _ROWS_TO_SIMULATE if self.is_recursive else _ROWS_TO_CALIBRATE
-        origins = some_of(hindcasts.origins(pool), n_rows // n_steps + 1)
-        if not len(origins):
-            raise too_short(n_steps, 0)
-        self.scale = ErrorScale(self.panel, self.context.season_length)
-        early = hindcasts.models[0].distribution(pool, origins, n_steps)
-        own, baseline = self._in_shared_units(early, pool, origins)
-        self.calibration = StepCalibration.fit(
-            own,
-            baseline.measure(pool.counted().actuals(origins, n_steps).ravel()),
-            n_steps=n_steps,
-            evidence=n_independent(self.panel, hindcasts.cutoffs[0], n_steps),
-        )
-
-    def _in_shared_units(
-        self, values: Distribution, panel: Panel, origins: Ints
-    ) -> tuple[OwnQuantiles, Baseline]:
-        horizon = len(values) // len(origins)
-        unit = self.scale.at(panel, origins).repeat(horizon)
-        floor = np.where(panel.never_negative(origins), 0, -np.inf).repeat(horizon)
-        baseline = Baseline(values.mean, unit, floor)
-        inverse = 1 / np.where(unit > 0, unit, np.inf)
-        errors = LocationScale(values, -baseline.forecast * inverse, inverse)
-        return OwnQuantiles.of(errors, baseline, every_step(origins, horizon)), baseline
 
     def warm_up(self, lengths: Ints) -> Ints:
         return np.minimum(self.design.reach - 1, lengths // 2)
@@ -197,7 +169,7 @@ class ReductionModel(RegressorModel):
             own = Stacked([LocationScale(*part) for part in parts], order)
         if self.calibration is None:
             return own
-        return self.calibration.apply(*self._in_shared_units(own, panel, origins))
+        return self.calibration.apply(*in_shared_units(own, self.scale, panel, origins))
 
     def around(self, means: Floats, panel: Panel, origins: Ints) -> Distribution:
         """Put pooled errors, or simulated paths, around (n_origins, horizon) means."""
@@ -267,17 +239,3 @@ class ReductionModel(RegressorModel):
             with explaining_holes(self.design, panel, model, X):
                 parts.append((predict(model, X), *inputs.direct_offsets(origins, step)))
         return parts
-
-
-@dataclass(eq=False, repr=False)
-class PointsOnly(Distribution):
-    """Means with no quantiles. Asking for one gives the reason."""
-
-    _mean: Floats
-    reason: str | None
-
-    def _at(self, z: Floats) -> Floats:
-        raise ValueError(self.reason)
-
-    def _take(self, rows: Ints) -> Distribution:
-        return PointsOnly(self._mean[rows], self.reason)
