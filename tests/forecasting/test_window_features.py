@@ -144,3 +144,27 @@ def test_max_rows_keeps_the_latest_and_workers_change_nothing():
     )
     future = pd.DataFrame({"unique_id": "s000", "ds": ["2020-01-01"], "time": 60})
     assert_array_equal(first.predict(future), second.predict(future))
+
+
+def test_a_history_too_short_to_calibrate_on_is_named():
+    model = ReductionForecaster(Ridge(), horizon=6, window_features=True)
+    with pytest.warns(UserWarning, match="too short to calibrate"):
+        model.fit(np.random.default_rng(0).normal(size=11))
+
+
+def test_the_baseline_keeps_up_with_a_random_walk():
+    """The last value plus the drift is the best forecast, and past means lag it."""
+    values = 100 + np.random.default_rng(0).normal(0.5, size=(300, 61)).cumsum(axis=1)
+    nothing = DummyRegressor(strategy="constant", constant=0)
+    model = ReductionForecaster(nothing, horizon=1, window_features=True)
+    errors = model.fit(as_panel(values[:, :-1])).forecast().mean - values[:, -1]
+    assert np.abs(errors).mean() < 1.04 * np.abs(np.diff(values)[:, -1] - 0.5).mean()
+
+
+def test_the_baseline_leans_to_the_forecasts_that_suit_the_panel():
+    """On white noise the mean is best, and the median of all forecasts chases noise."""
+    values = np.random.default_rng(0).normal(100, size=(200, 80))
+    nothing = DummyRegressor(strategy="constant", constant=0)
+    model = ReductionForecaster(nothing, horizon=1, window_features=True)
+    means = model.fit(as_panel(values)).forecast().mean
+    assert means.std() < 2 / np.sqrt(80)

@@ -18,6 +18,14 @@ _PANEL = (
     "by_similar_seasons_and_offset", "by_yearly_change", "by_yearly_change_and_peak",
 )  # fmt: skip
 _PANEL_PLACES = [FORECASTS.index(name) for name in _PANEL]
+# Those of them that follow the latest level. The others lag on a series that moves.
+_CURRENT = (
+    "by_damped_trend", "by_smoothed_level", "by_similar_seasons_and_offset",
+    "by_yearly_change", "by_yearly_change_and_peak",
+)  # fmt: skip
+_CURRENT_PLACES = [FORECASTS.index(name) for name in _CURRENT]
+# They count fully where a change of level explains 70% of the window's variance.
+_SHIFT_SHARES, _CURRENT_SHARES = (1.3, 2.1), (0.3, 1.0)  # `shift_share` is tripled
 _HALF_SURE = 5.0  # standard errors, at which half of a sign is believed
 _ONE_YEAR, _FEW_YEARS = 1.5, 2.5  # one has no spread, and two give a rough mean
 _ALL_ZEROS = 6.0  # `zero_share_latest` is six times a share
@@ -89,15 +97,20 @@ def power_law(sizes: Floats, steps: Ints) -> tuple[float, float]:
     return float(np.mean(sizes / np.exp(slope * x)[seen.searchsorted(steps)])), slope
 
 
-def robust_baseline(windows: Windows, growth: Floats) -> tuple[Baseline, Floats]:
-    """Return the baseline, and the classical forecasts in its units, less itself."""
+def robust_baseline(
+    windows: Windows, growth: Floats, blend: Floats
+) -> tuple[Baseline, Floats]:
+    """Return the baseline, and the classical forecasts in its units, less itself.
+
+    It starts from their median, and moves towards each by its share in `blend`.
+    """
     forecasts = windows.forecasts.astype(float)
     candidates = forecasts[..., :N_CANDIDATES]
     # Each says how far to believe one forecast over all the others, and which.
     for pull in (_towards_new_level, _towards_peak, _towards_same_date):
-        belief, aim = pull(windows, _consensus(candidates))
+        belief, aim = pull(windows, _consensus(windows, candidates))
         candidates += belief[..., None] * (aim[..., None] - candidates)
-    move = _consensus(candidates)
+    move = _consensus(windows, candidates)
     candidates -= move[..., None]
     apart = np.abs(candidates).clip(max=_FARTHEST).mean(axis=-1)
     size = growth * (1 + apart / 2) ** _DISAGREEMENT_POWER
@@ -108,13 +121,19 @@ def robust_baseline(windows: Windows, growth: Floats) -> tuple[Baseline, Floats]
         / np.where(windows.scale > 0, windows.scale, np.inf)
     )
     size = np.hypot(size, _DOUBT_OF_A_LEAP * np.maximum(np.abs(move), revival))
-    forecast = np.maximum(windows.baseline + windows.scale * move, windows.floor)
-    baseline = Baseline(forecast, windows.scale * size, windows.floor)
-    return baseline, (forecasts / size[..., None]).clip(-_FARTHEST, _FARTHEST)
+    in_units = (forecasts / size[..., None]).clip(-_FARTHEST, _FARTHEST)
+    blended = np.einsum("ijk,k->ij", in_units, blend)
+    in_units[..., :N_CANDIDATES] -= blended[..., None]
+    forecast = windows.baseline + windows.scale * (move + size * blended)
+    forecast = np.maximum(forecast, windows.floor)
+    return Baseline(forecast, windows.scale * size, windows.floor), in_units
 
 
-def _consensus(candidates: Floats) -> Floats:
-    return np.median(candidates[..., _PANEL_PLACES], axis=-1)
+def _consensus(windows: Windows, candidates: Floats) -> Floats:
+    of_all = np.median(candidates[..., _PANEL_PLACES], axis=-1)
+    current = np.median(candidates[..., _CURRENT_PLACES], axis=-1)
+    share = np.interp(feature(windows, "shift_share"), _SHIFT_SHARES, _CURRENT_SHARES)
+    return of_all + share * (current - of_all)
 
 
 def _towards_new_level(windows: Windows, usual: Floats) -> tuple[Floats, Floats]:

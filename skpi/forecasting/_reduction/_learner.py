@@ -11,14 +11,13 @@ from sklearn.base import BaseEstimator, RegressorMixin
 
 from skpi import _trees
 from skpi._core._saving import Versioned
-from skpi._core._threads import single_threaded_blas, thread_budget
+from skpi._core._threads import thread_budget
 from skpi._core._typing import Floats
 from skpi._features._encoding import CategoryCodes
 from skpi.distributions import Distribution, Normal
 from skpi.forecasting._reduction._baseline import MEAN_ABSOLUTE_NORMAL
+from skpi.forecasting._reduction._blend import robust_ridge
 
-_SMALL_ERROR = 0.6  # units. The ridge's loss is squared below it, absolute above
-_REWEIGHTINGS = 5
 _QUICK = {
     "feature_fraction": 0.25,
     "max_bin": 63,
@@ -74,7 +73,7 @@ class WindowBooster(Versioned, RegressorMixin, BaseEstimator):
         weights = np.ones(len(y)) if sample_weight is None else sample_weight
         weights = weights / weights.mean()
         self.coder_ = CategoryCodes(X)
-        self.coef_ = _robust_ridge(self._linear(X), y, weights, self.penalty)
+        self.coef_ = robust_ridge(self._linear(X), y, weights, self.penalty)
         tables = [(X, y)] if held_out is None else [(X, y), held_out]
         codes = [self.coder_(rows) for rows, _ in tables]
         left = [target - self._blend(rows) for rows, target in tables]
@@ -131,15 +130,3 @@ class WindowBooster(Versioned, RegressorMixin, BaseEstimator):
         stop = [lightgbm.early_stopping(_PATIENCE, verbose=False)] if checks else []
         settings = settings | {"num_threads": thread_budget()}
         return lightgbm.train(settings, data, n_trees, checks, callbacks=[*stop])
-
-
-def _robust_ridge(X: Floats, y: Floats, weights: Floats, penalty: float) -> Floats:
-    """Minimise a Huber loss by reweighting, from coefficients of 0."""
-    coefficients: Floats = np.zeros(X.shape[1])
-    with single_threaded_blas():
-        for _ in range(_REWEIGHTINGS):
-            sizes = np.maximum(np.abs(y - X @ coefficients), _SMALL_ERROR)
-            weighted = X.T * (weights / sizes)
-            gram = weighted @ X + penalty * np.eye(X.shape[1])
-            coefficients = np.linalg.solve(gram, weighted @ y)
-    return coefficients

@@ -21,9 +21,11 @@ from skpi.forecasting._baseline_errors import BaselineErrors
 from skpi.forecasting._model import Traits, feed_back
 from skpi.forecasting._reduction._base import RegressorModel
 from skpi.forecasting._reduction._baseline import Baseline
+from skpi.forecasting._reduction._blend import ridge_penalty, robust_ridge
 from skpi.forecasting._reduction._calibration import OwnQuantiles, StepCalibration
 from skpi.forecasting._reduction._design import explaining_holes
 from skpi.forecasting._reduction._regressors import has_distribution
+from skpi.forecasting._reduction._window_columns import FORECAST_COLUMNS
 from skpi.forecasting._reduction._window_table import LARGEST_ERROR, WindowTable
 from skpi.forecasting._reduction._window_training import Trainer
 from skpi.forecasting._sampling import (
@@ -38,7 +40,12 @@ from skpi.forecasting._sampling import (
 from skpi.panel._panel import Panel, evenly_spaced
 
 _GROWTH_ORIGINS, _GROWTH_ROWS, _CALIBRATION_ROWS = 1_500, 6_000, 20_000
+_BLEND_ORIGINS, _BLEND_ROWS = 10_000, 20_000  # ample for some forty shares
 _ROWS_AT_ONCE = 200_000  # about 100 MB of features
+_UNCHECKED = (
+    "The history is too short to calibrate on, so the intervals are cautious and "
+    "unchecked. Give about three horizons of history."
+)
 
 
 class WindowModel(RegressorModel):
@@ -61,12 +68,16 @@ class WindowModel(RegressorModel):
         self.lags_ = self.design.lag_features.lags
         self.differences_ = self.table.differences.lags
         self._learn_growth()
+        if own.estimator is not None:  # the default learner blends for itself
+            self._learn_blend()
         self.train_on_any_text()
         self.note_short(
             panel.lengths <= max(self.context.season_length, 3),
             "are very short, so lean on what other series teach",
         )
         self._follow_the_panel()
+        if not (self.early or self._is_uncalibrated):
+            self.notes = [*self.notes, _UNCHECKED]
 
     def train(self) -> None:
         trainer = self._trainer()
@@ -137,6 +148,18 @@ class WindowModel(RegressorModel):
             evidence = n_independent(panel, len(panel.values), n_steps)
             growth = self.table.growth.refined(rows.errors, rows.steps, evidence)
             self.table = replace(self.table, growth=growth)
+
+    def _learn_blend(self) -> None:
+        """Leave out the latest values, since they are to calibrate the result."""
+        panel, n_steps, rng = self.panel, self.n_models, np.random.default_rng(0)
+        origins = training_origins(panel, n_steps, _BLEND_ORIGINS, rng)
+        if len(origins):
+            steps = draw_steps(len(origins), n_steps, _BLEND_ROWS, rng)
+            rows = self.table.examples(panel, origins, steps)
+            weights = rows.weights / rows.weights.mean() * (rows.ages >= self._n_latest)
+            forecasts = rows.X[FORECAST_COLUMNS].to_numpy(float)
+            blend = robust_ridge(forecasts, rows.y, weights, ridge_penalty(n_steps))
+            self.table = replace(self.table, blend=blend)
 
     def _follow_the_panel(self) -> None:
         reader, n_steps = self.table.reader, self.n_calibrated

@@ -63,6 +63,7 @@ class WindowTable(Versioned):
     changing: list[Any]
     n_leads: int
     growth: Growth = field(default_factory=Growth)
+    blend: Floats = field(default_factory=lambda: np.zeros(len(FORECAST_COLUMNS)))
 
     @classmethod
     def of(
@@ -106,7 +107,9 @@ class WindowTable(Versioned):
             for block in self.reader.blocks(panel, origins, steps):
                 windows, places = block.windows, block.places
                 growth = self.growth(block.steps)
-                parts[:, places], forecasts = robust_baseline(windows, growth)
+                parts[:, places], forecasts = robust_baseline(
+                    windows, growth, self.blend
+                )
                 columns[:, places] = np.vstack(
                     [
                         np.moveaxis(part, 2, 0)

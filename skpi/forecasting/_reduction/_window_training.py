@@ -12,6 +12,7 @@ from skpi._features._windows._reader import warm_up
 from skpi._inner._fitting import fit_model, predict_model
 from skpi.calibration._shares import SHARES, best_share
 from skpi.forecasting._hindcasts import too_short
+from skpi.forecasting._reduction._blend import ridge_penalty
 from skpi.forecasting._reduction._design import explaining_holes
 from skpi.forecasting._reduction._learner import WindowBooster
 from skpi.forecasting._reduction._regressors import (
@@ -35,7 +36,6 @@ _ROWS_OF_DEFAULT_LEARNER, _ROWS_OF_ONE_REGRESSOR = 40_000, 20_000
 _ROWS_OF_ALL_STEPS = 400_000  # also the most that are built at once: 200 MB
 _FEWEST_ORIGINS_A_STEP = 2_000
 _ROWS_A_TREE = 60  # few held-out rows would favour a large model by chance
-_PENALTY = 300  # times the root of the horizon, since rows of many steps overlap
 
 
 class Fit(NamedTuple):
@@ -157,7 +157,7 @@ class Trainer:
             return rows.X, rows.y, rows.weights * recency(rows.ages, self.n_steps)
 
         linear = [*FORECAST_COLUMNS, *self.table.lead_columns(self.panel)]
-        learner = WindowBooster(linear, _PENALTY * np.sqrt(self.n_steps))
+        learner = WindowBooster(linear, ridge_penalty(self.n_steps))
         learner.n_trees = min(learner.n_trees, len(examples.y) // _ROWS_A_TREE + 1)
         learner.n_spread_trees = min(learner.n_spread_trees, learner.n_trees // 3 + 1)
         if parts is None:  # with nothing to choose a size on, the least is safest
