@@ -21,12 +21,13 @@ def to_pandas(data: Any) -> pd.DataFrame | None:
 
 
 def holds_plain_numbers(frame: pd.DataFrame) -> bool:
-    return all(isinstance(d, np.dtype) and d.kind in "fiu" for d in frame.dtypes)
+    kinds = frame.dtypes.to_numpy()
+    return all(isinstance(each, np.dtype) and each.kind in "fiu" for each in kinds)
 
 
 def library_of(data: Any) -> str:
     """Name the frame library of `data`. Arrays count as pandas."""
-    if not is_into_dataframe(data):
+    if isinstance(data, pd.DataFrame) or not is_into_dataframe(data):
         return "pandas"
     return nw.from_native(data, eager_only=True).implementation.name.lower()
 

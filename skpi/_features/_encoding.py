@@ -108,14 +108,14 @@ class CategoryCodes(Versioned):
         return {position: len(known) for position, known in self.categories.items()}
 
     def __call__(self, X: Any) -> Floats:
-        frame = as_frame(X)
-        if not self.categories and holds_plain_numbers(frame):
-            return frame.to_numpy(float, copy=True)
-        frame = frame.copy(deep=False)
+        is_numeric = isinstance(X, pd.DataFrame) and not self.categories
+        if is_numeric and holds_plain_numbers(X):
+            return X.to_numpy(float, copy=True)
+        frame = as_frame(X).copy(deep=False)
         for position, known in self.categories.items():
             column = frame.iloc[:, position].astype(object)
             frame.isetitem(position, known.get_indexer(column))
-        return frame.to_numpy(float, na_value=np.nan)
+        return frame.to_numpy(float, copy=True, na_value=np.nan)
 
 
 def as_frame(X: Any) -> pd.DataFrame:
