@@ -77,11 +77,11 @@ class Adaptation(Versioned):
             rows.outputs + self.corrections(rows), rows.forecasts
         ).quantiles
         errors = examples.targets[picked] - quantiles[:, MEDIAN]
-        data = lightgbm.Dataset(
+        data = _trees.dataset(
             rows.for_trees(),
             errors / error_unit(quantiles)[:, 0],
-            weight=weights[picked] / weights[picked].mean(),
-            categorical_feature=categorical,
+            weights[picked] / weights[picked].mean(),
+            categorical,
         )
         trees = lightgbm.train(_TREES | {"num_threads": thread_budget()}, data)
         return replace(self, trees=trees)

@@ -123,9 +123,7 @@ class WindowBooster(Versioned, RegressorMixin, BaseEstimator):
     ) -> lightgbm.Booster:
         """Train on the first table, and stop early on any other."""
         text = list(self.coder_.categories)
-        data = lightgbm.Dataset(
-            tables[0], targets[0], weight=weights, categorical_feature=text
-        )
+        data = _trees.dataset(tables[0], targets[0], weights, text)
         checks = list(map(data.create_valid, tables[1:], targets[1:]))
         stop = [lightgbm.early_stopping(_PATIENCE, verbose=False)] if checks else []
         settings = settings | {"num_threads": thread_budget()}

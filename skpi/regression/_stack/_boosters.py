@@ -33,10 +33,9 @@ class FoldBoosters(Versioned):
     def fit_predict(self, X: Floats, y: Floats, weights: Floats) -> Floats:
         rows = np.arange(len(y))
         folds = [(rows[rows % N_FOLDS != k], rows[k::N_FOLDS]) for k in range(N_FOLDS)]
-        categorical = self.categorical
         result: Any = lightgbm.cv(
             _SHARED | self.params | {"num_threads": thread_budget()},
-            lightgbm.Dataset(X, y, weight=weights, categorical_feature=categorical),
+            _trees.dataset(X, y, weights, self.categorical),
             folds=folds,
             callbacks=[lightgbm.early_stopping(_PATIENCE, verbose=False)],
             return_cvbooster=True,
