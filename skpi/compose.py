@@ -144,6 +144,14 @@ class Pipeline(Versioned, pipeline.Pipeline):
         forecaster, X = unwrap_forecaster(self, X)
         return forecaster.forecast(horizon, X, series=series)
 
+    @available_if(_offers("explain"))
+    def explain(
+        self, horizon: int | None = None, X: Any = None, *, series: Any = None
+    ) -> Any:
+        """Transform X, if given, and explain by the columns that the last step sees."""
+        forecaster, X = unwrap_forecaster(self, X)
+        return forecaster.explain(horizon, X, series=series)
+
     @available_if(_offers("update"))
     def update(self, X: Any, y: Any = None) -> "Pipeline":
         """Transform new observations and pass them to the last step."""

@@ -1,7 +1,7 @@
 """Columns that mark holidays, and the days before and after them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -35,6 +35,7 @@ class Holidays(Versioned):
     units: Ints
     columns: Ints
     last_year: int | None
+    last_tick: int | None = None
 
     @classmethod
     def fit(cls, given: Any, panel: Panel, notes: list[str]) -> Self:
@@ -83,7 +84,13 @@ class Holidays(Versioned):
         rows = pd.Index(units).get_indexer(self.units)
         flags = np.zeros((len(units), len(self.names)), dtype=np.float32)
         np.add.at(flags, (rows[rows >= 0], self.columns[rows >= 0]), 1)
-        return flags[unit_of[places]]
+        flags = flags[unit_of[places]]
+        if self.last_tick is not None:
+            flags[ticks > self.last_tick] = 0
+        return flags
+
+    def ordinary_after(self, tick: int) -> Self:
+        return replace(self, last_tick=tick)
 
 
 def _is_daily(calendar: Calendar) -> bool:

@@ -22,6 +22,7 @@ from skpi.forecasting._lateness import most_missed
 from skpi.forecasting._launches._forecasts import forecast_launches, young_series
 from skpi.forecasting._model import Model, Traits
 from skpi.forecasting._requests import Request
+from skpi.forecasting._usual import with_usual_features
 from skpi.panel._panel import Panel
 
 
@@ -85,6 +86,7 @@ def _parts(
         own = request.take(series)
         horizon = own.horizon + int(own.n_missed.max())
         panel, origins = with_future(model, own.panel, own.later, horizon)
+        panel = with_usual_features(model, panel, origins, request.usual)
         if kind in ("new", "young"):
             n_before = own.n_skipped if kind == "new" else None
             alike = forecast_launches(model, panel, origins, horizon, n_before)

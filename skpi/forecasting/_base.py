@@ -20,10 +20,8 @@ from skpi._core._typing import Bounds, Ints, Seed
 from skpi._forecast._forecast import Forecast
 from skpi.distributions import Distribution
 from skpi.forecasting._assembly import assemble_forecast, predict_rows
-from skpi.forecasting._lateness import (
-    ended_notes,
-    missed_steps,
-)
+from skpi.forecasting._explanation import explain_forecast
+from skpi.forecasting._lateness import ended_notes, missed_steps
 from skpi.forecasting._model import Context, Model
 from skpi.forecasting._notes import input_notes, update_notes
 from skpi.forecasting._requests import request_rows, request_steps
@@ -144,12 +142,39 @@ class Forecaster(DistributionEstimator):
             Only these, as for `Forecast.select`.
         """
         model = model_of(self)
-        if hasattr(horizon, "columns"):
-            raise TypeError("The first argument is the horizon; pass a frame as X=.")
         request = request_steps(model, model.panel, horizon, X, series)
         forecast = assemble_forecast(model, request)
         warn_once(request.notes)
         return forecast
+
+    @keeps_filters
+    def explain(
+        self, horizon: int | None = None, X: Any = None, *, series: Any = None
+    ) -> Any:
+        """Say why each forecast is what it is.
+
+        The baseline is the forecast with no holiday ahead, and every changing feature
+        as usual: a flag at 0, a number at its series' median, a category at its
+        commonest. Each feature's column is what its own values add to that, with joint
+        effects shared as Shapley values. This describes the model, and proves no cause.
+
+        Parameters
+        ----------
+        horizon, X, series
+            As for `forecast`.
+
+        Returns
+        -------
+        frame
+            Ids, time, `baseline`, a column for each changing feature, `holidays` if the
+            model has them, and `mean`, which they add up to.
+            `skpi.plotting.ExplanationDisplay` draws it.
+        """
+        model = model_of(self)
+        request = request_steps(model, model.panel, horizon, X, series)
+        frame = explain_forecast(model, request)
+        warn_once(request.notes)
+        return model.context.schema.native(frame)
 
     @keeps_filters
     def update(self, X: Any, y: ArrayLike | None = None) -> Self:

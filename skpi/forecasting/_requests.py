@@ -1,5 +1,6 @@
 """From what a user asks about to the series and steps to predict."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -45,6 +46,8 @@ class Request:
         That of the whole panel, of which these series may be part.
     notes : list of str
         Sentences for the call's one warning.
+    usual : list of names
+        Features to take at their usual values, whatever X says.
     """
 
     panel: Panel
@@ -54,6 +57,7 @@ class Request:
     is_new: Bools
     first_tick: int
     notes: list[str] = field(default_factory=list)
+    usual: Sequence[Any] = ()
 
     def take(self, series: Ints) -> Self:
         if len(series) == len(self.panel):
@@ -118,6 +122,8 @@ def request_steps(
     `last_tick` is given for a part of a larger panel. With `is_partial`, X may lack
     steps, and the request may come out empty.
     """
+    if hasattr(horizon, "columns"):
+        raise TypeError("The first argument is the horizon; pass a frame as X=.")
     last_tick = panel.ends.max() if last_tick is None else last_tick
     rows = None if X is None else read_future(model, X)
     panel, is_new = _with_unknown(model, panel, rows, last_tick)

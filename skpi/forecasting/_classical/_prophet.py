@@ -1,9 +1,10 @@
 """Prophet, one model a series."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -57,6 +58,15 @@ class ProphetModel(PerSeriesModel):
         if params.get("growth") == "logistic":
             self.limit_names = self._limit_names()
         return partial(fit_prophet, params, added)
+
+    def ordinary_after(self, tick: int) -> Self:
+        """Prophet reads no past holiday in a forecast, so the tick does not matter."""
+        own = self.forecaster
+        if own.holidays is None and "holidays" not in (own.prophet_params or {}):
+            return self
+        model = copy(self)
+        model.fits = [fit and replace(fit, counts_holidays=False) for fit in self.fits]
+        return model
 
     def _seasonalities(self) -> tuple[dict[str, Any], list[tuple[float, int]]]:
         """Return switches for Prophet's own seasonalities, and any that it lacks."""

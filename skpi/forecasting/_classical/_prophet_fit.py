@@ -30,6 +30,7 @@ class ProphetFit(Versioned):
 
     json: str
     n_steps: int
+    counts_holidays: bool = True
 
     @cached
     def _cached_prophet(self) -> Any:
@@ -40,7 +41,12 @@ class ProphetFit(Versioned):
         slots = np.arange(at.min() + 1, at.max() + horizon + 1)
         without_draws = copy(self._cached_prophet)
         without_draws.uncertainty_samples = 0
-        curve = without_draws.predict(_frame(series, slots))["yhat"].to_numpy()
+        parts = without_draws.predict(_frame(series, slots))
+        curve = parts["yhat"].to_numpy()
+        if not self.counts_holidays and "holidays" in parts:
+            multiplies = "holidays" in without_draws.component_modes["multiplicative"]
+            effects = parts["holidays"] * (parts["trend"] if multiplies else 1)
+            curve = curve - effects.to_numpy()
         return curve[(at - at.min())[:, None] + np.arange(horizon)]
 
     def distribution(self, series: OneSeries, at: Ints, horizon: int) -> Distribution:
