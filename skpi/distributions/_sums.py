@@ -70,6 +70,7 @@ def draw_totals(
     others = (1 - 1 / np.bincount(group))[:, None]
     spread = totals.std(axis=1, keepdims=True)
     spread *= np.sqrt(others * len(group) * shared_variance)
+    spread *= np.sqrt(1 - 2 / _FREEDOM)  # which gives the t a variance of 1
     errors = spread * rng.standard_t(_FREEDOM, totals.shape)
     drawn = totals.mean(axis=1, keepdims=True)
     centre = drawn + others * (means[:, None] - drawn)
