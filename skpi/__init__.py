@@ -25,7 +25,12 @@ from skpi.forecasting import (
     STLForecaster,
     TrendForecaster,
 )
-from skpi.model_selection import RollingOriginSplit, backtest, interval_scorer
+from skpi.model_selection import (
+    RollingOriginSplit,
+    backtest,
+    interval_scorer,
+    permutation_importance,
+)
 from skpi.regression import (
     ConformalRegressor,
     IntervalRegressor,
@@ -70,6 +75,7 @@ __all__ = [
     "interval_scorer",
     "make_pipeline",
     "metrics",
+    "permutation_importance",
     "plotting",
     "predict_distribution",
     "predict_interval",

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skpi._core._arguments import check_fraction, draw_seed
+from skpi._core._html import element, table
 from skpi._core._limits import check_n_paths, check_size
 from skpi._core._notes import warn_once
 from skpi._core._typing import Floats, Ints, Seed
 from skpi._forecast._band import simultaneous_band
-from skpi._forecast._chart import fan_chart
+from skpi._forecast._chart import fan_chart, small_chart
 from skpi._forecast._concat import concatenate
 from skpi._forecast._factors import read_factors
 from skpi._forecast._joint import Joint
@@ -125,7 +126,7 @@ class Forecast(Distribution):
         return values.T
 
     def sample(self, n: int, random_state: Seed = None) -> Floats:
-        """Draw `n` joint paths; the same as `paths`."""
+        """Draw `n` joint paths; the same as `paths(n, random_state)`."""
         return self.paths(n, random_state)
 
     def select(self, series: Any) -> "Forecast":
@@ -246,11 +247,17 @@ class Forecast(Distribution):
         return Forecast(summed)
 
     def sum(self, by: Any = None) -> "Forecast":
-        """Add up all steps of all series, or of each group, as `sum_over_series`'s."""
+        """Add up all steps of all series, or of each `by` of `sum_over_series`."""
         return self.sum_over_series(by).sum_over_time()
 
     def cumsum(self, *, n_paths: int | None = None) -> "Forecast":
-        """Return each series' running total from step 1: demand over a lead time."""
+        """Return each series' running total from step 1: demand over a lead time.
+
+        Parameters
+        ----------
+        n_paths : int, optional
+            The paths behind the totals' quantiles.
+        """
         return Forecast(_with_paths(self._joint, n_paths).accumulated())
 
     def band(self, coverage: float = 0.9, *, n_paths: int | None = None) -> Floats:
@@ -277,6 +284,7 @@ class Forecast(Distribution):
         series: Any = None,
         history: int | None = None,
         n_paths: int = 0,
+        actual: Any = None,
         ax: Any = None,
     ) -> Any:
         """Draw a fan chart, or a grid of them for a panel. Needs the `plot` extra.
@@ -290,13 +298,17 @@ class Forecast(Distribution):
             Past steps to show. By default four horizons, and at least 24.
         n_paths : int, default=0
             Sample paths to draw over the fan.
+        actual : frame or Series, optional
+            Values that came later, to draw over the fan. For totals, add them up first.
         ax : matplotlib Axes or a list of them, optional
 
         Returns
         -------
         skpi.plotting.ForecastDisplay
         """
-        return fan_chart(self._joint, coverage, series, history, n_paths).plot(ax=ax)
+        return fan_chart(self._joint, coverage, series, history, n_paths, actual).plot(
+            ax=ax
+        )
 
     @staticmethod
     def concat(
@@ -319,6 +331,13 @@ class Forecast(Distribution):
         if not parts or not all(isinstance(part, Forecast) for part in parts):
             raise TypeError("forecasts must be a list or mapping of Forecast objects.")
         return Forecast(concatenate(list(map(all_rows_of, parts)), names))
+
+    def _html_of(self, rows: Ints, columns: dict[str, Floats]) -> str:
+        labels = self._joint.labels
+        first = labels.take(np.arange(labels.future.series[rows[-1]] + 1))
+        chart = small_chart(self._joint) if len(columns) > 1 else ""
+        frame = first.frame({})[: len(rows)].assign(**columns)
+        return element("strong", repr(self).strip("<>")) + chart + table(frame)
 
     def _at(self, z: Floats) -> Floats:
         return at_scores(self._joint.marginals, z)

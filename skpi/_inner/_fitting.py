@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from lightgbm import LGBMRegressor
+from lightgbm import Booster, LGBMRegressor
 from scipy import sparse
 from sklearn import config_context
 from sklearn.base import BaseEstimator, RegressorMixin
@@ -56,7 +56,7 @@ class DefaultBooster(Versioned, RegressorMixin, BaseEstimator):
         needs_positive = params.get("objective") in {"gamma", "poisson", "tweedie"}
         self.center_ = 0.0 if needs_positive else float(y.mean())
         self.scale_ = float(np.abs(y - self.center_).mean())
-        self.model_ = None
+        self.model_, self.n_features_in_ = None, np.shape(X)[1]
         if self.scale_ > 0:
             model = LGBMRegressor(random_state=self.random_state, **params)
             target = (y - self.center_) / self.scale_
@@ -68,11 +68,23 @@ class DefaultBooster(Versioned, RegressorMixin, BaseEstimator):
             return np.full(np.shape(X)[0], self.center_)
         return self.center_ + self.scale_ * predict_model(self.model_, _numbered(X))
 
+    @property
+    def feature_importances_(self) -> Floats:
+        """Each column's share of the trees' gain, in the order of the columns."""
+        if self.model_ is None:
+            return np.zeros(self.n_features_in_)
+        return gain_shares(self.model_.booster_)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         tags.input_tags.sparse = True
         return tags
+
+
+def gain_shares(booster: Booster) -> Floats:
+    gains = booster.feature_importance("gain")
+    return gains / (gains.sum() or 1)
 
 
 def seeded_clone(estimator: Any, seed: int) -> Any:

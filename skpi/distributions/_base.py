@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
+import skpi._core._html as html
 from skpi._core._arguments import check_fractions, draw_seed
 from skpi._core._frames import from_pandas
 from skpi._core._limits import VALUES_PER_BLOCK, check_n_paths, check_size
@@ -230,6 +231,20 @@ class Distribution(Versioned, ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} distribution of {len(self):,} rows>"
+
+    def _repr_html_(self) -> str:
+        rows = np.arange(min(len(self), html.ROWS_IN_A_VIEW))
+        first, notes = self._take(rows), html.rows_shown(len(rows), len(self))
+        try:
+            columns = first._columns((0.8, 0.95), None)
+        except ValueError as error:  # such as too few calibration rows
+            columns, notes = {"mean": first.mean}, [*notes, str(error)]
+        return html.notebook_view(self._html_of(rows, columns), html.paragraphs(notes))
+
+    def _html_of(self, rows: Ints, columns: dict[str, Floats]) -> str:
+        index = None if self._index is None else self._index[rows]
+        heading = html.element("strong", f"Distribution of {len(self):,} rows")
+        return heading + html.table(pd.DataFrame(columns, index), index=True)
 
     def _one_a_row(self, given: ArrayLike, name: str) -> Floats:
         values = np.asarray(given, dtype=float)

@@ -1,8 +1,15 @@
 """Splitting by time, scoring intervals, and backtests."""
 
 from skpi.model_selection._backtest import backtest
+from skpi.model_selection._importance import permutation_importance
 from skpi.model_selection._result import BacktestResult
 from skpi.model_selection._scorer import interval_scorer
 from skpi.model_selection._split import RollingOriginSplit
 
-__all__ = ["BacktestResult", "RollingOriginSplit", "backtest", "interval_scorer"]
+__all__ = [
+    "BacktestResult",
+    "RollingOriginSplit",
+    "backtest",
+    "interval_scorer",
+    "permutation_importance",
+]

@@ -110,13 +110,15 @@ def backtest(
     windows = _windows(cv, replay, is_common * (settings["horizon"] or horizon or 0))
     runs = _runs_between_fits(windows, refit)
     tasks = [(n, _reaching(m, horizon), run) for n, m in models.items() for run in runs]
-    frames = run_tasks(
+    by_task = run_tasks(
         replay.run, tasks, n_jobs=n_jobs, label="Backtesting", progress=progress
     )
     benchmark_name = None if benchmark is None else BENCHMARK
     by_end = getattr(cv, "align", None) == "end" or rows.times is None
     warn_once(notes := _left_out(windows, replay, by_end))
-    return BacktestResult(frames, rows.schema, levels, benchmark_name, notes)
+    parts = [scored for task in by_task for scored in task]
+    frames, segments = [part.rows for part in parts], [part.segments for part in parts]
+    return BacktestResult(frames, rows.schema, levels, benchmark_name, notes, segments)
 
 
 def _check_same_meaning(models: dict[str, Any]) -> None:

@@ -1,8 +1,8 @@
 """Fitting, updating and forecasting at the origins of a backtest."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,18 @@ from skpi.panel._rows import Rows
 from skpi.panel._schema import labelled_frame
 
 
+class Scored(NamedTuple):
+    """Forecasts beside actual values, and the user's other columns for those rows."""
+
+    rows: pd.DataFrame
+    segments: pd.DataFrame
+
+    @classmethod
+    def joined(cls, parts: Sequence["Scored"]) -> "Scored":
+        frames = zip(*parts, strict=True)
+        return cls(*(pd.concat(each, ignore_index=True) for each in frames))
+
+
 @dataclass(frozen=True)
 class Replay:
     """A user's data, ready to be revealed to a forecaster one origin at a time."""
@@ -40,9 +52,9 @@ class Replay:
 
     def run(
         self, name: str, model: Any, folds: list[tuple[int, Window]]
-    ) -> pd.DataFrame:
+    ) -> list[Scored]:
         """Fit at the first origin, update at the others, and forecast from each."""
-        frames, seen = [], None
+        parts, seen = [], None
         for fold, (train, test, _) in folds:
             if seen is None:
                 model.fit(*self._data(train))
@@ -53,11 +65,11 @@ class Replay:
             seen = train
             if not (test & ~np.isnan(self.rows.y)).any():
                 continue
-            frame = self._forecast(model, train, test)
-            frame.insert(0, "fold", fold)
-            frame.insert(0, "model", name)
-            frames.append(frame)
-        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+            scored = self._forecast(model, train, test)
+            scored.rows.insert(0, "fold", fold)
+            scored.rows.insert(0, "model", name)
+            parts.append(scored)
+        return parts
 
     def _is_known(self, train: Bools) -> Bools:
         series = self.rows.series
@@ -68,7 +80,7 @@ class Replay:
         y = self.rows.y[marked] if self.target_is_apart else None
         return take_rows(X, self.rows.source[marked]), y
 
-    def _forecast(self, model: Any, train: Bools, test: Bools) -> pd.DataFrame:
+    def _forecast(self, model: Any, train: Bools, test: Bools) -> Scored:
         rows, ticks = self.rows, self.ticks
         observed = ~np.isnan(rows.y)
         ends = latest_ticks(rows, ticks, train & observed)
@@ -88,11 +100,12 @@ class Replay:
         times = ticks[scored] if rows.times is None else rows.times[rows.moment[scored]]
         ids = rows.ids[rows.series[scored]]
         labels = rows.schema.frame(ids, times, {"step": shown_steps[scored]})
-        return self._beside_actuals(labels, rows.y[scored], distribution)
+        frame = self._beside_actuals(labels, rows.y[scored], distribution)
+        return Scored(frame, rows.other_columns.iloc[scored])
 
     def _forecast_totals(
         self, model: Any, X: Any, test: Bools, steps: Ints, shown_steps: Ints
-    ) -> pd.DataFrame:
+    ) -> Scored:
         """Score totals of all series, and where one has ended, those of the others."""
         rows, observed = self.rows, ~np.isnan(self.rows.y)
         forecaster, X = unwrap_forecaster(model, X)
@@ -102,19 +115,19 @@ class Replay:
         last_needed = latest_ticks(rows, self.ticks - shown_steps + horizon, test)
         lasting = tested[ends[tested] >= last_needed[tested]]
         choices = [tested, lasting] if 0 < len(lasting) < len(tested) else [tested]
-        frames = []
+        parts = []
         # Where rows are steps, only X can label them, so it must have them all.
         for series in choices if inner.panel.stamps is None else choices[-1:]:
             request = request_steps(
                 inner, inner.panel, horizon, X, rows.ids[series], is_partial=True
             )
             joint = all_rows_of(assemble_forecast(inner, request))
-            frames.append(self._score_totals(_with_all_features(joint), test, steps))
-        scored = pd.concat(frames, ignore_index=True)
-        labels = scored.columns[: scored.columns.get_loc("step")]
-        return scored.drop_duplicates(list(labels))
+            parts.append(self._score_totals(_with_all_features(joint), test, steps))
+        frame, segments = Scored.joined(parts)
+        is_first = ~frame.duplicated(frame.columns[: frame.columns.get_loc("step")])
+        return Scored(frame[is_first].copy(), segments[is_first])
 
-    def _score_totals(self, joint: Joint, test: Bools, steps: Ints) -> pd.DataFrame:
+    def _score_totals(self, joint: Joint, test: Bools, steps: Ints) -> Scored:
         assert self.totals is not None
         series = joint.labels.ids.get_indexer(self.rows.ids)[self.rows.series]
         test, actuals = test & (series >= 0), np.full(len(joint.marginals), np.nan)
@@ -127,8 +140,11 @@ class Replay:
             actual = self.totals(outcome).mean
         known, labels = np.flatnonzero(~np.isnan(actual)), joint_of(total).labels
         frame = replace(labels, shown=[LEVEL] * labels.is_hierarchy).frame({})
-        return self._beside_actuals(
-            frame.iloc[known], actual[known], subset(total, known)
+        return Scored(
+            self._beside_actuals(
+                frame.iloc[known], actual[known], subset(total, known)
+            ),
+            labels.attributes.iloc[labels.future.series[known]],
         )
 
     def _beside_actuals(

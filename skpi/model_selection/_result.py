@@ -1,23 +1,24 @@
 """The outcome of a backtest, and its scores."""
 
 from collections.abc import Sequence
-from html import escape
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from skpi._core._arguments import check_choice
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
-from skpi.distributions._frame import bound_names
-from skpi.metrics._interval import covered_by_row, winkler_by_row
+from skpi.model_selection._report import notebook_view, report_page
+from skpi.model_selection._scores import ScoredRows
 from skpi.panel._schema import Schema
-from skpi.plotting import CoverageDisplay, StepDisplay
+from skpi.plotting import CoverageDisplay, SegmentDisplay, StepDisplay
 
 
 class BacktestResult(Versioned):
     """Forecasts beside actual values. It prints `summary()`, and what was left out.
+
+    Get one from `backtest`.
 
     Attributes
     ----------
@@ -27,6 +28,7 @@ class BacktestResult(Versioned):
     """
 
     _notes: Sequence[str] = ()
+    _segments: pd.DataFrame | None = None
 
     def __init__(
         self,
@@ -35,29 +37,33 @@ class BacktestResult(Versioned):
         coverage: Floats,
         benchmark: str | None,
         notes: Sequence[str] = (),
+        segments: Sequence[pd.DataFrame] = (),
     ) -> None:
+        if not sum(map(len, frames)):
+            raise ValueError(
+                "No forecast had a whole actual value to be scored against."
+            )
         self._notes = list(notes)
         self._rows = pd.concat(frames, ignore_index=True)
+        self._segments = pd.concat(segments, ignore_index=True) if segments else None
         has_own_ids = all(name in self._rows for name in schema.id_cols)
         self._schema = schema if has_own_ids else schema.with_one_id_col()  # totals
         self._coverage = coverage
         self._benchmark = benchmark
-        if self._rows.empty:
-            raise ValueError(
-                "No forecast had a whole actual value to be scored against."
-            )
 
     @property
     def forecasts(self) -> Any:
         return self._schema.native(self._rows.copy())
 
-    def summary(self, by: str | None = None) -> pd.DataFrame:
+    def summary(self, by: Any = None) -> pd.DataFrame:
         """Score each model at each coverage.
 
         Parameters
         ----------
-        by : {"step", "series", "fold"}, optional
-            By default, all rows together.
+        by : "step", "series", "fold", a column's name, or a list of them, optional
+            Any id, time, static or feature column. By default, all rows together. A
+            column of over 20 fractional numbers is cut into fifths. One named as a
+            result is, such as "model", comes back with an underscore after it.
 
         Returns
         -------
@@ -68,32 +74,38 @@ class BacktestResult(Versioned):
             than two standard errors; mean `width` and `winkler` score; the Winkler
             `skill` against the benchmark; `crps`, `mae`, `rmse` and the count `n`.
         """
-        keys = ["model"]
-        if by is not None:
-            check_choice(by, "by", ("step", "series", "fold"))
-            keys += self._schema.id_cols if by == "series" else [by]
-        rows = self._rows
-        if keys[-1] not in rows:
-            rows = rows.assign(**{keys[-1]: str(self._schema.target_col)})
-        scores = [self._score(rows, keys, level) for level in self._coverage]
-        table = pd.concat(scores, ignore_index=True)
-        model_order = pd.factorize(table["model"])[0]
-        return table.iloc[np.argsort(model_order, kind="stable")].reset_index(drop=True)
+        return self._scored.summary(by)
 
     def plot_steps(
         self, coverage: float | None = None, *, ax: Any = None
     ) -> StepDisplay:
-        """Draw coverage and width by step, at one coverage: by default the highest."""
-        level = self._coverage.max() if coverage is None else coverage
-        table = self.summary("step")
-        if not np.isclose(self._coverage, level).any():
-            raise ValueError(
-                f"coverage must be one of those tested, {self._coverage.tolist()}."
-            )
-        return StepDisplay(table[np.isclose(table["nominal"], level)], level).plot(ax)
+        """Draw coverage and width by step.
+
+        Parameters
+        ----------
+        coverage : float, optional
+            One of those tested; by default the highest.
+        ax : list of two Axes, optional
+        """
+        return self._scored.step_display(coverage).plot(ax)
+
+    def plot_segments(
+        self, by: Any, coverage: float | None = None, *, ax: Any = None
+    ) -> SegmentDisplay:
+        """Draw each model's coverage in each segment.
+
+        Parameters
+        ----------
+        by : column name or list of names
+            As for `summary`.
+        coverage : float, optional
+            One of those tested; by default the highest.
+        ax : Axes, optional
+        """
+        return SegmentDisplay(self._scored.at_level(by, coverage)).plot(ax)
 
     def plot_coverage(self, *, ax: Any = None) -> CoverageDisplay:
-        """Draw each model's observed against nominal coverage."""
+        """Draw each model's observed against nominal coverage, on `ax` if given."""
         table = self.summary().sort_values("nominal", kind="stable")
         for name, rows in table.groupby("model", sort=False):
             display = CoverageDisplay(
@@ -102,61 +114,47 @@ class BacktestResult(Versioned):
             ax = display.plot(ax).ax_
         return display
 
+    def to_html(
+        self,
+        path: str | PathLike[str] | None = None,
+        *,
+        by: Any = None,
+        title: str | None = None,
+    ) -> str:
+        """Write a report to send to a colleague. Needs the `plot` extra.
+
+        It holds the verdict, coverage by step and by segment, and each model's worst
+        series against their actual values. It is one file, loads nothing, and runs no
+        script.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            The file to write.
+        by : column name or list of names, optional
+            A section for each, as for `summary`. By default the first three columns
+            that split the rows into 2 to 12 segments, and the series.
+        title : str, optional
+
+        Returns
+        -------
+        str
+            The page.
+        """
+        page = report_page(self._scored, self._notes, by, title)
+        if path is not None:
+            Path(path).write_text(page, encoding="utf-8")
+        return page
+
     def __repr__(self) -> str:
         table = self.summary().to_string(index=False, float_format="{:.4g}".format)
         return "\n".join([table, *self._notes])
 
     def _repr_html_(self) -> str:
-        table = self.summary().to_html(index=False, float_format="{:.4g}".format)
-        return table + "".join(f"<p>{escape(note)}</p>" for note in self._notes)
+        return notebook_view(self._scored, self._notes)
 
-    def _score(self, rows: pd.DataFrame, keys: list[Any], level: float) -> pd.DataFrame:
-        y = rows[self._schema.target_col].to_numpy()
-        bounds = rows[bound_names([level])].to_numpy()
-        by_row = pd.DataFrame(
-            {
-                "coverage": covered_by_row(y, bounds),
-                "width": bounds[:, 1] - bounds[:, 0],
-                "winkler": winkler_by_row(y, bounds, level),
-                "crps": rows["crps"],
-                "mae": (y - rows["mean"]).abs(),
-                "rmse": (y - rows["mean"]) ** 2,
-            }
+    @property
+    def _scored(self) -> ScoredRows:
+        return ScoredRows(
+            self._rows, self._segments, self._schema, self._coverage, self._benchmark
         )
-        group = rows.groupby(keys, sort=False).ngroup().to_numpy()
-        scores = by_row.groupby(group).mean()
-        error = self._standard_error(by_row["coverage"].to_numpy(), group, level)
-        gap = scores["coverage"] - level
-        verdict = np.select(
-            [gap < -2 * error, gap > 2 * error], ["too narrow", "too wide"], "holds"
-        )
-        scores.insert(0, "nominal", level)
-        scores.insert(2, "coverage_se", error)
-        scores.insert(3, "verdict", verdict)
-        scores = scores.assign(rmse=np.sqrt(scores["rmse"]), n=np.bincount(group))
-        labels = rows[keys].drop_duplicates().reset_index(drop=True)
-        table = pd.concat([labels, scores], axis=1)
-        table.insert(table.columns.get_loc("crps"), "skill", self._skill(table, keys))
-        return table
-
-    def _skill(self, table: pd.DataFrame, keys: list[Any]) -> pd.Series:
-        theirs = table["winkler"].where(table["model"] == self._benchmark)
-        by = [table[key] for key in keys[1:]] or np.zeros(len(table))
-        theirs = theirs.groupby(by).transform("max")
-        return 1 - table["winkler"] / np.where(theirs > 0, theirs, np.nan)
-
-    def _standard_error(self, covered: Floats, group: Any, level: float) -> Floats:
-        """Return the larger of the binomial error and Newey and West's over origins."""
-        counts, fold = np.bincount(group), self._rows["fold"].to_numpy()
-        n_folds, observed = fold.max() + 1, np.bincount(group, covered) / counts
-        deviations = np.zeros((len(counts), n_folds))
-        np.add.at(deviations, (group, fold), covered - observed[group])
-        times = self._rows[[self._schema.time_col, "fold"]].drop_duplicates()
-        folds_at_a_time = times[self._schema.time_col].value_counts().max()
-        overlap = min(folds_at_a_time, n_folds // 3 + 1)
-        variance = (deviations**2).sum(axis=1)
-        for lag in range(1, overlap):
-            covariance = (deviations[:, lag:] * deviations[:, :-lag]).sum(axis=1)
-            variance += 2 * (1 - lag / overlap) * covariance
-        clustered = variance * n_folds / max(n_folds - 1, 1) / counts**2
-        return np.sqrt(np.maximum(clustered, level * (1 - level) / counts))

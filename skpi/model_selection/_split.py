@@ -74,13 +74,22 @@ class RollingOriginSplit(Versioned, BaseCrossValidator):
         self.id_col, self.time_col, self.freq = id_col, time_col, freq
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
-        """Return the number of origins."""
+        """Return the number of origins. X, y and groups are ignored."""
         return self.n_splits
 
     def split(
         self, X: Any, y: Any = None, groups: Any = None
     ) -> Iterator[tuple[Ints, Ints]]:
-        """Yield the positions of training and test rows, earliest origin first."""
+        """Yield the positions of training and test rows, earliest origin first.
+
+        Parameters
+        ----------
+        X : frame, Series or array
+            The data, as for a forecaster's `fit`.
+        y : array of shape (n_rows,), optional
+        groups
+            Ignored.
+        """
         if self.gap and self.freq == ROWS:
             raise ValueError(
                 f'With freq="{ROWS}", test rows cannot show a forecaster that a gap '

@@ -21,7 +21,7 @@ class Schema(Versioned):
 
     `id_col` is a list where several columns name a series. `time_layout` is how text
     or whole numbers spelled the dates, and `id_level` the place of the ids in a
-    MultiIndex, where no name pointed to them.
+    MultiIndex, where no name pointed to them. `series_name` is that of a lone Series.
     """
 
     id_col: Any
@@ -33,6 +33,13 @@ class Schema(Versioned):
     dates: list[str]
     time_layout: str | None = None
     id_level: int | None = None
+    series_name: str | None = None
+
+    @property
+    def target_label(self) -> str:
+        """What charts call the target."""
+        is_default = self.target_col == DEFAULT_COLUMNS["target_col"]
+        return (self.series_name if is_default else None) or str(self.target_col)
 
     @property
     def id_cols(self) -> list[Any]:
@@ -114,6 +121,9 @@ def find_schema(frame: pd.DataFrame, X: Any, names: dict[str, Any]) -> Schema:
         has_times=time is not None,
         library=library_of(X),
         dates=date_columns(X),
+        series_name=X.name
+        if isinstance(X, pd.Series) and isinstance(X.name, str)
+        else None,
     )
 
 

@@ -7,11 +7,23 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skpi._core._arguments import check_fractions, percent
+from skpi._core._extras import import_extra
 from skpi.distributions import Distribution
 from skpi.metrics import coverage_score
-from skpi.plotting._canvas import GREY, make_axes, plain
+from skpi.metrics._groups import ERRORS_OF_DOUBT, binomial_error
+from skpi.plotting._canvas import (
+    GREY,
+    add_legend,
+    fitted,
+    format_amounts,
+    format_shares,
+    legend_label,
+    make_axes,
+)
 
 _NOMINAL = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
+_MARGIN = 0.02
+_MOST_BANDS = 3  # of standard errors; more would blur into one
 
 
 class CoverageDisplay:
@@ -54,33 +66,45 @@ class CoverageDisplay:
         name: str | None = None,
         ax: Any = None,
     ) -> Self:
-        """Draw a distribution's coverage of `y_true`, taking rows as independent."""
+        """Draw a distribution's coverage of `y_true`, taking rows as independent.
+
+        Parameters
+        ----------
+        y_true : array of shape (n_rows,)
+        distribution : Distribution
+        coverage : list of floats, optional
+            The nominal levels; by default ten, from 0.1 to 0.95.
+        name : str, optional
+            The label in the legend.
+        ax : Axes, optional
+        """
         nominal = np.atleast_1d(check_fractions(coverage, "coverage"))
         bounds = np.moveaxis(distribution.interval(nominal), 2, 0)
         observed = [coverage_score(y_true, interval) for interval in bounds]
-        error = np.sqrt(nominal * (1 - nominal) / len(distribution))
+        error = binomial_error(nominal, len(distribution))
         return cls(nominal, observed, error, name=name).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on `ax`, or on a new figure."""
-        (self.ax_,) = make_axes(ax, 1, 1, (4.8, 4.6))
+        (self.ax_,) = make_axes(ax, 1, 1, (5.4, 4.6))
         self.figure_ = self.ax_.figure
-        self.ax_.plot([0, 1], [0, 1], color=GREY, lw=1, ls="--")
-        bars = (
-            None if self.standard_error is None else 2 * np.asarray(self.standard_error)
-        )
-        label = None if self.name is None else _label(self.name)
+        # The diagonal is kept out of the limits, which close in on the points.
+        line = import_extra("matplotlib.lines", "plot").Line2D
+        self.ax_.add_artist(line([0, 1], [0, 1], color=GREY, lw=1, ls="--"))
+        error = self.standard_error
+        bars = None if error is None else ERRORS_OF_DOUBT * np.asarray(error)
+        label = None if self.name is None else legend_label(self.name)
         self.ax_.errorbar(
             self.nominal, self.observed, bars, marker="o", ms=4, capsize=2, label=label
         )
-        self.ax_.set(
-            xlabel="Nominal coverage",
-            ylabel="Observed coverage",
-            xlim=(0, 1),
-            ylim=(0, 1.02),
-        )
-        if label:
-            self.ax_.legend(frameon=False)
+        (left, bottom), (right, top) = self.ax_.dataLim.get_points()
+        across = max(left - _MARGIN, 0), min(right + _MARGIN, 1)
+        upwards = max(min(left, bottom) - _MARGIN, 0), min(max(right, top), 1) + _MARGIN
+        self.ax_.set(xlabel="Nominal coverage", xlim=across)
+        self.ax_.set(ylabel="Observed coverage", ylim=upwards)
+        format_shares(self.ax_.xaxis)
+        format_shares(self.ax_.yaxis)
+        add_legend([self.ax_], owns_figure=ax is None)
         return self
 
 
@@ -93,6 +117,8 @@ class StepDisplay:
         With the columns `model`, `step`, `coverage`, `coverage_se` and `width`.
     nominal : float
         The coverage claimed.
+    target : str, optional
+        The name of what is forecast.
 
     Attributes
     ----------
@@ -100,40 +126,39 @@ class StepDisplay:
     axes_ : list of two Axes
     """
 
-    def __init__(self, scores: pd.DataFrame, nominal: float) -> None:
+    target: str | None = None
+
+    def __init__(
+        self, scores: pd.DataFrame, nominal: float, *, target: str | None = None
+    ) -> None:
+        self.target = target
         self.scores = scores
         self.nominal = nominal
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw on two axes, or on a new figure."""
-        left, right = self.axes_ = make_axes(ax, 2, 2, (4.8, 3.4))
+        """Draw on the two axes of `ax`, or on a new figure."""
+        left, right = self.axes_ = make_axes(ax, 2, 2, (4.8, 3.8))
         self.figure_ = left.figure
         left.axhline(self.nominal, color=GREY, lw=1, ls="--")
-        for name, rows in self.scores.groupby("model", sort=False):
-            (line,) = left.plot(rows["step"], rows["coverage"], marker="o", ms=3)
-            low, high = (
-                (rows["coverage"] + k * rows["coverage_se"]).clip(0, 1) for k in (-2, 2)
-            )
-            left.fill_between(
-                rows["step"], low, high, color=line.get_color(), alpha=0.15, lw=0
-            )
+        by_model = self.scores.groupby("model", sort=False)
+        for name, rows in by_model:
+            steps, style = rows["step"], {"marker": "o", "ms": 3}
+            (line,) = left.plot(steps, rows["coverage"], **style)
+            color = line.get_color()
             right.plot(
-                rows["step"],
-                rows["width"],
-                marker="o",
-                ms=3,
-                color=line.get_color(),
-                label=_label(name),
+                steps, rows["width"], color=color, label=legend_label(name), **style
             )
-        left.set(
-            xlabel="Step", ylabel=f"Coverage of {percent(self.nominal)}% intervals"
-        )
-        right.set(xlabel="Step", ylabel="Mean width", ylim=(0, None))
-        right.legend(frameon=False)
+            if len(by_model) <= _MOST_BANDS:
+                doubt = ERRORS_OF_DOUBT * rows["coverage_se"]
+                low, high = ((rows["coverage"] + d).clip(0, 1) for d in (-doubt, doubt))
+                left.fill_between(steps, low, high, color=color, alpha=0.15, lw=0)
+        left.set_ylabel(f"Coverage of {percent(self.nominal)}% intervals")
+        of_target = f", in {self.target}" if self.target else ""
+        right.set(ylabel=fitted(f"Mean width{of_target}", 36), ylim=(0, None))
+        format_shares(left.yaxis)
+        format_amounts(right.yaxis)
         for each in self.axes_:
+            each.set_xlabel("Step")
             each.locator_params(axis="x", integer=True)
+        add_legend([right], owns_figure=ax is None)
         return self
-
-
-def _label(name: Any) -> str:
-    return f" {plain(name)}"  # a legend hides labels that start with an underscore

@@ -12,10 +12,15 @@ from skpi._core._typing import Floats
 from skpi.plotting._canvas import (
     BLUE,
     INK,
+    RED,
+    add_legend,
+    add_note,
     drawable,
+    fitted,
+    format_amounts,
     format_time_axis,
-    make_axes,
-    plain,
+    series_grid,
+    set_title,
 )
 
 # Fewer points than this are drawn as bars and dots, since a ribbon would not show.
@@ -49,6 +54,8 @@ class ForecastDisplay:
     coverage : list of float
         The coverage of each fan's bounds.
     y_label, title : str, optional
+    actuals : list of arrays of shape (n_steps,), optional
+        For each fan, the values that came, or NaN.
 
     Attributes
     ----------
@@ -57,6 +64,8 @@ class ForecastDisplay:
         One for each series; `ax_` is the first.
     """
 
+    actuals: Sequence[Floats] | None = None
+
     def __init__(
         self,
         fans: Sequence[Fan],
@@ -64,28 +73,26 @@ class ForecastDisplay:
         *,
         y_label: str = "",
         title: str | None = None,
+        actuals: Sequence[Floats] | None = None,
     ) -> None:
         self.fans = fans
         self.coverage = np.atleast_1d(coverage)
         self.y_label = y_label
         self.title = title
+        self.actuals = actuals
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on `ax`, one for each series, or on a new figure."""
-        n_fans = len(self.fans)
-        n_columns = 1 if n_fans == 1 else 2 if n_fans <= 4 else 3
-        self.axes_ = make_axes(
-            ax, n_fans, n_columns, (8, 4) if n_fans == 1 else (4.6, 2.7)
-        )
+        self.axes_ = series_grid(ax, len(self.fans))
         self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
-        for fan, each in zip(self.fans, self.axes_, strict=True):
+        for index, (fan, each) in enumerate(zip(self.fans, self.axes_, strict=True)):
             self._draw(fan, each)
-        for each in self.axes_[::n_columns]:
-            each.set_ylabel(plain(self.y_label))
-        self.ax_.margins(y=0.18)  # room for the legend
-        self.ax_.legend(frameon=False, fontsize="small", ncols=2, loc="upper left")
-        if self.title and ax is None:
-            self.figure_.suptitle(plain(self.title))
+            if self.actuals is not None:
+                self._draw_actuals(fan, self.actuals[index], each)
+            if not index or (ax is None and each.get_subplotspec().is_first_col()):
+                each.set_ylabel(fitted(self.y_label, 28))
+        add_legend(self.axes_, owns_figure=ax is None)
+        add_note(self.axes_, self.title, owns_figure=ax is None)
         return self
 
     def _draw(self, fan: Fan, ax: Any) -> None:
@@ -135,5 +142,15 @@ class ForecastDisplay:
                 ms=2,
             )
             lines[0].set_label("paths")
-        ax.set_title(plain(fan.name), fontsize="medium")
+        set_title(ax, fan.name)
+        format_amounts(ax.yaxis)
         format_time_axis(ax, fan.mean.index)
+
+    def _draw_actuals(self, fan: Fan, actual: Floats, ax: Any) -> None:
+        """Mark the values that fell outside the widest interval."""
+        low, high = fan.bounds[:, :, self.coverage.argmax()].T
+        times, is_outside = drawable(fan.mean.index), (actual < low) | (actual > high)
+        ax.plot(times, actual, ".-", color=INK, lw=0.5, ms=5, label="actual", zorder=5)
+        if is_outside.any():
+            missed = times[is_outside], actual[is_outside]
+            ax.plot(*missed, "o", color=RED, ms=4.5, label="outside", zorder=6)

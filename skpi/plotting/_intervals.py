@@ -9,7 +9,15 @@ from skpi._core._arguments import check_count
 from skpi.metrics._inputs import as_interval, as_vector
 from skpi.metrics._interval import covered_by_row
 from skpi.panel._panel import evenly_spaced
-from skpi.plotting._canvas import BLUE, INK, RED, make_axes
+from skpi.plotting._canvas import (
+    BLUE,
+    INK,
+    RED,
+    add_legend,
+    fitted,
+    format_amounts,
+    make_axes,
+)
 
 
 class IntervalDisplay:
@@ -28,9 +36,12 @@ class IntervalDisplay:
     ax_ : Axes
     """
 
+    y_label = "Target"
+
     def __init__(
         self, y_true: ArrayLike, interval: ArrayLike, *, max_rows: int = 150
     ) -> None:
+        self.y_label = getattr(y_true, "name", None) or "Target"
         self.y_true = as_vector(y_true, "y_true")
         self.interval = np.column_stack(as_interval(interval, len(self.y_true)))
         self.max_rows = check_count(max_rows, "max_rows")
@@ -44,7 +55,7 @@ class IntervalDisplay:
         max_rows: int = 150,
         ax: Any = None,
     ) -> Self:
-        """Build the display and draw it."""
+        """Build the display from `y_true`, `interval` and `max_rows`; draw on `ax`."""
         return cls(y_true, interval, max_rows=max_rows).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -76,6 +87,11 @@ class IntervalDisplay:
                 label=label,
             )
         title = f"{covered.mean():.1%} of {len(covered):,} rows covered"
-        self.ax_.set(xlabel="Rows, ordered by prediction", ylabel="Target", title=title)
-        self.ax_.legend(frameon=False)
+        if len(rows) < len(order):
+            title += f"; {len(rows):,} of them are drawn"
+        self.ax_.set(xlabel="Rows, ordered by prediction", title=title)
+        self.ax_.set_ylabel(fitted(self.y_label, 40))
+        format_amounts(self.ax_.xaxis)
+        format_amounts(self.ax_.yaxis)
+        add_legend([self.ax_], owns_figure=ax is None)
         return self

@@ -9,7 +9,15 @@ from skpi._core._arguments import name_some
 from skpi.diagnostics import acf, ljung_box
 from skpi.panel._layout import build_panel
 from skpi.panel._rows import read_rows
-from skpi.plotting._canvas import BLUE, GREY, INK, drawable, format_time_axis, make_axes
+from skpi.plotting._canvas import (
+    BLUE,
+    GREY,
+    INK,
+    drawable,
+    format_amounts,
+    format_time_axis,
+    make_axes,
+)
 
 
 class ResidualDisplay:
@@ -45,7 +53,21 @@ class ResidualDisplay:
         freq: Any = None,
         ax: Any = None,
     ) -> Self:
-        """Draw an array, a Series, or one `series` of a `fitted_values()` frame."""
+        """Draw an array, a Series, or one `series` of a `fitted_values()` frame.
+
+        Parameters
+        ----------
+        residuals : array, Series or frame
+        series : id, optional
+            Needed if the frame has several.
+        lags : int, optional
+            As in `skpi.diagnostics.acf`.
+        column : str, default="innovation"
+            The frame's column to draw.
+        id_col, time_col, freq
+            As for the forecaster.
+        ax : list of three Axes, optional
+        """
         names = {"id_col": id_col, "time_col": time_col, "target_col": column}
         panel = build_panel(read_rows(residuals, columns=names, freq=freq), freq)[0]
         if series is not None or len(panel) > 1:
@@ -61,7 +83,7 @@ class ResidualDisplay:
         return cls(values, lags=lags).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw on three axes, or on a new figure."""
+        """Draw on the three axes of `ax`, or on a new figure."""
         over_time, by_lag, histogram = self.axes_ = make_axes(ax, 3, 3, (4.2, 3.2))
         self.figure_ = over_time.figure
         values = self.residuals.to_numpy(dtype=float)
@@ -69,6 +91,7 @@ class ResidualDisplay:
         over_time.plot(drawable(self.residuals.index), values, color=INK, lw=0.8)
         over_time.axhline(0, color=GREY, lw=1)
         over_time.set(title="Over time", ylabel="Residual")
+        format_amounts(over_time.yaxis)
         format_time_axis(over_time, self.residuals.index)
         correlations = acf(values, self.lags)[1:]
         limit = 1.96 / np.sqrt(len(known))
@@ -81,4 +104,6 @@ class ResidualDisplay:
             known, bins=min(int(np.sqrt(len(known))) + 5, 60), color=BLUE, alpha=0.7
         )
         histogram.set(title="Distribution", xlabel="Residual")
+        histogram.locator_params(axis="x", nbins=4)
+        format_amounts(histogram.xaxis)
         return self

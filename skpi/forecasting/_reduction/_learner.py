@@ -14,6 +14,7 @@ from skpi._core._saving import Versioned
 from skpi._core._threads import thread_budget
 from skpi._core._typing import Floats
 from skpi._features._encoding import CategoryCodes
+from skpi._inner._fitting import gain_shares
 from skpi.distributions import Distribution, Normal
 from skpi.forecasting._reduction._baseline import MEAN_ABSOLUTE_NORMAL
 from skpi.forecasting._reduction._blend import robust_ridge
@@ -72,6 +73,7 @@ class WindowBooster(Versioned, RegressorMixin, BaseEstimator):
         y = np.asarray(y, dtype=float)
         weights = np.ones(len(y)) if sample_weight is None else sample_weight
         weights = weights / weights.mean()
+        self.feature_names_in_ = X.columns.to_numpy(object)
         self.coder_ = CategoryCodes(X)
         self.coef_ = robust_ridge(self._linear(X), y, weights, self.penalty)
         tables = [(X, y)] if held_out is None else [(X, y), held_out]
@@ -95,6 +97,11 @@ class WindowBooster(Versioned, RegressorMixin, BaseEstimator):
         codes = self.coder_(X)
         sizes = _trees.predict(self.spread_, codes)
         return Normal(self._centre(X, codes), sizes / MEAN_ABSOLUTE_NORMAL)
+
+    @property
+    def feature_importances_(self) -> Floats:
+        """Each column's share of the gain of the trees that correct the blend."""
+        return gain_shares(self.trees_)
 
     def resized(self) -> Self:
         """Return an unfitted copy, with the sizes that held-out rows chose."""
