@@ -10,7 +10,9 @@ from sklearn.multioutput import MultiOutputRegressor, RegressorChain
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from skpi._base import DistributionEstimator
 from skpi._containers import innermost, unwrap, unwrap_forecaster
+from skpi._core._docstrings import shares_parameters
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
 from skpi.distributions import Distribution
@@ -66,6 +68,7 @@ def predict_interval(model: Any, X: Any, coverage: ArrayLike = 0.9) -> Floats:
     return bounds
 
 
+@shares_parameters(predict_interval, DistributionEstimator.predict_quantiles)
 def predict_quantiles(model: Any, X: Any, quantiles: ArrayLike) -> Floats:
     """Predict quantiles of shape (n_rows, k), as `predict_interval` does intervals."""
     predicted = predict_distribution(model, X)
@@ -74,6 +77,7 @@ def predict_quantiles(model: Any, X: Any, quantiles: ArrayLike) -> Floats:
     return predicted.quantiles(quantiles)
 
 
+@shares_parameters(predict_interval)
 def predict_distribution(model: Any, X: Any) -> Any:
     """Predict a `Distribution`, as `predict_interval` does intervals.
 
@@ -119,16 +123,23 @@ def _offers(method: str) -> Callable[[Any], bool]:
 
 
 class Pipeline(Versioned, pipeline.Pipeline):
-    """scikit-learn's `Pipeline`, with the interval methods of its last step."""
+    """scikit-learn's `Pipeline`, with the interval methods of its last step.
+
+    Parameters
+    ----------
+    steps : list of (name, estimator)
+    transform_input, memory, verbose
+        As for scikit-learn's.
+    """
 
     @available_if(_offers("predict_interval"))
     def predict_interval(self, X: Any, coverage: ArrayLike = 0.9) -> Floats:
-        """Transform X and predict intervals with the last step."""
+        """Transform X and predict intervals at `coverage` with the last step."""
         return predict_interval(self, X, coverage)
 
     @available_if(_offers("predict_quantiles"))
     def predict_quantiles(self, X: Any, quantiles: ArrayLike) -> Floats:
-        """Transform X and predict quantiles with the last step."""
+        """Transform X and predict `quantiles` with the last step."""
         return predict_quantiles(self, X, quantiles)
 
     @available_if(_offers("predict_distribution"))
@@ -140,7 +151,7 @@ class Pipeline(Versioned, pipeline.Pipeline):
     def forecast(
         self, horizon: int | None = None, X: Any = None, *, series: Any = None
     ) -> Any:
-        """Transform X, if given, and forecast with the last step."""
+        """Transform any X, and forecast `horizon` steps of all or some `series`."""
         forecaster, X = unwrap_forecaster(self, X)
         return forecaster.forecast(horizon, X, series=series)
 
@@ -148,20 +159,20 @@ class Pipeline(Versioned, pipeline.Pipeline):
     def explain(
         self, horizon: int | None = None, X: Any = None, *, series: Any = None
     ) -> Any:
-        """Transform X, if given, and explain by the columns that the last step sees."""
+        """Explain `forecast(horizon, X, series=)` by the transformed columns."""
         forecaster, X = unwrap_forecaster(self, X)
         return forecaster.explain(horizon, X, series=series)
 
     @available_if(_offers("update"))
     def update(self, X: Any, y: Any = None) -> "Pipeline":
-        """Transform new observations and pass them to the last step."""
+        """Transform new observations X, and pass them with y to the last step."""
         forecaster, X = unwrap_forecaster(self, X)
         forecaster.update(X, y)
         return self
 
 
 def make_pipeline(*steps: Any, **options: Any) -> Pipeline:
-    """Build a `skpi.Pipeline`, with the arguments of scikit-learn's `make_pipeline`."""
+    """Build a `skpi.Pipeline` of `steps`, with scikit-learn's `options`."""
     return Pipeline(**pipeline.make_pipeline(*steps, **options).get_params(deep=False))
 
 

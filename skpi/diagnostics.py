@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from skpi._core._arguments import check_count
+from skpi._core._docstrings import shares_parameters
 from skpi._core._frames import to_pandas
 from skpi._core._notes import warn_once
 from skpi._core._typing import Floats, Ints
@@ -18,7 +19,12 @@ __all__ = ["PortmanteauResult", "acf", "box_pierce", "ljung_box"]
 
 
 class PortmanteauResult(NamedTuple):
-    """A test's outcome: floats for one series, Series by id for a panel."""
+    """A test's outcome: floats for one series, Series by id for a panel.
+
+    Attributes
+    ----------
+    statistic, pvalue : float or Series
+    """
 
     statistic: Any
     pvalue: Any
@@ -69,6 +75,7 @@ def acf(
     return correlations[0]
 
 
+@shares_parameters(acf)
 def ljung_box(
     residuals: Any,
     lags: int | None = None,
@@ -82,9 +89,13 @@ def ljung_box(
 ) -> PortmanteauResult:
     """Test for autocorrelation with `T (T + 2) sum(r_k^2 / (T - k))`.
 
-    A small `pvalue` says that the residuals still hold structure. `dof` is the number
-    of fitted ARMA parameters; the other arguments are those of `acf`. A series of a
-    panel that is constant, or too short for `lags`, gets NaN.
+    A small `pvalue` says that the residuals still hold structure. A series of a panel
+    that is constant, or too short for `lags`, gets NaN.
+
+    Parameters
+    ----------
+    dof : int, default=0
+        The number of fitted ARMA parameters.
 
     Examples
     --------
@@ -96,6 +107,7 @@ def ljung_box(
     return sample.test(sample.lags(lags, season_length), dof, small_sample=True)
 
 
+@shares_parameters(ljung_box)
 def box_pierce(
     residuals: Any,
     lags: int | None = None,

@@ -13,7 +13,7 @@ def dataset(
 ) -> lightgbm.Dataset:
     """LightGBM reads a code of -1 as missing too, but its threads print a complaint."""
     columns = list(categorical)
-    if (is_missing := X[:, columns] < 0).any():
+    if columns and (is_missing := X[:, columns] < 0).any():
         X = X.copy()
         X[:, columns] = np.where(is_missing, np.nan, X[:, columns])
     return lightgbm.Dataset(X, y, weight=weights, categorical_feature=columns)

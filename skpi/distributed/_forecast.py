@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skpi._core._arguments import check_fractions
+from skpi._core._docstrings import shares_parameters
 from skpi._core._extras import import_extra
 from skpi._core._limits import check_n_paths, check_steps
 from skpi._forecast._copula import Copula
@@ -56,6 +57,7 @@ class DistributedForecast:
         self._partitions = partitions
         self._operations = tuple(operations)
 
+    @shares_parameters(Forecast.to_frame)
     def to_frame(self, coverage: ArrayLike | None = (0.8, 0.95)) -> Any:
         """Return a lazy Dask DataFrame, with the columns of `Forecast.to_frame`."""
         levels: Any = [] if coverage is None else check_fractions(coverage, "coverage")
@@ -70,6 +72,7 @@ class DistributedForecast:
         dask_frames = import_extra("dask.dataframe", "dask")
         return dask_frames.from_delayed(frames, meta=empty, verify_meta=False)
 
+    @shares_parameters(Forecast.sum_over_time)
     def sum_over_time(
         self, period: int | str | None = None, *, n_paths: int | None = None
     ) -> "DistributedForecast":
@@ -78,6 +81,7 @@ class DistributedForecast:
             return self._then(_OverCalendar(period, n_paths))
         return self._then(methodcaller("sum_over_time", period, n_paths=n_paths))
 
+    @shares_parameters(Forecast.cumsum)
     def cumsum(self, *, n_paths: int | None = None) -> "DistributedForecast":
         """Plan each series' running totals. See `Forecast.cumsum`."""
         return self._then(methodcaller("cumsum", n_paths=n_paths))

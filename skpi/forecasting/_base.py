@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skpi._base import DistributionEstimator
 from skpi._core._arguments import check_bounds, draw_seed
+from skpi._core._docstrings import with_inherited_parameters
 from skpi._core._limits import check_steps
 from skpi._core._notes import warn_once
 from skpi._core._silence import keeps_filters
@@ -90,6 +91,10 @@ class Forecaster(DistributionEstimator):
     random_state: Seed = None
     _model: Model = field(init=False)
     _blank_rows: Ints = field(init=False)
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.__doc__ = with_inherited_parameters(cls, Forecaster)
 
     @keeps_filters
     def fit(

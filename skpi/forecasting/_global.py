@@ -16,6 +16,21 @@ from skpi.forecasting._notes import name_series
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class GlobalForecaster(Forecaster):
+    """A forecaster with one model for all series.
+
+    Parameters
+    ----------
+    holidays : str or frame, optional
+        A code for the `holidays` package, such as "US" or "DE-BY", or a frame with
+        `holiday` and `ds`, as Prophet's. The days before and after count too.
+    past_features : list of str, default=()
+        Columns known only up to the origin. X need not give them, and their later
+        values are never read.
+    handle_unknown : {"error", "pool"}, default="error"
+        With "pool", an id in X that has no history is forecast from its static
+        features and from how like series began. It is 0 before its first row in X.
+    """
+
     holidays: Any = None
     past_features: Sequence[Any] = ()
     handle_unknown: str = "error"

@@ -42,8 +42,7 @@ class SeasonalNaiveForecaster(Forecaster):
     """Repeat each season's last value, with variance `σ² k` for a value k seasons old.
 
     A season that a series has never had takes its latest value. Intervals assume a
-    seasonal random walk with normal steps. The parameters are those of every
-    `Forecaster`, among them `season_length`.
+    seasonal random walk with normal steps.
 
     Examples
     --------
@@ -59,8 +58,7 @@ class SeasonalNaiveForecaster(Forecaster):
 class NaiveForecaster(SeasonalNaiveForecaster):
     """Repeat the last value, with variance `σ² h` at step h.
 
-    Intervals assume a random walk with normal steps. The parameters are those of
-    every `Forecaster`.
+    Intervals assume a random walk with normal steps.
 
     Examples
     --------

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skpi._core._arguments import check_count, name_some
+from skpi._core._docstrings import shares_parameters
 from skpi._core._typing import Floats
 from skpi.metrics._inputs import as_vector
 from skpi.metrics._interval import winkler_by_row
@@ -25,7 +26,8 @@ def mase(
 
     Parameters
     ----------
-    y_true, y_pred : array of shape (n_rows,)
+    y_true : array of shape (n_rows,)
+    y_pred : array of shape (n_rows,)
     y_train : array of shape (n_train,)
         The history in time order, with NaN for missing steps.
     season_length : int, default=1
@@ -43,6 +45,7 @@ def mase(
     return _scaled_mean(errors, 1, y_train, season_length, ids, train_ids)
 
 
+@shares_parameters(mase)
 def rmsse(
     y_true: ArrayLike,
     y_pred: ArrayLike,
@@ -52,7 +55,7 @@ def rmsse(
     ids: ArrayLike | None = None,
     train_ids: ArrayLike | None = None,
 ) -> float:
-    """Root mean squared scaled error. The arguments are those of `mase`.
+    """Root mean squared scaled error.
 
     Examples
     --------
@@ -64,6 +67,7 @@ def rmsse(
     return _scaled_mean(squares, 2, y_train, season_length, ids, train_ids) ** 0.5
 
 
+@shares_parameters(mase)
 def msis(
     y_true: ArrayLike,
     interval: ArrayLike,
@@ -76,7 +80,11 @@ def msis(
 ) -> float:
     """Mean scaled interval score: the Winkler score, scaled as `mase` is.
 
-    `coverage` defaults to 0.95, the level of the M4 competition.
+    Parameters
+    ----------
+    interval : array of shape (n_rows, 2)
+    coverage : float, default=0.95
+        The coverage claimed. The default is that of the M4 competition.
 
     Examples
     --------
@@ -105,7 +113,7 @@ def smape(y_true: ArrayLike, y_pred: ArrayLike) -> float:
 
 
 def skill_score(score: float, benchmark_score: float) -> float:
-    """The share of a benchmark's loss that a model removes. Negative is worse.
+    """The share of `benchmark_score`, a loss, that `score` saves. Negative is worse.
 
     Examples
     --------

@@ -22,9 +22,19 @@ from skpi.distributions._whole import as_counts
 from skpi.regression._reader import TableReader, is_read, numbers_as_text
 from skpi.regression._table import Table, read_array, read_table
 
+FIT_PARAMETERS = """
+Parameters
+----------
+X : frame, array or sparse matrix of shape (n_rows, n_features)
+y : array of shape (n_rows,)
+sample_weight : array of shape (n_rows,), optional
+    The weight of each row.
+groups : array of shape (n_rows,), optional
+    Labels of related rows, which are held out together.
+"""
 _INNER_MODELS = ("estimator", "error_estimator")
 # A flexible model knows the overall mean less well than an average would.
-INEFFICIENCY = 1.2
+INEFFICIENCY = 1.1
 
 
 class TableEstimator(Estimator):

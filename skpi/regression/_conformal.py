@@ -12,12 +12,13 @@ from sklearn.frozen import FrozenEstimator
 from skpi._base import DistributionEstimator
 from skpi._containers import innermost
 from skpi._core._arguments import check_choice, name_some
+from skpi._core._docstrings import shares_parameters
 from skpi._core._frames import to_pandas
 from skpi._core._notes import warn_once
 from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats, Ints, Seed
 from skpi.distributions import Distribution
-from skpi.regression._base import INEFFICIENCY, TableEstimator
+from skpi.regression._base import FIT_PARAMETERS, INEFFICIENCY, TableEstimator
 from skpi.regression._cross_fit import fit_with_held_out
 from skpi.regression._mean_variance import MeanVarianceRegressor
 from skpi.regression._quantile import DEFAULT_QUANTILES, QuantileIntervalRegressor
@@ -107,6 +108,7 @@ default="absolute"
     random_state: Seed = None
 
     @keeps_filters
+    @shares_parameters(FIT_PARAMETERS)
     def fit(
         self,
         X: Any,

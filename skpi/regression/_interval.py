@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from skpi._base import DistributionEstimator
+from skpi._core._docstrings import shares_parameters
 from skpi._core._silence import keeps_filters
 from skpi._core._threads import single_threaded_blas
 from skpi._core._typing import Bools, Bounds, Ints, Seed
@@ -16,7 +17,7 @@ from skpi.distributions import Distribution, Normal
 from skpi.distributions._derived import Clipped
 from skpi.distributions._masses import WithMasses
 from skpi.distributions._whole import NEAREST, WholeNumbers
-from skpi.regression._base import TableEstimator
+from skpi.regression._base import FIT_PARAMETERS, TableEstimator
 from skpi.regression._stack._body import FEWEST_ROWS, Body
 from skpi.regression._stack._columns import Rows, rounded, standardise
 from skpi.regression._stack._form import Support
@@ -74,6 +75,7 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
     random_state: Seed = None
 
     @keeps_filters
+    @shares_parameters(FIT_PARAMETERS)
     def fit(
         self,
         X: Any,

@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 
 from skpi._base import DistributionEstimator
 from skpi._core._arguments import check_choice
+from skpi._core._docstrings import shares_parameters
 from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats, Seed
 from skpi._inner._fitting import DefaultBooster, predict_model, seeded_clone
 from skpi.calibration._shapes import SHAPES, fit_shape
 from skpi.distributions import Distribution, Normal
 from skpi.distributions._derived import LocationScale
-from skpi.regression._base import TableEstimator
+from skpi.regression._base import FIT_PARAMETERS, TableEstimator
 from skpi.regression._cross_fit import fit_with_held_out
 from skpi.regression._table import Table
 
@@ -92,6 +93,7 @@ class MeanVarianceRegressor(TableEstimator, DistributionEstimator):
     random_state: Seed = None
 
     @keeps_filters
+    @shares_parameters(FIT_PARAMETERS)
     def fit(
         self,
         X: Any,
@@ -99,7 +101,7 @@ class MeanVarianceRegressor(TableEstimator, DistributionEstimator):
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
     ) -> Self:
-        """Fit both models. Rows with the same `groups` label are held out together."""
+        """Fit both models."""
         check_choice(self.distribution, "distribution", SHAPES)
         table = self._begin_fit(X, y, sample_weight, groups)
         self.estimator_, held_out, means = self._cross_fit(

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from skpi._base import DistributionEstimator
 from skpi._core._arguments import check_count, check_fraction
+from skpi._core._docstrings import shares_parameters
 from skpi._core._extras import import_extra
 from skpi._core._parallel import with_progress
 from skpi._core._pinball import pinball_loss
@@ -17,7 +18,7 @@ from skpi._core._silence import keeps_filters, no_new_filters
 from skpi._core._typing import Bounds, Floats, Seed
 from skpi._features._encoding import NumericEncoder
 from skpi.distributions import Distribution, QuantileGrid
-from skpi.regression._base import TableEstimator
+from skpi.regression._base import FIT_PARAMETERS, TableEstimator
 from skpi.regression._quantile import DEFAULT_QUANTILES, check_levels
 from skpi.regression._table import Split
 
@@ -76,6 +77,7 @@ class NeuralQuantileRegressor(TableEstimator, DistributionEstimator):
     random_state: Seed = None
 
     @keeps_filters
+    @shares_parameters(FIT_PARAMETERS)
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Train the network, stopping when the validation loss no longer falls."""
         levels = check_levels(self.quantiles)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from skpi._base import DistributionEstimator
 from skpi._core._arguments import check_fractions
+from skpi._core._docstrings import shares_parameters
 from skpi._core._parallel import run_tasks
 from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats, Seed
@@ -16,7 +17,7 @@ from skpi._inner._boosters import with_pinball_loss
 from skpi._inner._fitting import DefaultBooster, predict_model, seeded_clone
 from skpi._inner._nesting import final_step, with_final_step
 from skpi.distributions import Distribution, QuantileGrid
-from skpi.regression._base import TableEstimator
+from skpi.regression._base import FIT_PARAMETERS, TableEstimator
 
 DEFAULT_QUANTILES = (0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975)
 
@@ -74,6 +75,7 @@ class QuantileIntervalRegressor(TableEstimator, DistributionEstimator):
     random_state: Seed = None
 
     @keeps_filters
+    @shares_parameters(FIT_PARAMETERS)
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit every quantile's model on all of X and y."""
         levels = check_levels(self.quantiles)

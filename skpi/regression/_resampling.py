@@ -17,12 +17,13 @@ from skpi._core._arguments import (
     check_count,
     check_fractions,
 )
+from skpi._core._docstrings import shares_parameters
 from skpi._core._extras import import_late
 from skpi._core._frames import take_rows
 from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats, Ints, Seed
 from skpi._inner._fitting import seeded_clone
-from skpi.regression._base import TableEstimator
+from skpi.regression._base import FIT_PARAMETERS, TableEstimator
 from skpi.regression._mapie_parts import FixedFolds, Member
 from skpi.regression._table import Split, Table
 
@@ -99,6 +100,7 @@ default="cv+"
     random_state: Seed = None
 
     @keeps_filters
+    @shares_parameters(FIT_PARAMETERS)
     def fit(
         self,
         X: Any,
@@ -106,7 +108,7 @@ default="cv+"
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
     ) -> Self:
-        """Fit and calibrate. Rows with one `groups` label are held out together."""
+        """Fit and calibrate."""
         check_choice(self.method, "method", _METHODS)
         coverage = check_fractions(self.coverage, "coverage")
         table = self._begin_fit(X, y, sample_weight, groups)
@@ -133,7 +135,7 @@ default="cv+"
 
     @keeps_filters
     def predict(self, X: Any) -> Floats:
-        """Predict with the model that was fitted on all rows."""
+        """Predict the rows of X with the model that was fitted on all rows."""
         check_is_fitted(self)
         X = self._read(X)
         if self.method == "enbpi":
@@ -145,7 +147,7 @@ default="cv+"
 
     @keeps_filters
     def predict_interval(self, X: Any, coverage: ArrayLike | None = None) -> Floats:
-        """Predict intervals of shape (n_rows, 2), or (n_rows, 2, k) for a list.
+        """Predict intervals for X, of shape (n_rows, 2), or (n_rows, 2, k) for a list.
 
         `coverage` picks among the levels given at construction, and defaults to them.
         """

@@ -80,12 +80,6 @@ class ARIMAForecaster(PerSeriesForecaster):
         Without s, the season is `season_length`.
     trend : {"auto", "n", "c", "t", "ct"}, default="auto"
         As in SARIMAX. "auto" fits a constant unless the model differences.
-    n_jobs : int, optional
-        Series fitted at once, through joblib.
-    progress : bool, optional
-        Whether to show a bar. By default only on long, interactive runs.
-    **shared
-        The parameters of every `Forecaster`.
 
     Examples
     --------

@@ -77,8 +77,7 @@ class DriftModel(_Line):
 class MeanForecaster(Forecaster):
     """Forecast each series' mean, with variance `σ² (1 + 1/T)`.
 
-    Intervals assume independent normal values. The parameters are those of every
-    `Forecaster`.
+    Intervals assume independent normal values.
 
     Examples
     --------
@@ -94,8 +93,7 @@ class MeanForecaster(Forecaster):
 class TrendForecaster(Forecaster):
     """Extend each series' least-squares line, with the regression's variance.
 
-    Intervals assume independent normal errors around a straight line. The parameters
-    are those of every `Forecaster`.
+    Intervals assume independent normal errors around a straight line.
 
     Examples
     --------
@@ -111,8 +109,7 @@ class TrendForecaster(Forecaster):
 class DriftForecaster(Forecaster):
     """Extend the line from first to last value, with variance `σ² h (1 + h/(T-1))`.
 
-    Intervals assume a random walk with drift and normal steps. The parameters are
-    those of every `Forecaster`.
+    Intervals assume a random walk with drift and normal steps.
 
     Examples
     --------

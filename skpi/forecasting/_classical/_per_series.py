@@ -37,6 +37,16 @@ class OneSeries(NamedTuple):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class PerSeriesForecaster(Forecaster):
+    """A forecaster with one model for each series.
+
+    Parameters
+    ----------
+    n_jobs : int, optional
+        Series fitted at once, through joblib.
+    progress : bool, optional
+        Whether to show a bar. By default only on long, interactive runs.
+    """
+
     n_jobs: int | None = None
     progress: bool | None = None
 

@@ -141,6 +141,9 @@ class ProphetForecaster(PerSeriesForecaster):
     error at least as large as the smallest past change of slope becomes a changepoint,
     and the trend then runs through the last two simulated points.
 
+    A `season_length` that is given, or that the history has been through twice, gets a
+    seasonality.
+
     Parameters
     ----------
     changepoint_prior_scale : float, default=0.05
@@ -155,13 +158,6 @@ class ProphetForecaster(PerSeriesForecaster):
         `cap` and `floor` are its limits.
     n_paths : int, default=1000
         Prophet's draws behind each interval.
-    n_jobs : int, optional
-        Series fitted at once, through joblib.
-    progress : bool, optional
-        Whether to show a bar. By default only on long, interactive runs.
-    **shared
-        The parameters of every `Forecaster`. A `season_length` that is given, or that
-        the history has been through twice, gets a seasonality.
     """
 
     changepoint_prior_scale: float = 0.05

@@ -80,17 +80,6 @@ class ReductionForecaster(GlobalForecaster):
         Direct models fitted at once.
     progress : bool, optional
         Whether to show a bar. By default only on long, interactive runs.
-    holidays : str or frame, optional
-        A code for the `holidays` package, such as "US" or "DE-BY", or a frame with
-        `holiday` and `ds`, as Prophet's. The days before and after count too.
-    past_features : list of str, default=()
-        Columns known only up to the origin. X need not give them, and their later
-        values are never read.
-    handle_unknown : {"error", "pool"}, default="error"
-        With "pool", an id in X that has no history is forecast from its static
-        features and from how like series began. It is 0 before its first row in X.
-    **shared
-        The parameters of every `Forecaster`.
 
     Attributes
     ----------

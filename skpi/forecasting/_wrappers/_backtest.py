@@ -53,6 +53,8 @@ class BacktestForecaster(Calibrator):
     method of Williams and Goodman (1971). Steps with fewer than ten non-overlapping
     errors lean on the cone of a random walk.
 
+    Settings that are not given, such as `horizon` or `id_col`, come from `forecaster`.
+
     Parameters
     ----------
     forecaster : Forecaster, default=NaiveForecaster()
@@ -65,15 +67,6 @@ class BacktestForecaster(Calibrator):
         Fit one cone to all steps: a spread that is a power of the step, and one shape.
     max_train_size : int, optional
         Slide a training window of this many steps. By default it expands.
-    n_origins : int, optional
-        Past origins for the longest step; earlier steps get a few more. By default
-        about half the history, or more where series are few.
-    n_refits : int, optional
-        Fits that serve those origins: by default 3 on small data and 1 on large.
-    n_jobs : int, optional
-        Refits run at once.
-    **shared
-        The parameters of every `Forecaster`. Those not given come from `forecaster`.
 
     Attributes
     ----------

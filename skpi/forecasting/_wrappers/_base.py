@@ -41,7 +41,18 @@ class Transform(Wrapper):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Calibrator(Wrapper):
-    """A wrapper that keeps the point forecast and replaces the distribution."""
+    """A wrapper that keeps the point forecast and replaces the distribution.
+
+    Parameters
+    ----------
+    n_origins : int, optional
+        Past origins for the longest step; earlier steps get a few more. By default
+        about half the history, or more where series are few.
+    n_refits : int, optional
+        Fits that serve those origins: by default 3 on small data and 1 on large.
+    n_jobs : int, optional
+        Refits run at once.
+    """
 
     n_origins: int | None = None
     n_refits: int | None = None

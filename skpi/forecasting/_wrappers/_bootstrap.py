@@ -139,6 +139,8 @@ class BootstrapForecaster(Calibrator):
     Around `ProphetForecaster`, whose trend ignores fed-back values, paths follow the
     changepoint approximation described there.
 
+    Settings that are not given, such as `horizon` or `id_col`, come from `forecaster`.
+
     Parameters
     ----------
     forecaster : Forecaster, default=NaiveForecaster()
@@ -158,10 +160,6 @@ class BootstrapForecaster(Calibrator):
         needs refits, from the later half of the history.
     n_refits : int, optional
         Fits that give the held-out residuals: by default 3 on small data, 1 on large.
-    n_jobs : int, optional
-        Refits run at once.
-    **shared
-        The parameters of every `Forecaster`. Those not given come from `forecaster`.
 
     Attributes
     ----------

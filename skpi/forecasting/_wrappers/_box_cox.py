@@ -97,6 +97,8 @@ class BoxCoxForecaster(Transform):
     do, and the `median` is its median. The `mean` is adjusted for bias by integration;
     for λ < 0, where no mean exists, by the usual second-order formula.
 
+    Settings that are not given, such as `horizon` or `id_col`, come from `forecaster`.
+
     Parameters
     ----------
     forecaster : Forecaster, default=NaiveForecaster()
@@ -105,8 +107,6 @@ class BoxCoxForecaster(Transform):
         "auto" picks each series' λ between 0 and 2 by Guerrero's method, which makes
         the spread most even across levels; at least 0.5 for very noisy series.
         Values must not be negative, nor zero where λ ≤ 0.
-    **shared
-        The parameters of every `Forecaster`. Those not given come from `forecaster`.
 
     Attributes
     ----------

@@ -108,6 +108,8 @@ class ConformalForecaster(Calibrator):
     nothing of the errors: they steer long-run coverage towards its level as `update`
     reveals misses.
 
+    Settings that are not given, such as `horizon` or `id_col`, come from `forecaster`.
+
     Parameters
     ----------
     forecaster : Forecaster, default=NaiveForecaster()
@@ -127,17 +129,8 @@ default="absolute"
     learning_rate : float, optional
         How fast ACI (0.02) or PID (0.05) reacts at step 1. Step h reacts √h times
         slower.
-    n_origins : int, optional
-        Past origins for the longest step; earlier steps get a few more. By default
-        about half the history, or more where series are few.
-    n_refits : int, optional
-        Fits that serve those origins: by default 3 on small data and 1 on large.
     max_scores : int, default=100_000
         The most recent scores kept for each step.
-    n_jobs : int, optional
-        Refits run at once.
-    **shared
-        The parameters of every `Forecaster`. Those not given come from `forecaster`.
 
     Attributes
     ----------

@@ -106,6 +106,8 @@ class STLForecaster(Transform):
     the seasonal part; `ConformalForecaster` around it takes that in. Holes are
     interpolated for the decomposition only. Needs the `stats` extra.
 
+    Settings that are not given, such as `horizon` or `id_col`, come from `forecaster`.
+
     Parameters
     ----------
     forecaster : Forecaster, default=NaiveForecaster()
@@ -114,8 +116,6 @@ class STLForecaster(Transform):
         The odd number of seasons that the seasonal smoother spans.
     robust : bool, default=False
         Whether to weigh outliers down.
-    **shared
-        The parameters of every `Forecaster`. Those not given come from `forecaster`.
 
     Attributes
     ----------
