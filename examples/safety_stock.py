@@ -8,7 +8,7 @@ import skpi
 megalitres = data("fpp2", "ausbeer")["value"]
 demand = megalitres.set_axis(pd.date_range("1956", periods=len(megalitres), freq="QS"))
 
-model = skpi.IntervalForecaster(horizon=3, bounds=(0, None), random_state=0)
+model = skpi.IntervalForecaster(horizon=3, random_state=0)
 forecast = model.fit(demand).forecast()
 
 # Only running short costs us, so the bound is one-sided: a quantile of the total.
