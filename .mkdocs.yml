@@ -1,22 +1,43 @@
 site_name: skpi
-theme: readthedocs
+theme:
+  name: material
+  font: false
+  palette:
+    primary: blue grey
+    accent: blue
+  features: [content.code.copy, navigation.sections, navigation.footer]
+extra_css: [theme/outputs.css]
+exclude_docs: |
+  /theme/*.py
+  __pycache__/
+hooks: [docs/theme/run_code.py]
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
 nav:
-  - index.md
-  - choosing.md
-  - tables.md
-  - forecasting.md
-  - data.md
-  - planning.md
-  - columns.md
-  - totals.md
-  - pipelines.md
-  - evaluation.md
-  - scale.md
-  - saving.md
-  - benchmarks.md
-  - migrating.md
-  - architecture.md
-  - reference.md
+  - Home: index.md
+  - Tutorials:
+      - A demand planner: tutorials/demand.md
+      - An energy forecaster: tutorials/energy.md
+      - A pricing analyst: tutorials/pricing.md
+  - Topics:
+      - choosing.md
+      - tables.md
+      - forecasting.md
+      - data.md
+      - planning.md
+      - columns.md
+      - totals.md
+      - explaining.md
+      - evaluation.md
+      - pipelines.md
+      - saving.md
+  - Look up:
+      - benchmarks.md
+      - scale.md
+      - migrating.md
+      - architecture.md
+      - reference.md
 plugins:
   - search
   - mkdocstrings:
@@ -28,6 +49,7 @@ plugins:
               warn_unknown_params: false
               warn_missing_types: false
             show_root_heading: true
+            extensions: [docs/theme/live_docstrings.py]
             show_source: false
             show_bases: false
             heading_level: 3

@@ -26,6 +26,7 @@ def paragraphs(sentences: Iterable[str]) -> str:
 
 
 def table(frame: pd.DataFrame, index: bool = False) -> str:
+    frame = frame.where(frame.notna(), np.nan)  # or None would be spelled out
     return frame.to_html(index=index, float_format=readable, na_rep="", border=0)
 
 

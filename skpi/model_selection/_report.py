@@ -100,6 +100,8 @@ def _finding(name: str, scores: pd.DataFrame) -> str:
     sentence = f"{name}: {'; '.join(clauses)}."
     if not np.isfinite(skill := scores["skill"].mean()):
         return sentence
+    if round(100 * skill) == 0:
+        return f"{sentence} It scores the same as the benchmark."
     side = "better" if skill >= 0 else "worse"
     return f"{sentence} It scores {abs(skill):.0%} {side} than the benchmark."
 

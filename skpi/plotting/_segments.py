@@ -1,5 +1,6 @@
 """The chart of coverage in each segment."""
 
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -63,7 +64,8 @@ class SegmentDisplay:
             offset = _ROW_SHARE * ((index + 0.5) / len(models) - 0.5)
             label = legend_label(name) if "model" in scores else None
             _draw(rows, rows["place"] + offset, label, self.ax_)
-        ticks = [fitted(_name(row), 36) for row in names.iloc[shown].itertuples(False)]
+        rows_shown = names.iloc[shown].itertuples(index=False)
+        ticks = [fitted(tuple(map(_name, row)), 36) for row in rows_shown]
         self.ax_.set_yticks(range(len(shown)), ticks, fontsize="small")
         self.ax_.set_ylim(len(shown) - 0.4, -0.6)
         self.ax_.set_ylabel(fitted(tuple(labels), 30))
@@ -90,8 +92,10 @@ def _labels(scores: pd.DataFrame) -> pd.DataFrame:
     return labels if labels.shape[1] else labels.assign(rows="all")
 
 
-def _name(labels: tuple[Any, ...]) -> tuple[Any, ...]:
-    return tuple("(missing)" if pd.isna(label) else label for label in labels)
+def _name(label: Any) -> Any:
+    if isinstance(label, pd.Interval) and isinstance(label.left, Real):
+        return f"{label.left:,.6g} to {label.right:,.6g}"
+    return "(missing)" if pd.isna(label) else label
 
 
 def _draw(rows: pd.DataFrame, places: pd.Series, label: str | None, ax: Any) -> None:
