@@ -34,7 +34,7 @@ class OneHot(Versioned):
 
     A missing or unknown one gets each level's share of the training rows, so that a
     linear model gives it the average effect, and not that of the category left out.
-    But where blanks were the commonest value, as in a column of events, they mean none,
+    But where most values were blank, as in a column of events, they mean none,
     and are the category left out.
     """
 
@@ -47,8 +47,7 @@ class OneHot(Versioned):
         """Leave out the first category; or keep only the commonest, less the first."""
         shares = pd.Series(values).astype(object).value_counts(normalize=True)
         known = pd.Categorical(values).remove_unused_categories().categories.tolist()
-        is_blank = pd.Series(values).isna()
-        if is_blank.mean() > (1 - is_blank.mean()) * shares.max():
+        if pd.Series(values).isna().mean() > 0.5:
             levels = known if most is None else shares.index[: most - 1].tolist()
             return cls(levels, known, np.zeros(len(levels)))
         levels = known[1:] if most is None else shares.index[1:most].tolist()

@@ -54,7 +54,7 @@ def as_divisor(scales: Floats, among: Floats) -> Floats:
 
 
 def widen_thin_steps(shape: Distribution, errors: list[Floats]) -> Distribution:
-    """Lean on a random walk's cone at steps that have few errors.
+    """At steps with few errors, lean on the first step's times the step's root.
 
     Errors of step h overlap h times, so a short history shows just one or two
     independent ones, which look far too alike.

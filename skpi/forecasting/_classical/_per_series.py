@@ -71,7 +71,7 @@ class PerSeriesModel(Model):
     def learn(self) -> None:
         panel, fit = self.panel, self.fitter()
         self.encoders = {
-            name: OneHot.fit(c) if c.dtype == "category" else None
+            name: OneHot.fit(c.dropna()) if c.dtype == "category" else None
             for name, c in sorted(panel.changing.items(), key=lambda item: str(item[0]))
             if name not in self.limit_names
         }

@@ -54,7 +54,8 @@ class Design(Versioned):
 
     def encode_text(self, panel: Panel) -> bool:
         """Switch to one-hot columns for categories, and say whether there are any."""
-        features = (*panel.changing.items(), *panel.static.items())
+        has_row = ~np.isnan(panel.values) | panel.changing.notna().any(axis=1)
+        features = (*panel.changing[has_row].items(), *panel.static.items())
         texts = [(name, c) for name, c in features if c.dtype == "category"]
         self.one_hot = {n: OneHot.fit(c) for n, c in texts if n in self.features}
         return bool(self.one_hot)

@@ -51,7 +51,7 @@ class BacktestForecaster(Calibrator):
     The errors come from rolling origins, and are scaled and pooled across series.
     Intervals hold if future errors are like those; there is no guarantee. This is the
     method of Williams and Goodman (1971). Steps with fewer than ten non-overlapping
-    errors lean on the cone of a random walk.
+    errors widen like the first step times the square root of the step.
 
     Settings that are not given, such as `horizon` or `id_col`, come from `forecaster`.
 
