@@ -47,8 +47,10 @@ def test_every_parameter_is_described(name):
     }
 
 
-@pytest.mark.parametrize("name", [n for n in skpi.__all__ if n.endswith("Forecaster")])
-def test_a_forecaster_lists_its_own_and_the_shared_parameters_once(name):
+@pytest.mark.parametrize(
+    "name", [n for n in skpi.__all__ if n.endswith(("Forecaster", "Regressor"))]
+)
+def test_an_estimator_lists_its_own_and_the_shared_parameters_once(name):
     section = re.search(
         r"Parameters\n-+\n(.*?)\n\n", PUBLIC[name].__doc__ + "\n\n", re.S
     )

@@ -8,7 +8,7 @@ import griffe
 
 class LiveDocstrings(griffe.Extension):
     def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
-        is_completed = obj.is_class and obj.name.endswith("Forecaster")
+        is_completed = obj.is_class and obj.name.endswith(("Forecaster", "Regressor"))
         decorators = getattr(obj, "decorators", [])
         is_completed |= any("shares_parameters" in str(d.value) for d in decorators)
         if is_completed and obj.docstring is not None:

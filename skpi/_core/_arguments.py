@@ -101,9 +101,12 @@ def as_name(label: Any) -> str:
 
 def name_some(names: Iterable[Any], most: int = 10) -> str:
     """List names for a message, cut short after `most`."""
-    listed = [repr(as_name(name)) for name in names]
-    rest = f" and {len(listed) - most:,} more" if len(listed) > most else ""
-    return ", ".join(listed[:most]) + rest
+    return join_some([repr(as_name(name)) for name in names], ", ", most)
+
+
+def join_some(phrases: list[str], separator: str, most: int = 10) -> str:
+    rest = f" and {len(phrases) - most:,} more" if len(phrases) > most else ""
+    return separator.join(phrases[:most]) + rest
 
 
 def percent(fraction: float) -> str:

@@ -61,6 +61,15 @@ def take_rows(X: Any, rows: Ints) -> Any:
     return X.take(rows, axis=0) if isinstance(X, np.ndarray) else X[rows]
 
 
+def number_groups(labels: pd.DataFrame, sort: bool) -> tuple[Ints, pd.DataFrame]:
+    """Return each row's group, and the groups' labels. Missing ones come last."""
+    codes = [pd.factorize(column, sort=sort)[0] for _, column in labels.items()]
+    keys = pd.DataFrame(np.column_stack(codes)).replace(-1, len(labels))
+    group = keys.groupby(list(keys), sort=sort).ngroup().to_numpy()
+    first_rows = np.unique(group, return_index=True)[1]
+    return group, labels.iloc[first_rows].reset_index(drop=True)
+
+
 def _to_pandas(column: nw.Series[Any]) -> pd.Series:
     zone = getattr(column.dtype, "time_zone", None)
     if zone is not None:

@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr
 
+from skpi._core._arguments import join_some
 from skpi._core._notes import warn_once
 from skpi._core._typing import Bools, Floats, Ints
 from skpi.distributions import Distribution
 
 # Keeps a product such as 20 * 0.95 from rounding up to the next rank.
 _SLACK = 1e-12
-_MOST_NAMED = 10
 _POOLED = (
     "There are too few calibration rows for a {}{}. Those rows use the scores of all "
     "groups, which do not guarantee their coverage."
@@ -139,7 +139,7 @@ class ConformalScores(Distribution):
         group, is_short = self.group, (counts + 1) * (level - _SLACK) > counts
         if self.has_pool and not is_short[-1] and is_short[group].any():
             names = [self.labels[g] for g in np.unique(group[is_short[group]])]
-            warn_once([_POOLED.format(asked, name_labels(names))])
+            warn_once([_POOLED.format(asked, join_some(names, ","))])
             group = np.where(is_short[group], len(counts) - 1, group)
         if is_short[group].any():
             fewest = group[counts[group].argmin()]
@@ -154,11 +154,6 @@ class ConformalScores(Distribution):
 
     def _score_level(self, upper_level: Floats) -> Floats:
         return 2 * upper_level - 1 if self.symmetric else upper_level
-
-
-def name_labels(labels: list[str]) -> str:
-    more = len(labels) - _MOST_NAMED
-    return ",".join(labels[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
 
 
 def _check_heavy_rows(is_heavy: Bools, asked: str, level: float) -> None:

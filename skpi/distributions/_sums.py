@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skpi._core._arguments import name_some
-from skpi._core._frames import to_pandas
+from skpi._core._frames import number_groups, to_pandas
 from skpi._core._limits import VALUES_PER_BLOCK, check_size
 from skpi._core._typing import Floats, Ints
 
@@ -34,10 +34,9 @@ def groups_of(by: Any, table: Any, n_rows: int) -> tuple[Ints, pd.Index]:
             f"by has no label in {is_missing.sum()} rows, first at position "
             f'{is_missing.argmax()}. Fill those in, for example with "unknown".'
         )
-    keys = pd.MultiIndex.from_frame(labels)
-    index = keys if labels.shape[1] > 1 else keys.get_level_values(0)
-    groups = index.unique().sort_values()
-    return groups.get_indexer(index), groups.rename(None) if index.name == 0 else groups
+    group, keys = number_groups(labels, sort=True)
+    index = keys.set_index(list(keys)).index
+    return group, index.rename(None) if index.name == 0 else index
 
 
 def _are_distinct_texts(names: list[Any]) -> bool:

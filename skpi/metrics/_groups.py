@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skpi._core._arguments import check_fraction
-from skpi._core._frames import to_pandas
+from skpi._core._frames import number_groups, to_pandas
 from skpi._core._typing import Floats, Ints
 from skpi.metrics._inputs import as_interval, as_vector
 from skpi.metrics._interval import covered_by_row, winkler_by_row
@@ -55,15 +55,6 @@ def coverage_by(
     table = group_scores(y, bounds, level, group, binomial_error(level, counts))
     table.insert(0, "n", counts)
     return table.set_axis(labels.set_index(list(labels)).index)
-
-
-def number_groups(labels: pd.DataFrame, sort: bool) -> tuple[Ints, pd.DataFrame]:
-    """Return each row's group, and the groups' labels. Missing ones come last."""
-    codes = [pd.factorize(column, sort=sort)[0] for _, column in labels.items()]
-    keys = pd.DataFrame(np.column_stack(codes)).replace(-1, len(labels))
-    group = keys.groupby(list(keys), sort=sort).ngroup().to_numpy()
-    first_rows = np.unique(group, return_index=True)[1]
-    return group, labels.iloc[first_rows].reset_index(drop=True)
 
 
 def binomial_error(level: Floats | float, counts: Ints | int) -> Floats:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from skpi._core._arguments import name_some
+from skpi._core._frames import number_groups
 from skpi._core._typing import Floats, Ints
 from skpi.distributions._frame import bound_names
-from skpi.metrics._groups import binomial_error, group_scores, number_groups
+from skpi.metrics._groups import binomial_error, group_scores
 from skpi.metrics._interval import covered_by_row
 from skpi.panel._schema import Schema
 from skpi.plotting import StepDisplay

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from skpi._core._arguments import check_count, percent
-from skpi.metrics._groups import ERRORS_OF_DOUBT, number_groups
+from skpi._core._frames import number_groups
+from skpi.metrics._groups import ERRORS_OF_DOUBT
 from skpi.plotting._canvas import (
     GREY,
     RED,
@@ -52,7 +53,7 @@ class SegmentDisplay:
         """Draw on `ax`, or on a new figure."""
         scores, labels = self.scores, _labels(self.scores)
         segment, names = number_groups(labels, sort=False)
-        shown = np.sort(narrowest_first(scores, segment)[: self.max_segments])
+        shown = np.sort(_narrowest_first(scores, segment)[: self.max_segments])
         scores = scores.assign(place=pd.Index(shown).get_indexer(segment))
         scores = scores[scores["place"] >= 0]
         models = scores.groupby(scores.get("model", np.zeros(len(scores))), sort=False)
@@ -78,7 +79,7 @@ class SegmentDisplay:
         return self
 
 
-def narrowest_first(scores: pd.DataFrame, segment: Any) -> Any:
+def _narrowest_first(scores: pd.DataFrame, segment: Any) -> Any:
     """Order segments by their lowest coverage, in standard errors from the nominal."""
     gaps = (scores["coverage"] - scores["nominal"]) / scores["coverage_se"]
     return np.argsort(gaps.groupby(segment).min().to_numpy(), kind="stable")

@@ -13,6 +13,7 @@ from skpi._base import Estimator
 from skpi._columns._deciding import is_leftover
 from skpi._columns._totals import total_row_notes
 from skpi._core._arguments import check_bounds, check_switch, check_whole, draw_seed
+from skpi._core._docstrings import with_inherited_parameters
 from skpi._core._frames import to_pandas
 from skpi._core._notes import warn_once
 from skpi._core._typing import Bounds, Seed
@@ -38,12 +39,24 @@ INEFFICIENCY = 1.1
 
 
 class TableEstimator(Estimator):
-    """An estimator on tables, with `bounds`, `discrete` and `random_state`."""
+    """An estimator on tables, with `random_state` and these parameters.
+
+    Parameters
+    ----------
+    discrete : bool, default=False
+        Whether the target is a count. Quantiles and bounds are then whole numbers.
+    bounds : (low, high), optional
+        A range for every output; None leaves an end open.
+    """
 
     bounds: Bounds
     discrete: bool
     random_state: Seed
     _reader: TableReader | None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.__doc__ = with_inherited_parameters(cls, TableEstimator)
 
     def _begin_fit(
         self,

@@ -52,10 +52,6 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
     shuffle : bool, default=True
         Whether rows may be mixed. For rows in time order pass False: the last quarter
         is then kept for the correction alone.
-    discrete : bool, default=False
-        Whether the target is a count. Quantiles and bounds are then whole numbers.
-    bounds : (low, high), optional
-        A range for every output; None leaves an end open.
     random_state : int, optional
         Seeds the folds and the learners.
 

@@ -56,10 +56,6 @@ class MeanVarianceRegressor(TableEstimator, DistributionEstimator):
     shuffle : bool, default=True
         Whether a float or int `cv` picks rows at random. Otherwise the last rows, or
         consecutive blocks, are held out.
-    discrete : bool, default=False
-        Whether the target is a count. Quantiles and bounds are then whole numbers.
-    bounds : (low, high), optional
-        A range for every output; None leaves an end open.
     n_jobs : int, optional
         Folds fitted at once.
     random_state : int, optional

@@ -48,10 +48,6 @@ class NeuralQuantileRegressor(TableEstimator, DistributionEstimator):
         Epochs without a better validation loss before stopping.
     shuffle : bool, default=True
         Whether validation rows are picked at random. Otherwise they are the last.
-    discrete : bool, default=False
-        Whether the target is a count. Quantiles and bounds are then whole numbers.
-    bounds : (low, high), optional
-        A range for every output; None leaves an end open.
     random_state : int, optional
         Seeds the split, the first weights and the order of batches.
 

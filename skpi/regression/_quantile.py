@@ -40,10 +40,6 @@ class QuantileIntervalRegressor(TableEstimator, DistributionEstimator):
         `quantile` parameter, or a pipeline that ends in one. Its loss is set here.
     quantiles : list of float, default=(0.025, 0.05, 0.1, 0.25, 0.5, ..., 0.975)
         At least two levels to fit.
-    discrete : bool, default=False
-        Whether the target is a count. Quantiles and bounds are then whole numbers.
-    bounds : (low, high), optional
-        A range for every output; None leaves an end open.
     n_jobs : int, optional
         Models fitted at once.
     random_state : int, optional

@@ -62,10 +62,6 @@ default="cv+"
         Bootstrap samples, for the last two methods.
     block_length : int, optional
         Consecutive rows in an EnbPI block. By default the cube root of the rows.
-    discrete : bool, default=False
-        Whether the target is a count. Quantiles and bounds are then whole numbers.
-    bounds : (low, high), optional
-        A range for every output; None leaves an end open.
     n_jobs : int, optional
         Models fitted at once.
     random_state : int, optional

@@ -7,6 +7,7 @@ import numpy as np
 
 from skpi._core._extras import import_late
 from skpi._core._typing import Bools, Floats, Ints
+from skpi._features._past import steps_back
 from skpi._features._windows import _layout as layout
 from skpi._features._windows._earlier_dates import earlier_dates
 from skpi._features._windows._names import FORECASTS, OF_ORIGINS, OF_STEPS
@@ -127,8 +128,8 @@ def _restore_effects(
 ) -> tuple[Floats, Floats, Bools]:
     """Put the effects back, and describe them in `of_steps`."""
     columns, ahead, slopes, multiplies, _ = regression
-    back = np.minimum(np.arange(_RECENT_EFFECTS), panel.ages(origins)[:, None])
-    past = np.einsum("jik,ij->ik", columns[:, origins[:, None] - back], slopes)
+    recent = steps_back(panel, origins[:, None], np.arange(_RECENT_EFFECTS))
+    past = np.einsum("jik,ij->ik", columns[:, recent], slopes)
     effects = np.einsum("ikj,ij->ik", ahead, slopes)
     unit = np.where(scale > 0, scale, np.inf)
     in_scales = np.abs(baseline) / unit if multiplies else 1 / unit
