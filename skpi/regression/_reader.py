@@ -1,5 +1,6 @@
 """Reading a table's frames as its first one was read, and as its models can take."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -30,9 +31,13 @@ def is_read(frame: pd.DataFrame) -> bool:
 class TableReader(Versioned):
     """Each column's kind, by position, and one-hot encoders if the models need them."""
 
+    complete: Sequence[int] = ()  # the columns that had a value in every row
+
     def __init__(self, frame: pd.DataFrame, wanted: Appetite, notes: list[str]) -> None:
         self.kinds = [_decide(column, wanted, notes) for _, column in frame.items()]
         self.is_as_given = wanted == Appetite.AS_GIVEN
+        if not self.is_as_given:
+            self.complete = np.flatnonzero(frame.notna().all()).tolist()
         self.encoders = {
             position: OneHot.fit(kind.read(frame.iloc[:, position], []))
             for position, kind in enumerate(self.kinds)
@@ -42,6 +47,7 @@ class TableReader(Versioned):
     def read(self, frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         result = frame.copy(deep=False)
         if not self._is_plain(frame):
+            notes += _newly_missing(frame.iloc[:, list(self.complete)])
             self._convert(result, notes)
         if self.encoders:
             result = self._encoded(result)
@@ -79,6 +85,16 @@ class TableReader(Versioned):
             else:
                 columns[str(name)] = column.to_numpy()
         return pd.DataFrame(columns, frame.index)
+
+
+def _newly_missing(frame: pd.DataFrame) -> list[str]:
+    return [
+        f"Column {name!r} is missing in {count:,} of {len(frame):,} rows, and never "
+        "was at fit, so their intervals may not hold. Fill it in, or fit on rows "
+        "that lack it too."
+        for name, count in frame.isna().sum().items()
+        if count
+    ]
 
 
 def numbers_as_text(column: pd.Series, *, is_parsed: bool) -> list[str]:

@@ -1,5 +1,7 @@
 """A column of events, which is blank on most rows."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -39,3 +41,11 @@ def test_lightgbm_prints_nothing_of_them(capfd, monkeypatch):
     with threadpool_limits(2):
         skpi.IntervalRegressor(random_state=0).fit(FRAME[["x", "event"]], Y)
     assert capfd.readouterr().out == ""
+
+
+def test_a_regressor_warns_only_of_blanks_that_it_never_learned_from():
+    model = skpi.ConformalRegressor(random_state=0).fit(FRAME, Y)
+    with warnings.catch_warnings(action="error"):
+        model.predict(FRAME)
+    with pytest.warns(UserWarning, match="'x' is missing in 43 of 300 rows, and never"):
+        model.predict(FRAME.assign(x=FRAME["x"].where(FRAME["x"] > 0)))
