@@ -9,11 +9,13 @@ import pandas as pd
 from skpi._core._frames import to_pandas
 from skpi._core._typing import Floats, Ints
 from skpi._forecast._labels import Labels
+from skpi.panel._calendars import wall_clock
 from skpi.panel._frequency import like
 from skpi.panel._ids import find_ids
-from skpi.panel._repeats import check_no_repeats
 from skpi.panel._rows import read_rows
 from skpi.panel._schema import Schema, find_column
+
+_WITHIN_A_STEP = 0.6  # of the shortest step: over a half, and short of the next one
 
 
 def read_actuals(labels: Labels, actual: Any) -> Floats:
@@ -26,8 +28,13 @@ def read_actuals(labels: Labels, actual: Any) -> Floats:
     wanted: Any = future.places
     given: Any = rows.rank_in_series()
     if rows.times is not None:
-        check_no_repeats(rows, rows.series * len(rows.times) + rows.moment)
         times = like(future.times, rows.times, rows.schema.time_col)
+        has_repeats = pd.Index(rows.series * len(times) + rows.moment).has_duplicates
+        if has_repeats or _are_finer(times, labels):
+            raise ValueError(
+                "actual has several values for one row of this forecast, whose rows "
+                f"are such as {labels.describe(0)}. For totals, sum them first."
+            )
         wanted, given = future.times, times.take(rows.moment)
     keys = pd.MultiIndex.from_arrays([future.series, wanted])
     places = keys.get_indexer(pd.MultiIndex.from_arrays([series, given]))
@@ -39,6 +46,23 @@ def read_actuals(labels: Labels, actual: Any) -> Floats:
     values = np.full(len(future.times), np.nan)
     values[places[places >= 0]] = rows.y[places >= 0]
     return values
+
+
+def _are_finer(times: pd.Index, labels: Labels) -> bool:
+    """Whether some times lie between the steps, as days do in weekly totals."""
+    past = labels.past.take(np.array([0]))
+    own = labels.future.take(np.array([0])).times
+    gaps = np.diff(np.append(_as_numbers(past.times), _as_numbers(own)))
+    if not len(gaps):
+        return False
+    given = _as_numbers(times[~times.isin(labels.future.times)])
+    steps = pd.Index(np.unique(_as_numbers(labels.future.times)))
+    reach = int(_WITHIN_A_STEP * gaps.min().clip(0))
+    return bool((steps.get_indexer(given, "nearest", tolerance=reach) >= 0).any())
+
+
+def _as_numbers(times: pd.Index) -> Ints:
+    return times.to_numpy() if times.dtype.kind == "i" else wall_clock(times)
 
 
 def _schema_of(labels: Labels, actual: Any) -> Schema:

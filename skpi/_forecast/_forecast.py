@@ -299,7 +299,8 @@ class Forecast(Distribution):
         n_paths : int, default=0
             Sample paths to draw over the fan.
         actual : frame or Series, optional
-            Values that came later, to draw over the fan. For totals, add them up first.
+            Values that came later, to draw over the fan. Sum or scale them first, as
+            the forecast was.
         ax : matplotlib Axes or a list of them, optional
 
         Returns

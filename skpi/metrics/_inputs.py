@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from skpi._core._arguments import check_sample_weight
 from skpi._core._typing import Floats
+from skpi.distributions import Distribution
 
 
 def as_matrix(
@@ -35,6 +36,8 @@ def as_interval(
     interval: ArrayLike, n_rows: int | None = None
 ) -> tuple[Floats, Floats]:
     """Return lower and upper bounds that do not cross."""
+    if isinstance(interval, Distribution):
+        raise TypeError("interval must be bounds. Pass distribution.interval(0.9).")
     bounds = np.asarray(interval, dtype=float)
     one_level = bounds[..., 0] if bounds.shape[1:] == (2, 1) else bounds
     lower, upper = as_matrix(one_level, "interval", n_rows, 2).T

@@ -135,9 +135,8 @@ def _worst(scored: ScoredRows, model: str) -> Iterator[str]:
     fans, actuals = [], []
     for _, scores in worst[:_N_WORST].iterrows():
         name = tuple(scores.iloc[1 : 1 + series.shape[1]])
-        rows = scored.rows[
-            (series == name).all(axis=1) & (scored.rows["model"] == model)
-        ]
+        is_own = series.eq(pd.Series(name, series.columns)).all(axis=1)
+        rows = scored.rows[is_own & (scored.rows["model"] == model)]
         rows = (
             rows.drop_duplicates(schema.time_col)
             .set_index(schema.time_col)

@@ -74,7 +74,7 @@ class SegmentDisplay:
         format_shares(self.ax_.xaxis)
         add_legend([self.ax_], owns_figure=ax is None)
         if len(shown) < len(names):
-            note = f"The {len(shown)} least covered of {len(names):,} segments"
+            note = f"{len(shown)} of {len(names):,} segments: the likeliest too narrow"
             add_note([self.ax_], note, owns_figure=ax is None)
         return self
 

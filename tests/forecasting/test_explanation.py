@@ -28,7 +28,7 @@ def shops(n_shops=6, multiplies=False):
     frame["promo"] = (rng.random(len(frame)) < 0.2) * 1
     frame["price"] = rng.choice([8.0, 10, 10, 12], len(frame))
     frame["useless"] = rng.normal(size=len(frame))
-    level = 100 + 10 * frame["unique_id"] + 8 * np.sin(frame["ds"].dt.weekday)
+    level = 100 + 10 * frame["unique_id"] + 8 * np.sin(frame["ds"].dt.day_of_week)
     truth = pd.DataFrame(
         {
             "promo": frame["promo"] * (0.4 * level if multiplies else 30),

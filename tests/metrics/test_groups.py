@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
+from skpi.distributions import Normal
 from skpi.metrics import coverage_by, winkler_score
 
 SPREADS = {"calm": 0.5, "usual": 1.0, "wild": 2.0}
@@ -54,3 +55,8 @@ def test_groups_must_label_each_row(groups):
         ValueError, match="groups must hold a label for each of the 3000"
     ):
         coverage_by(Y, BOUNDS, groups)
+
+
+def test_a_distribution_is_not_taken_for_its_bounds():
+    with pytest.raises(TypeError, match=r"distribution.interval\(0.9\)"):
+        coverage_by(Y, Normal(0 * Y, 1), GROUPS)

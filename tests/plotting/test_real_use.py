@@ -113,6 +113,12 @@ def test_actual_values_find_their_series_and_times():
     by_state = later.groupby(["state", "ds"], as_index=False)["y"].sum()
     axes = forecast.sum_over_series(by="state").plot(actual=by_state).axes_
     assert_allclose(drawn(axes[1], "actual"), by_state["y"][4:])
+    for totals in forecast.sum_over_time(), forecast.sum_over_time(2):
+        with pytest.raises(ValueError, match="several values for one row"):
+            totals.plot(actual=later)
+    sums = later.groupby("unique_id", as_index=False).agg({"ds": "min", "y": "sum"})
+    ax = forecast.sum_over_time().plot(actual=sums).ax_
+    assert_allclose(drawn(ax, "actual"), later["y"][:4].sum())
     for wrong, given in (forecast, history), (forecast.sum_over_series(), later):
         with pytest.raises(ValueError, match="actual has no row of this forecast"):
             wrong.plot(actual=given)
@@ -159,7 +165,9 @@ def test_of_many_segments_the_worst_are_drawn():
     display = SegmentDisplay(scores, max_segments=1).plot()
     display.figure_.savefig(io.BytesIO())
     assert texts(display.ax_.get_yticklabels()) == ["17"]
-    assert display.figure_.get_suptitle() == "The 1 least covered of 30 segments"
+    assert (
+        display.figure_.get_suptitle() == "1 of 30 segments: the likeliest too narrow"
+    )
 
 
 def test_notebook_views_show_the_first_rows_as_text():
