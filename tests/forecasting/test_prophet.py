@@ -15,7 +15,7 @@ NOISE = np.random.default_rng(0).normal(0, 0.1, 400)
 
 
 def prophet(**params):
-    return skpi.ProphetForecaster(n_paths=20, **params)
+    return skpi.ProphetForecaster(n_paths=20, random_state=0, **params)
 
 
 @pytest.mark.parametrize(
@@ -31,7 +31,9 @@ def prophet(**params):
 def test_the_season_is_modelled(freq, season, n_steps, given):
     y = 10 * np.sin(2 * np.pi * np.arange(400) / season) + NOISE
     history = pd.Series(y[:n_steps], pd.date_range("2024", periods=n_steps, freq=freq))
-    model = skpi.BoxCoxForecaster(prophet(), lmbda=1, season_length=given)
+    model = skpi.BoxCoxForecaster(
+        prophet(), lmbda=1, season_length=given, random_state=0
+    )
     forecast = model.fit(history + 50).forecast(season)
     assert np.abs(forecast.mean - 50 - y[n_steps:][:season]).mean() < 1
 
