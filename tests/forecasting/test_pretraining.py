@@ -55,13 +55,16 @@ def test_a_seed_fixes_a_simulation():
         assert_array_equal(first, again)
 
 
-def test_training_lowers_the_loss(examples):
+def test_training_lowers_the_loss(examples, monkeypatch):
     pytest.importorskip("torch")
+    # A processor without bfloat16 takes over a second for each full update.
+    monkeypatch.setattr(_pretraining, "_WARM_UP_UPDATES", 1)
+    monkeypatch.setattr(_pretraining, "_ORIGINS_PER_BATCH", 256)
     few = _pretraining.Examples(*(part[::10] for part in examples))
     stage = _pretraining.STAGES[0]._replace(learning_rate=0.004)
     before, after = (
         quantiles_of(_pretraining.train(few, stage._replace(n_updates=n)), few)
-        for n in (0, 80)
+        for n in (0, 8)
     )
     targets, unit = few.targets.ravel(), error_unit(before)
     assert losses(after, targets, unit).sum() < losses(before, targets, unit).sum()
