@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from skpi._core._plain_data import pack, unpack
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 CLASSES_BY_TAG: dict[str, type] = {}
 
 # MIGRATIONS[v] takes a class and its state as saved in format v, and returns the

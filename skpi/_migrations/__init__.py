@@ -1,11 +1,11 @@
 """Opening what earlier releases saved. Nothing else in skpi knows of old formats."""
 
 from skpi._core._saving import MIGRATIONS
-from skpi._migrations import _format_1
+from skpi._migrations import _format_1, _format_2
 from skpi._migrations._old_paths import restore_old_paths
 
 
 def install() -> None:
     """Register the migrations and the old paths, once every class is imported."""
-    MIGRATIONS[1] = _format_1.migrate
+    MIGRATIONS.update({1: _format_1.migrate, 2: _format_2.migrate})
     restore_old_paths(_format_1.stand_ins())

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tests.saving import objects
 
 ROOT = Path(__file__).parents[2]
-RELEASES = {"format 1": "c2f8b46"}
+RELEASES = {"format 1": "c2f8b46", "format 2": "2a52524"}
 
 pytestmark = pytest.mark.xdist_group("releases")
 
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.xdist_group("releases")
 def folder(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("release")
     archive = subprocess.run(
-        ["git", "archive", request.param, "skpi", "tests"],
+        ["git", "archive", request.param, "skpi", "tests", "docs"],
         capture_output=True,
         cwd=ROOT,
     )
