@@ -312,3 +312,13 @@ def test_a_feature_on_a_huge_level_keeps_its_effect():
     frame = pd.DataFrame({"y": 10.0 * price, "price": price + 1.7e9})
     model = ReductionForecaster(horizon=4, lags=1).fit(frame[:196])
     assert_allclose(model.predict(frame[196:]), frame["y"][196:], atol=1)
+
+
+def test_either_pipeline_gives_a_regressor_the_same_columns():
+    ours, theirs = (
+        skpi.ReductionForecaster(make(Ridge()), horizon=2, lags=3)
+        .fit(walks(1, 60)[0])
+        .make_table()[0]
+        for make in (skpi.make_pipeline, make_pipeline)
+    )
+    assert list(ours) == list(theirs) == ["lag_1", "lag_2", "lag_3"]

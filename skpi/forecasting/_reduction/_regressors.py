@@ -33,7 +33,7 @@ def is_all_default(estimator: Any) -> bool:
     """Whether it is None, or one of skpi's with no learner of the user's inside."""
     if estimator is None:
         return True
-    is_own = type(estimator).__module__.startswith("skpi.")
+    is_own = isinstance(estimator, TableEstimator)
     inside = (getattr(estimator, n, None) for n in ("estimator", "error_estimator"))
     return is_own and all(map(is_all_default, inside))
 
