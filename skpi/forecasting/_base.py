@@ -110,7 +110,8 @@ class Forecaster(DistributionEstimator):
         y : array of shape (n_rows,), optional
             The target, if X does not hold it.
         sample_weight : array of shape (n_rows,), optional
-            The weight of each row in training. Calibration counts rows equally.
+            The weight of each row in training. Calibration counts rows equally. A
+            series with no weight at all is still forecast from its values.
         """
         settings = shared_settings(self)
         rows = read_history(self, X, y, sample_weight)

@@ -101,7 +101,11 @@ class ErrorScale(Versioned):
 
     def _measure(self, panel: Panel) -> tuple[Floats, Floats, Floats, Bools]:
         season = self.season_length
-        panel = panel.before(0) if np.isnan(panel.values[panel.last]).any() else panel
+        if np.isnan(panel.values[panel.last]).any():  # an empty series keeps one slot
+            first = panel.offsets[:-1]
+            panel = panel.cut(
+                first, np.maximum(panel.latest_known()[panel.last], first)
+            )
         panel = panel.recent(max(_RECENT_SLOTS, 4 * season))
         values, starts = panel.values, panel.offsets[:-1]
         holes_filled = np.append(values, np.nan)[panel.latest_known()]

@@ -160,3 +160,10 @@ def test_the_last_of_a_hundred_features_can_matter(make):
     expected = 200 + 30 * features["x99"]
     forecast = forecast_of(make, dates, noisy(expected), 7, **features)
     assert_allclose(forecast.median, expected[-7:], atol=10)
+
+
+def test_a_series_of_no_weight_is_forecast_from_its_values(make):
+    frame = as_panel(np.random.default_rng(0).normal(100, 1, (6, 60)), freq="D")
+    weights = 1.0 * (frame["unique_id"] != "s000")
+    forecast = make(horizon=4).fit(frame, sample_weight=weights).forecast()
+    assert_allclose(forecast.interval(0.9)[:4], [[98.4, 101.6]] * 4, atol=1)

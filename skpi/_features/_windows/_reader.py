@@ -80,7 +80,7 @@ class WindowReader(Versioned):
         """Yield the windows of (n_origins, k) steps, a few origins at a time."""
         for places in self._split(panel, origins, steps.shape[1]):
             part, at = panel.around(origins[places])
-            part, ahead, regression = part.counted(), steps[places], None
+            part, ahead, regression = _readable(part), steps[places], None
             if self.regressors is not None:
                 part, regression = self.regressors.regress(part, at, ahead)
             cycles = self.season, self.week
@@ -94,6 +94,15 @@ class WindowReader(Versioned):
         costs += is_first * panel.lengths[series] * n_columns / _CELLS_PER_ROW
         starts = np.flatnonzero(np.diff(costs.cumsum() // _ROWS_PER_BLOCK, prepend=-1))
         return list(map(slice, starts, [*starts[1:], len(origins)]))
+
+
+def _readable(panel: Panel) -> Panel:
+    """Hide the rows of no weight, unless they are all that their series has."""
+    counted = panel.counted()
+    if counted is panel:
+        return panel
+    is_empty = panel.spread(np.isnan(counted.mean_by_series(counted.values)))
+    return panel.with_values(np.where(is_empty, panel.values, counted.values))
 
 
 def every_step(origins: Ints, horizon: int) -> Ints:
