@@ -47,7 +47,9 @@ def held_out_origins(
 
 def n_independent(panel: Panel, n_latest: int, horizon: int) -> float:
     """Count what the overlapping errors of the latest steps are worth."""
-    return float(np.minimum(panel.lengths, n_latest).sum() / np.sqrt(horizon))
+    n_known = np.append(0, np.cumsum(~np.isnan(panel.counted().values)))
+    first = np.maximum(panel.offsets[1:] - n_latest, panel.offsets[:-1])
+    return float((n_known[panel.offsets[1:]] - n_known[first]).sum() / np.sqrt(horizon))
 
 
 def training_origins(

@@ -162,6 +162,15 @@ def test_the_last_of_a_hundred_features_can_matter(make):
     assert_allclose(forecast.median, expected[-7:], atol=10)
 
 
+@pytest.mark.parametrize("season", [1, 7])
+def test_the_width_survives_a_long_hole(make, season):
+    shape = 50 * (np.arange(300) % season == 3)
+    values = 100 + shape + np.random.default_rng(0).normal(0, 3, (1, 300))
+    values[:, 230:297] = np.nan
+    model = make(horizon=7, season_length=season).fit(as_panel(values, freq=None))
+    assert 0.85 < widths(model.forecast().interval(0.9)).mean() / (3 * 3.29) < 1.8
+
+
 def test_a_series_of_no_weight_is_forecast_from_its_values(make):
     frame = as_panel(np.random.default_rng(0).normal(100, 1, (6, 60)), freq="D")
     weights = 1.0 * (frame["unique_id"] != "s000")

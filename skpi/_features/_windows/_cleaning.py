@@ -15,6 +15,7 @@ _STEPS_PER_SUSPECT = 64  # beyond the two that any window may have
 _SHORTEST_SHIFT = 3  # so many far values in a row are a new level
 _SALES_MISSED_BY_PADDING = 6  # so many were due, had the leading zeros been real
 _SAMPLES_OF_HISTORY = 256
+_LONGEST_SMOOTH_GAP = 4
 
 
 class Cleaned(NamedTuple):
@@ -150,14 +151,14 @@ def _has_company(side: Floats, t: int, season: int) -> bool:
 
 @compiled
 def _fill_holes(x: Floats, season: int, floor: float) -> None:
-    """Join each gap's edges by a line, with the previous season's shape on top."""
+    """Join each gap's edges by a line, with the shape of earlier values on top."""
     start = 1
     while start < len(x):
         stop = start
         while stop < len(x) and np.isnan(x[stop]):
             stop += 1
         if stop > start:
-            lag = season if 1 < season < start else 0
+            lag = _lag_to_copy(start, stop - start, season)
             before = x[start - 1] - (x[start - 1 - lag] if lag else 0.0)
             after = before
             if stop < len(x) and not 0 < lag <= stop - start:
@@ -170,3 +171,15 @@ def _fill_holes(x: Floats, season: int, floor: float) -> None:
                 shape = x[t - lag] if lag else 0.0
                 x[t] = max(shape + offset * is_first_season, floor)
         start = stop + 1
+
+
+@compiled
+def _lag_to_copy(start: int, length: int, season: int) -> int:
+    """Return whole seasons, or 0 for a plain line.
+
+    A long gap copies a stretch as long as itself. A line or one repeated season would
+    have no noise, and would shrink the window's scale.
+    """
+    if length <= _LONGEST_SMOOTH_GAP:
+        return season if 1 < season < start else 0
+    return season * min(length // season + 1, (start - 1) // season)

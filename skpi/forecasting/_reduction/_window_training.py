@@ -35,7 +35,8 @@ from skpi.panel._panel import Panel
 _ROWS_OF_DEFAULT_LEARNER, _ROWS_OF_ONE_REGRESSOR = 40_000, 20_000
 _ROWS_OF_ALL_STEPS = 400_000  # also the most that are built at once: 200 MB
 _FEWEST_ORIGINS_A_STEP = 2_000
-_ROWS_A_TREE = 60  # few held-out rows would favour a large model by chance
+# Few held-out rows would favour a large model by chance.
+_ROWS_A_TREE, _HELD_OUT_ROWS_A_TREE = 60, 8
 
 
 class Fit(NamedTuple):
@@ -158,7 +159,9 @@ class Trainer:
 
         linear = [*FORECAST_COLUMNS, *self.table.lead_columns(self.panel)]
         learner = WindowBooster(linear, ridge_penalty(self.n_steps))
-        learner.n_trees = min(learner.n_trees, len(examples.y) // _ROWS_A_TREE + 1)
+        n_latest = 0 if parts is None else len(parts[1].y)
+        most = min(len(examples.y) // _ROWS_A_TREE, n_latest // _HELD_OUT_ROWS_A_TREE)
+        learner.n_trees = min(learner.n_trees, most + 1)
         learner.n_spread_trees = min(learner.n_spread_trees, learner.n_trees // 3 + 1)
         if parts is None:  # with nothing to choose a size on, the least is safest
             learner.set_params(n_trees=1, n_spread_trees=1)
