@@ -8,7 +8,7 @@ from skpi._core._typing import Floats, Ints
 from skpi.calibration._shapes import LEVELS
 from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._derived import LocationScale
-from skpi.distributions._reading import at_scores
+from skpi.distributions._reading import at_scores, spread
 from skpi.forecasting._hindcasts import Hindcasts, errors_by_step
 from skpi.panel._origins import some_of
 from skpi.panel._panel import Panel, sum_by
@@ -71,6 +71,14 @@ def widen_thin_steps(shape: Distribution, errors: list[Floats]) -> Distribution:
     cautious = spread * stdtrit(independent[:, None] + _FREEDOM_LENT_BY_CONE, LEVELS)
     observed = at_scores(shape, ndtri(LEVELS)[None])
     return QuantileGrid(LEVELS, cautious + trust[:, None] * (observed - cautious))
+
+
+def as_wide_as_a_walk(rows: Distribution, horizon: int) -> Distribution:
+    """Stretch each step to at least the first one's spread times the step's root."""
+    spreads = spread(rows).reshape(-1, horizon)
+    cone = spreads[:, :1] * np.sqrt(np.arange(1, horizon + 1))
+    factors = (cone / np.where(spreads > 0, spreads, np.inf)).clip(1).ravel()
+    return LocationScale(rows, rows.mean * (1 - factors), factors)
 
 
 def around_means(

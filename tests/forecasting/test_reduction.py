@@ -17,7 +17,7 @@ from statsmodels.tsa.ar_model import AutoReg
 import skpi
 from skpi import ReductionForecaster
 from tests.estimators import REGRESSORS, small_booster
-from tests.simulations import as_panel, sales, split_last, walks
+from tests.simulations import as_panel, assert_covers, sales, split_last, walks
 
 STRATEGIES = pytest.mark.parametrize("strategy", ["direct", "recursive"])
 
@@ -312,6 +312,17 @@ def test_a_feature_on_a_huge_level_keeps_its_effect():
     frame = pd.DataFrame({"y": 10.0 * price, "price": price + 1.7e9})
     model = ReductionForecaster(horizon=4, lags=1).fit(frame[:196])
     assert_allclose(model.predict(frame[196:]), frame["y"][196:], atol=1)
+
+
+@pytest.mark.parametrize("estimator", [Ridge(), skpi.MeanVarianceRegressor(Ridge())])
+def test_a_recursion_past_a_short_history_allows_for_a_walk(estimator):
+    values = walks(200, 22)
+    model = skpi.ReductionForecaster(
+        estimator, horizon=12, strategy="recursive", n_paths=200, random_state=0
+    )
+    with pytest.warns(UserWarning, match="too short to calibrate"):
+        model.fit(as_panel(values[:, :10]))
+    assert_covers(values[:, -1], model.forecast().interval(0.9)[11::12], 0.9, 200)
 
 
 def test_either_pipeline_gives_a_regressor_the_same_columns():

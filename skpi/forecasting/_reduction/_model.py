@@ -25,6 +25,7 @@ from skpi.forecasting._hindcasts import (
 from skpi.forecasting._model import Traits
 from skpi.forecasting._pooling import (
     around_means,
+    as_wide_as_a_walk,
     lasting_bias,
     pool_errors,
     widen_thin_steps,
@@ -50,16 +51,26 @@ from skpi.panel._scales import ErrorScale
 # Each costs predictions, and more would hardly move a 99% quantile.
 _ORIGINS_TO_RECURSE, _PATHS_TO_CALIBRATE = 3_000, 100
 _UNCALIBRATED = (
-    "The history is too short to calibrate on, so the intervals are the regressor's "
+    "The history is too short to calibrate on, so some intervals are the regressor's "
     "own, and may be too narrow. Give about three horizons of history."
 )
 
 
 class ReductionModel(RegressorModel):
-    """`failure` says why there are no intervals, if the errors could not be had."""
+    """Its regressors on lags, and their held-out errors.
+
+    Attributes
+    ----------
+    failure : str, optional
+        Why there are no intervals, if the errors could not be had.
+    outruns_history : bool
+        Whether a recursion goes further than the history is long. So few values
+        cannot tell noise from a random walk, so the intervals allow for a walk.
+    """
 
     hindcasts: Hindcasts | None
     failure: str | None = None
+    outruns_history = False
     outgrows_launches_at = 13  # lags need longer than window features do
 
     @property
@@ -86,7 +97,7 @@ class ReductionModel(RegressorModel):
         needs_errors = self._is_point or self.calibrates
         if not (context.means_only if needs_errors else context.is_refit):
             self.learn_errors()
-        if self.calibrates and not self._is_point and self.failure is not None:
+        if self.calibrates and not context.is_refit and self._is_too_short:
             self.notes = [*self.notes, _UNCALIBRATED]
 
     def train(self) -> None:
@@ -125,6 +136,8 @@ class ReductionModel(RegressorModel):
     def observe(self, previous: Panel) -> None:
         if self.hindcasts is None or not (self._is_point or self.calibrates):
             return
+        is_outrun = np.median(self.panel.lengths) <= (self.context.reach or 0)
+        self.outruns_history = bool(is_outrun) and self.is_recursive and self.calibrates
         try:
             if self._is_point:
                 self._pool_errors(self.hindcasts)
@@ -142,6 +155,13 @@ class ReductionModel(RegressorModel):
         reach = self.context.reach or 1
         is_long = np.median(self.panel.lengths) >= self.values_per_step * reach
         return reach if self.calibrates and is_long else self.n_models
+
+    @property
+    def _is_too_short(self) -> bool:
+        """Whether some steps get an interval that no held-out error has checked."""
+        if self.failure is not None:  # a point regressor then refuses its intervals
+            return not self._is_point
+        return self.is_recursive and self._n_pooled < (self.context.reach or 1)
 
     def _pool_errors(self, hindcasts: Hindcasts) -> None:
         n_steps = min(self._n_pooled, max(hindcasts.cutoffs[0], self.n_models))
@@ -167,6 +187,8 @@ class ReductionModel(RegressorModel):
             parts = self._each_step(panel, origins, horizon, predict_distribution)
             order = np.arange(horizon * len(origins)).reshape(horizon, -1).T.ravel()
             own = Stacked([LocationScale(*part) for part in parts], order)
+        if self.outruns_history and not isinstance(own, PointsOnly):
+            own = as_wide_as_a_walk(own, horizon)
         if self.calibration is None:
             return own
         return self.calibration.apply(*in_shared_units(own, self.scale, panel, origins))
