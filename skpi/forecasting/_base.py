@@ -66,7 +66,8 @@ class Forecaster(DistributionEstimator):
         Whether the target is a count. Quantiles, bounds and paths are then whole
         numbers, and `cdf(k)` is P(y ≤ k). The mean is not rounded.
     bounds : (low, high), optional
-        A range for every output; None leaves an end open.
+        A range for every output; None leaves an end open. A lower end below 0, which
+        may be `-np.inf`, also stops a model from inferring a floor of 0.
     random_state : int, optional
         Seeds paths, and every inner model that has no seed of its own.
 

@@ -44,6 +44,11 @@ class Context(Versioned):
         """The longest step from a series' own last value."""
         return None if self.horizon is None else self.horizon + self.slack
 
+    @property
+    def keeps_sign(self) -> bool:
+        """Whether a floor of 0 may be inferred, since the user states none below it."""
+        return self.bounds is None or self.bounds[0] is None or self.bounds[0] >= 0
+
 
 @dataclass(frozen=True)
 class Traits:

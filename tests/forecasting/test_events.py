@@ -162,6 +162,24 @@ def test_the_last_of_a_hundred_features_can_matter(make):
     assert_allclose(forecast.median, expected[-7:], atol=10)
 
 
+@pytest.mark.parametrize("level", [1e3, 1e8, -20, -1e5])
+def test_a_level_far_above_the_noise_changes_nothing(make, level):
+    noise = np.random.default_rng(0).normal(size=(5, 80))
+    forecast = make(horizon=4).fit(as_panel(level + noise, freq="D")).forecast()
+    assert np.abs(forecast.mean - level).mean() < 0.5
+    assert_allclose(widths(forecast.interval(0.9)).mean(), 3.29, rtol=0.35)
+
+
+def test_a_stated_bound_below_zero_replaces_the_inferred_floor(make):
+    y = noisy(np.linspace(30, 1, 120), 0.2)  # it reaches -3.9 in 20 more steps
+    inferred, stated = (
+        make(horizon=20, bounds=bounds).fit(y).forecast().interval(0.99)[-1, 0]
+        for bounds in [(None, 40), (-50, None)]
+    )
+    assert inferred == 0
+    assert stated < -3.9
+
+
 @pytest.mark.parametrize("season", [1, 7])
 def test_the_width_survives_a_long_hole(make, season):
     shape = 50 * (np.arange(300) % season == 3)

@@ -38,7 +38,7 @@ class Cleaned(NamedTuple):
 
 
 @compiled
-def clean(history: Floats, width: int, season: int) -> Cleaned:
+def clean(history: Floats, width: int, season: int, keeps_sign: bool) -> Cleaned:
     end = len(history)
     while end > 0 and np.isnan(history[end - 1]):
         end -= 1
@@ -52,7 +52,7 @@ def clean(history: Floats, width: int, season: int) -> Cleaned:
     while np.isnan(x[0]):
         x = x[1:]
     is_zero, is_hole = np.empty(len(x)), np.zeros(len(x))
-    n_known, n_last_holes, is_nonnegative = 0, 0, True
+    n_known, n_last_holes, is_nonnegative = 0, 0, keeps_sign
     for t in range(len(x)):
         if np.isnan(x[t]):
             is_hole[t], n_last_holes = 1.0, n_last_holes + 1

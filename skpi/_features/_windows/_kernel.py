@@ -54,7 +54,7 @@ def _describe_effects(
 
 
 @kernel(
-    "void(f8[::1], i8[::1], i8[::1], i8[:, ::1], i8, i8, i8,"
+    "void(f8[::1], i8[::1], i8[::1], i8[:, ::1], i8, i8, i8, b1,"
     " f4[:, ::1], f8[:, ::1], b1,"
     " i8[:, :, ::1], f8[:, :, ::1], i8, i8, f8, i8[:, ::1],"
     " f8[:, ::1], f8[::1], b1[::1], f4[:, ::1], f4[:, :, ::1])"
@@ -67,6 +67,7 @@ def describe_origins(
     width: int,
     season: int,
     week: int,
+    keeps_sign: bool,
     columns: Floats,
     slopes: Floats,
     multiplies: bool,
@@ -90,7 +91,7 @@ def describe_origins(
         if slopes.shape[1]:
             effects = sum_effects(columns[:, slots], slopes[i])
             history = without_effects(history, effects, multiplies)
-        window = open_window(history, width, season, week)
+        window = open_window(history, width, season, week, keeps_sign)
         scales[i], is_nonnegative[i] = window.scale, window.cleaned.is_nonnegative
         ahead, own, rows = steps[i], baselines[i], of_steps[i]
         for row, step in enumerate(ahead):

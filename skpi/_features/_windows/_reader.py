@@ -12,6 +12,7 @@ from skpi._features._holidays import Holidays
 from skpi._features._trading_days import follows_trading_days
 from skpi._features._windows._reading import (
     DAYS_IN_WEEK,
+    NO_LIMITS,
     Regression,
     Windows,
     read_windows,
@@ -39,6 +40,9 @@ class Block(NamedTuple):
 class WindowReader(Versioned):
     """Holds the cycles, and how the features known ahead acted up to the fit."""
 
+    keeps_sign = True
+    level_limits = NO_LIMITS
+
     def __init__(
         self,
         panel: Panel,
@@ -46,7 +50,9 @@ class WindowReader(Versioned):
         seasons: Sequence[int],
         holidays: Holidays | None,
         past_features: Sequence[Any],
+        keeps_sign: bool = True,
     ) -> None:
+        self.keeps_sign = keeps_sign
         self.season = seasons[0]
         self.week = seasons[1] if len(seasons) > 1 else DAYS_IN_WEEK * self.season
         self.regressors = None
@@ -83,8 +89,12 @@ class WindowReader(Versioned):
             part, ahead, regression = _readable(part), steps[places], None
             if self.regressors is not None:
                 part, regression = self.regressors.regress(part, at, ahead)
-            cycles = self.season, self.week
-            windows = read_windows(part, at, ahead, *cycles, regression, baseline_only)
+            windows = read_windows(
+                *(part, at, ahead, self.season, self.week, regression),
+                baseline_only=baseline_only,
+                keeps_sign=self.keeps_sign,
+                level_limits=self.level_limits,
+            )
             yield Block(places, part, at, ahead, regression, windows)
 
     def _split(self, panel: Panel, origins: Ints, n_steps: int) -> list[slice]:

@@ -14,6 +14,7 @@ from skpi._features._windows._names import FORECASTS, OF_ORIGINS, OF_STEPS
 from skpi.panel._panel import Panel
 
 DAYS_IN_WEEK = 7  # a season may be a day, so a cycle this many times as long is tried
+NO_LIMITS = -np.inf, np.inf, np.inf
 _WIDEST = 1_100  # steps that are worth their cost, unless a cycle needs more
 _LONGEST_HISTORY = 20_000  # steps: two years of hours
 _RECENT_EFFECTS = 8  # steps, whose effects the level has partly absorbed
@@ -39,7 +40,7 @@ class Windows:
     Attributes
     ----------
     floor : array of shape (n_origins, k)
-        0 if the series has no negative value, or else minus infinity.
+        0 if the series is taken to have no negative value, or else minus infinity.
     of_origins, of_steps : arrays
         Features, compressed to a range of a few units, with 0 where unknown.
     forecasts : array of shape (n_origins, k, n_candidates + n_moves)
@@ -70,9 +71,16 @@ def read_windows(
     season: int,
     week: int,
     regression: Regression | None = None,
+    *,
     baseline_only: bool = False,
+    keeps_sign: bool = True,
+    level_limits: tuple[float, float, float] = NO_LIMITS,
 ) -> Windows:
-    """Describe the history up to each origin, for its (n_origins, k) steps."""
+    """Describe the history up to each origin, for its (n_origins, k) steps.
+
+    With `keeps_sign`, a window with no negative value has a floor of 0.
+    `level_limits` are as in `_limit_levels`.
+    """
     n, k = steps.shape
     width = window_width(season, week)
     longest = max(_LONGEST_HISTORY, width)
@@ -96,20 +104,22 @@ def read_windows(
         np.require(panel.values, float, ["C", "W"]),
         origins - ages,
         *(np.require(part, np.int64, ["C", "W"]) for part in (origins, steps)),
-        *(width, season, week),
+        *(width, season, week, keeps_sign),
         *(regression.columns, regression.slopes, regression.multiplies),
         *(np.ascontiguousarray(part) for part in dates[:2]),
         *dates[2:],
         date_of.reshape(n, k),
         *(baseline, scale, is_nonnegative, of_origins, of_steps),
     )
+    if not baseline_only:
+        _limit_levels(of_origins, of_steps, is_nonnegative, *level_limits)
     scale = np.repeat(scale[:, None], k, axis=1)
     if regression.slopes.size:
         baseline, scale, is_nonnegative = _restore_effects(
             panel, origins, regression, baseline, scale, is_nonnegative, of_steps
         )
     baseline[regression.is_closed] = scale[regression.is_closed] = 0
-    floor = np.where(is_nonnegative, 0, -np.inf).repeat(k).reshape(n, k)
+    floor = np.where(is_nonnegative & keeps_sign, 0, -np.inf).repeat(k).reshape(n, k)
     forecasts = of_steps[..., : layout.DISTANCES[0]].clip(-_FARTHEST, _FARTHEST)
     forecasts[np.isnan(forecasts)] = 0
     _compress(of_origins, layout.ORIGIN_DISTANCES)
@@ -155,6 +165,22 @@ def with_effects(values: Floats, effects: Floats, multiplies: bool) -> Floats:
     return (
         values * np.exp(effects.clip(-most, most)) if multiplies else values + effects
     )
+
+
+def _limit_levels(
+    of_origins: Floats,
+    of_steps: Floats,
+    is_nonnegative: Bools,
+    lowest: float,
+    highest_signed: float,
+    highest: float,
+) -> None:
+    """Clip in place the two features that give the distance from 0, in scales."""
+    most = np.where(is_nonnegative, highest, highest_signed)
+    level = of_origins[:, OF_ORIGINS.index("level")]  # in tens
+    baseline = of_steps[..., OF_STEPS.index("baseline")]  # in threes
+    level[:] = level.clip(lowest / 10, most / 10)
+    baseline[:] = baseline.clip(lowest / 3, most[:, None] / 3)
 
 
 def _compress(features: Floats, first_size: int) -> None:

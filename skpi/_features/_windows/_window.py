@@ -64,8 +64,10 @@ class Window(NamedTuple):
 
 
 @compiled
-def open_window(history: Floats, width: int, season: int, week: int) -> Window:
-    cleaned = clean(history, width, season)
+def open_window(
+    history: Floats, width: int, season: int, week: int, keeps_sign: bool
+) -> Window:
+    cleaned = clean(history, width, season, keeps_sign)
     x = cleaned.values
     slow, fast = 1 - 1 / max(24, 4 * season), 1 - 1 / max(season / 2, 1.5)
     long_run = long_run_distance(history, x[-1])

@@ -18,7 +18,8 @@ class IntervalForecaster(GlobalForecaster):
     them. Last, series that end together move towards the forecast of their sum.
 
     Coverage is empirical: it holds while scaled errors stay like the recent ones. A
-    series with no negative value in its window gets no negative forecast.
+    series with no negative value in its window gets no negative forecast, unless
+    `bounds` states a lower end below 0.
 
     Training is repeatable even without a `random_state`.
 

@@ -60,11 +60,10 @@ class IntervalModel(GlobalModel):
             raise ValueError(f"effort must be from 0 to 100; got {effort!r}.")
         super().learn()
         self.longest_step = horizon = required_horizon(self)
-        seasons = self.context.season_length, *self.context.other_seasons
         self.network = shipped_network()
         self.early = self.final = Adaptation()
         with single_threaded_blas():
-            self.reader = NetworkReader(panel, horizon, seasons, self.traits)
+            self.reader = NetworkReader(panel, horizon, self.context, self.traits)
             self._adapt(self._held_out())
         self._follow_the_panel()
         self.note_short(
@@ -100,7 +99,7 @@ class IntervalModel(GlobalModel):
 
     def simulate(self, panel: Panel, origins: Ints, shocks: Floats) -> Floats:
         width = self.reader.history_to_copy
-        return feed_back(self, panel, origins, shocks, width, keeps_sign=True)
+        return feed_back(self, panel, origins, shocks, width, self.context.keeps_sign)
 
     def _examples(
         self, panel: Panel, at: Ints, most: int, rng: np.random.Generator

@@ -1,6 +1,6 @@
 """From a panel, with the user's features, to what the learners see."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from copy import copy
 from typing import NamedTuple, Self
 
@@ -16,7 +16,7 @@ from skpi._features._windows._reading import (
     Windows,
 )
 from skpi._features._windows._regressors import feature_frame
-from skpi.forecasting._model import Traits
+from skpi.forecasting._model import Context, Traits
 from skpi.panel._calendars import Calendar
 from skpi.panel._panel import Panel, evenly_spaced
 
@@ -24,6 +24,9 @@ _MOST_FEATURES = 24  # of the regression's columns, that the adapter and the tre
 _LARGEST_FEATURE = 5
 _CYCLES = {"hour": 24, "weekday": 7, "day_of_year": 365.25, "month": 12}
 _ROWS_TO_CODE_BY = 200_000  # enough to meet each category
+# The levels that the network was trained on, in scales: the lowest, and the highest for
+# series with and without negative values. Beyond them, 0 is too far away to matter.
+_LEVEL_LIMITS = -2.0, 15.0, 150.0
 
 
 class Cases(NamedTuple):
@@ -41,9 +44,18 @@ class NetworkReader(WindowReader):
     """Also encodes features for the adapter and the trees, as they were at fit."""
 
     def __init__(
-        self, panel: Panel, horizon: int, seasons: Sequence[int], traits: Traits
+        self, panel: Panel, horizon: int, context: Context, traits: Traits
     ) -> None:
-        super().__init__(panel, horizon, seasons, traits.holidays, traits.past_features)
+        seasons = context.season_length, *context.other_seasons
+        super().__init__(
+            panel,
+            horizon,
+            seasons,
+            traits.holidays,
+            traits.past_features,
+            context.keeps_sign,
+        )
+        self.level_limits = _LEVEL_LIMITS
         self.n_leads = count_leads(horizon)
         self.past = None
         if traits.past_features:

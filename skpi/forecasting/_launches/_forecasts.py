@@ -81,7 +81,8 @@ class _Launches:
                 f"{_FEWEST_PEERS} series with {n_steps} steps; there are "
                 f"{len(self.peers)}. Give more, shorten the horizon, or leave them out."
             )
-        self.scale = LogScale.of(self.peers.values)
+        keeps_sign = model.context.keeps_sign
+        self.scale = LogScale.of(self.peers.values) if keeps_sign else LogScale(None)
         self.floor = -np.inf if self.scale.offset is None else 0.0
         self.effects = SharedEffects(model, self._logged(self.peers))
         first = self.effects.removed(self._logged(self.peers), oldest + n_steps)

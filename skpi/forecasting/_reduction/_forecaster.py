@@ -70,7 +70,8 @@ class ReductionForecaster(GlobalForecaster):
         window features, the default is a sample of up to 40,000 that favours those.
     window_features : bool or "auto", default="auto"
         "auto" is on if `estimator` is None, or one of skpi's on its default learner.
-        A series with no negative value in its window then gets no negative forecast.
+        A series with no negative value in its window then gets no negative forecast,
+        unless `bounds` states a lower end below 0.
     calibrate : bool or "auto", default="auto"
         Whether to correct each step on held-out origins. "auto" is on unless the
         regressor is conformal. False gives an interval regressor's own quantiles.

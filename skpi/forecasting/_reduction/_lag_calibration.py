@@ -29,7 +29,9 @@ def calibrate_steps(
     if not len(origins):
         raise too_short(n_steps, 0)
     early = hindcasts.models[0].distribution(pool, origins, n_steps)
-    own, baseline = in_shared_units(early, scale, pool, origins)
+    own, baseline = in_shared_units(
+        early, scale, pool, origins, model.context.keeps_sign
+    )
     return StepCalibration.fit(
         own,
         baseline.measure(pool.counted().actuals(origins, n_steps).ravel()),
@@ -39,11 +41,16 @@ def calibrate_steps(
 
 
 def in_shared_units(
-    values: Distribution, scale: ErrorScale, panel: Panel, origins: Ints
+    values: Distribution,
+    scale: ErrorScale,
+    panel: Panel,
+    origins: Ints,
+    keeps_sign: bool,
 ) -> tuple[OwnQuantiles, Baseline]:
     horizon = len(values) // len(origins)
     unit = scale.at(panel, origins).repeat(horizon)
-    floor = np.where(panel.never_negative(origins), 0, -np.inf).repeat(horizon)
+    has_floor = keeps_sign & panel.never_negative(origins)
+    floor = np.where(has_floor, 0, -np.inf).repeat(horizon)
     baseline = Baseline(values.mean, unit, floor)
     inverse = 1 / np.where(unit > 0, unit, np.inf)
     errors = LocationScale(values, -baseline.forecast * inverse, inverse)

@@ -191,7 +191,9 @@ class ReductionModel(RegressorModel):
             own = as_wide_as_a_walk(own, horizon)
         if self.calibration is None:
             return own
-        return self.calibration.apply(*in_shared_units(own, self.scale, panel, origins))
+        keeps_sign = self.context.keeps_sign
+        shared = in_shared_units(own, self.scale, panel, origins, keeps_sign)
+        return self.calibration.apply(*shared)
 
     def around(self, means: Floats, panel: Panel, origins: Ints) -> Distribution:
         """Put pooled errors, or simulated paths, around (n_origins, horizon) means."""

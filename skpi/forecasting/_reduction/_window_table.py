@@ -81,7 +81,12 @@ class WindowTable(Versioned):
         seasons = context.season_length, *context.other_seasons
         with single_threaded_blas():
             reader = WindowReader(
-                panel, horizon, seasons, traits.holidays, traits.past_features
+                panel,
+                horizon,
+                seasons,
+                traits.holidays,
+                traits.past_features,
+                context.keeps_sign,
             )
         differences = given_differences(own.differences) or Differences(())
         numeric = panel.changing.select_dtypes(float)
