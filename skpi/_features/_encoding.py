@@ -11,7 +11,7 @@ from skpi._columns._times import dates_as_numbers
 from skpi._core._frames import holds_plain_numbers, to_pandas
 from skpi._core._limits import check_size
 from skpi._core._saving import Versioned
-from skpi._core._typing import Floats
+from skpi._core._typing import Floats, Ints
 
 _MOST_CATEGORIES = 30  # rarer ones have too few rows to earn a column
 
@@ -85,10 +85,21 @@ class NumericEncoder(Versioned):
         self.standardise = Standardiser(numbers)
         self.incomplete = np.flatnonzero(np.isnan(numbers).any(axis=0))
 
-    def __call__(self, X: Any) -> Floats:
+    @property
+    def blank_flags(self) -> Ints:
+        """The places of the columns that flag missing numbers."""
+        return len(self.standardise.center) + np.arange(len(self.incomplete))
+
+    def __call__(self, X: Any, fills: dict[int, Floats] | None = None) -> Floats:
+        """`fills` stand in for the missing numbers of some columns, by position."""
         frame = as_frame(X)
         numbers = self._numbers(frame)
         blocks = [self.standardise(numbers), np.isnan(numbers[:, self.incomplete])]
+        if fills:
+            numeric = (i for i in range(frame.shape[1]) if i not in self.categories)
+            blank = np.full(len(frame), np.nan)
+            others = np.column_stack([fills.get(i, blank) for i in numeric])
+            blocks[0] = self.standardise(np.where(np.isnan(numbers), others, numbers))
         for position, encode in self.categories.items():
             blocks.append(encode(frame.iloc[:, position]))
         return np.hstack(blocks)

@@ -14,8 +14,21 @@ _NEGLIGIBLE_SHARE = 0.05  # not worth its time in a forecast
 
 def best_share(tried: list[Floats], weights: Floats, evidence: float) -> float:
     """Average `SHARES` by how likely each is the best, given its rows' losses."""
-    capped = np.minimum(tried, _LARGEST_LOSS * np.mean(tried[0]))
-    logs = np.log(np.average(capped, axis=1, weights=weights) + 1e-9)
-    best = softmax(-min(evidence, _MOST_EVIDENCE) * logs - _DOUBT * SHARES) @ SHARES
+    logs = _log_losses(tried, weights)
+    best = softmax(scores_of(tried, weights, evidence, SHARES)) @ SHARES
     has_gain = np.interp(best, SHARES, logs) < logs[0]
     return float(best) if has_gain and best > _NEGLIGIBLE_SHARE else 0.0
+
+
+def scores_of(
+    tried: list[Floats], weights: Floats, evidence: float, shares: Floats
+) -> Floats:
+    """Return the log odds that each share of a correction is best, up to a constant."""
+    return (
+        -min(evidence, _MOST_EVIDENCE) * _log_losses(tried, weights) - _DOUBT * shares
+    )
+
+
+def _log_losses(tried: list[Floats], weights: Floats) -> Floats:
+    capped = np.minimum(tried, _LARGEST_LOSS * np.mean(tried[0]))
+    return np.log(np.average(capped, axis=1, weights=weights) + 1e-9)

@@ -79,7 +79,7 @@ def test_the_default_learner_is_small_where_there_is_nothing_to_learn():
     frame["a"] = rng.normal(size=len(frame))
     model = ReductionForecaster(horizon=2)
     for_noise = model.fit(frame).estimators_[0].n_trees
-    frame["y"] += 3 * np.abs(frame["a"])
+    frame["y"] += 3 * np.sin(3 * frame["a"])  # which no straight or bent line takes out
     assert model.fit(frame).estimators_[0].n_trees > 2 * for_noise
 
 

@@ -4,6 +4,7 @@ Taken out before a window is read, a promotion does not pass for level or noise.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple, Self
 
@@ -11,7 +12,8 @@ import numpy as np
 
 from skpi._core._extras import import_late
 from skpi._core._saving import Versioned
-from skpi._core._typing import Floats, Ints
+from skpi._core._typing import Bools, Floats, Ints
+from skpi._features._windows._screening import autocorrelations, p_values
 from skpi.panel._panel import Panel
 
 _LEVEL_GAINS, _SEASON_GAINS = (0.03, 0.15, 0.5, 0.9), (0.05, 0.25)
@@ -20,6 +22,7 @@ _MOST_PERSISTENCE = 0.9
 _MOST_NEGATIVE = 0.002  # so few returns do not stop the rest from multiplying
 _MULTIPLICATIVE_EDGE = 0.005  # a near tie goes to the form that follows the level
 _POOLING_SWEEPS = 12
+_SCREENING_ROUNDS = 4  # a small effect shows only once the large ones are out
 _LEAST_VARIANCE = 1e-4  # of the noise's, so that more data can still show an effect
 _PRODUCTS_PER_BLOCK = 2_000_000
 
@@ -37,6 +40,11 @@ class Sums(NamedTuple):
         left = self.total - 2 * (slopes * self.cross).sum(axis=1) + fitted
         return np.maximum(left, 1e-6 * self.total + 1e-200) / self.counts.clip(1)
 
+    def of_columns(self, used: Bools) -> "Sums":
+        return self._replace(
+            gram=self.gram[:, used][..., used], cross=self.cross[:, used]
+        )
+
     @property
     def unit(self) -> Floats:
         """The size of the target's surprises, as a column."""
@@ -53,9 +61,14 @@ class Effects(Versioned):
         Whether slopes act on the log. If not, the prior is in each series' own unit.
     period, level_gain, season_gain
         The smoother that takes out level and season.
-    mean, variance : arrays of shape (n_columns,)
+    mean, variance : arrays of shape (n_used,)
     redundancy : array of shape (n_columns,)
         The rows that are worth one independent row, as errors and the column persist.
+    used : array of shape (n_columns,), optional
+        The columns that have shown an effect. By default all.
+    has_drift : bool
+        Whether the regression has a constant, so that two trends are not taken for
+        cause and effect. Format 2 had none.
     """
 
     multiplies: bool
@@ -65,6 +78,8 @@ class Effects(Versioned):
     mean: Floats
     variance: Floats
     redundancy: Floats | float = 1.0
+    used: Bools | None = None
+    has_drift: bool = False
 
     @classmethod
     def fit(
@@ -78,8 +93,9 @@ class Effects(Versioned):
         prior = np.zeros(len(columns)), np.ones(len(columns))  # until it is `pooled`
         fastest = max(_GAIN_BY_HORIZON / horizon, _LEVEL_GAINS[1])
         gains = [gain for gain in _LEVEL_GAINS if gain <= fastest]
+        smoother = partial(cls, bool(may_multiply), has_drift=True)
         forms = [
-            cls(bool(may_multiply), period, level_gain, season_gain, *prior)
+            smoother(period, level_gain, season_gain, *prior)
             for period, level_gain in product(shown, gains)
             for season_gain in _SEASON_GAINS[: 1 + (period > 1)]
         ]
@@ -89,18 +105,71 @@ class Effects(Versioned):
             pair = best, replace(best, multiplies=False)
             misfits = [form._misfit(panel, columns, compared) for form in pair]
             best = pair[int(misfits[0] > misfits[1] + _MULTIPLICATIVE_EDGE)]
-        of_errors = _persistence(panel, best._residuals(panel, columns))
+        of_errors = _persistence(panel, best._errors(panel, columns))
         surprises = best._surprises(panel, columns)[:, :-1]
         of_columns = np.array([_persistence(panel, each) for each in surprises.T])
         both = (of_errors * of_columns).clip(0, _MOST_PERSISTENCE)
         return replace(best, redundancy=(1 + both) / (1 - both))
 
-    def pooled(self, panel: Panel, columns: Floats) -> Self:
+    def pooled(self, panel: Panel, columns: Floats, sizes: Floats | float) -> Self:
+        """Return a copy with a prior for the columns that pass tests of these sizes."""
+        surprises = self._surprises(panel, columns)
+        every = self._sums(surprises, panel, panel.last)
+        used = np.broadcast_to(sizes, len(columns)) >= 1
+        for rounds_left in range(_SCREENING_ROUNDS, -1, -1):
+            sums = every.of_columns(used)
+            effects = self._vague(used)._with_prior(sums)
+            if used.all() or not rounds_left:
+                break
+            slopes = effects._posterior(sums)[0]
+            errors = _residuals(panel, surprises[:, np.append(used, True)], slopes)
+            chances = np.ones(len(columns))
+            chances[~used] = p_values(panel, surprises[:, :-1][:, ~used], errors)
+            if not (chances < sizes)[~used].any():
+                break
+            used = used | (chances < sizes)
+        return effects
+
+    def slopes(self, panel: Panel, columns: Floats, origins: Ints) -> Floats:
+        """Return (n_origins, n_columns) slopes, from the values up to each origin."""
+        found, order = np.zeros((len(origins), len(columns))), np.argsort(origins)
+        if not len(used := np.arange(len(columns))[self._used]):
+            return found
+        surprises = self._surprises(panel, columns[self._used])
+        size = max(_PRODUCTS_PER_BLOCK // (len(used) + 1) ** 2, 1)
+        for start in range(0, len(order), size):
+            block = order[start : start + size]
+            sums = self._sums(surprises, panel, origins[block])
+            found[block[:, None], used] = self._posterior(sums)[0]
+        return found
+
+    def recent_shares(
+        self, panel: Panel, columns: Floats, origins: Ints, slopes: Floats
+    ) -> Floats:
+        """Say how much of each origin's effects hold lately: none, if it is dormant."""
+        return _kernels().recent_shares(
+            np.array(panel.values, float),
+            columns[self._used],
+            np.ascontiguousarray(slopes[:, self._used]),
+            origins - panel.ages(origins),
+            np.array(origins),
+            self.multiplies,
+            self.period,
+        )
+
+    @property
+    def _used(self) -> Bools | slice:
+        return slice(None) if self.used is None else self.used
+
+    def _vague(self, used: Bools) -> Self:
+        n_used = int(used.sum())
+        return replace(self, used=used, mean=np.zeros(n_used), variance=np.ones(n_used))
+
+    def _with_prior(self, sums: Sums) -> Self:
         """Return a copy with the prior that makes the panel's slopes likeliest."""
-        sums = _sums(self._surprises(panel, columns), panel, panel.last)
         sums = Sums(*(part[(sums.total > 0) & (sums.counts > 2)] for part in sums))
-        n_series, effects = len(sums.total), self._vague(len(columns))
-        for _ in range(_POOLING_SWEEPS if n_series else 0):
+        n_series, effects = len(sums.total), self
+        for _ in range(_POOLING_SWEEPS if sums.cross.size else 0):
             slopes, doubts = effects._posterior(sums)
             units = 1 if self.multiplies else sums.unit
             slopes, doubts = slopes / units, doubts / units**2
@@ -118,33 +187,21 @@ class Effects(Versioned):
             effects = replace(effects, mean=mean, variance=np.maximum(spread, least))
         return effects
 
-    def slopes(self, panel: Panel, columns: Floats, origins: Ints) -> Floats:
-        """Return (n_origins, n_columns) slopes, from the values up to each origin."""
-        surprises, order = self._surprises(panel, columns), np.argsort(origins)
-        found = np.empty((len(origins), len(columns)))
-        size = max(_PRODUCTS_PER_BLOCK // (len(columns) + 1) ** 2, 1)
-        for start in range(0, len(order), size):
-            block = order[start : start + size]
-            found[block] = self._posterior(_sums(surprises, panel, origins[block]))[0]
-        return found
-
-    def _vague(self, n_columns: int) -> Self:
-        return replace(self, mean=np.zeros(n_columns), variance=np.ones(n_columns))
-
     def _posterior(self, sums: Sums) -> tuple[Floats, Floats]:
         """Return each regression's slopes and their variances."""
         units = np.ones((len(sums.total), 1)) if self.multiplies else sums.unit
         mean, precision = self.mean * units, 1 / (self.variance * units**2)
         diagonal = np.eye(len(self.mean))
-        noise = sums.unit**2
+        noise, redundancy = sums.unit**2, np.asarray(self.redundancy)
+        redundancy = redundancy[self._used] if redundancy.ndim else redundancy
         for _ in range(2):  # the slopes and the noise each need the other
-            noise = noise * self.redundancy
+            noise = noise * redundancy
             penalty = noise * precision + 1e-9
             inverse = np.linalg.inv(sums.gram + penalty[:, None] * diagonal)
             slopes = np.einsum("ijk,ik->ij", inverse, sums.cross + penalty * mean)
             doubts = noise * np.einsum("ijj->ij", inverse)
             # Few rows fit too well, so the noise leans on that without any slope.
-            lean = (len(self.mean) / (len(self.mean) + sums.counts)) ** 2
+            lean = (len(self.mean) / (len(self.mean) + sums.counts).clip(1)) ** 2
             noise = (1 - lean) * sums.noise(slopes) + lean * sums.unit[:, 0] ** 2
             noise = noise[:, None]
         return slopes, doubts
@@ -154,15 +211,24 @@ class Effects(Versioned):
         values, offsets = np.array(panel.values, float), np.array(panel.offsets)
         return _kernels().innovations(values, columns, offsets, *form)
 
-    def _residuals(self, panel: Panel, columns: Floats) -> Floats:
+    def _sums(self, surprises: Floats, panel: Panel, origins: Ints) -> Sums:
+        starts, counts = origins - panel.ages(origins), np.empty(len(origins))
+        constant = np.full(len(surprises), float(self.has_drift))
+        rows = np.column_stack([constant, surprises])
+        sums = _kernels().running_products(rows, starts, np.array(origins), counts)
+        # Solve for the constant, with one row's worth of prior that it is 0.
+        totals, sums = sums[:, 0, 1:], sums[:, 1:, 1:]
+        sums -= totals[:, :, None] * totals[:, None] / (counts + 1)[:, None, None]
+        return Sums(sums[:, :-1, :-1], sums[:, :-1, -1], sums[:, -1, -1], counts)
+
+    def _errors(self, panel: Panel, columns: Floats) -> Floats:
         surprises = self._surprises(panel, columns)
-        slopes = self._posterior(_sums(surprises, panel, panel.last))[0]
-        own = np.repeat(slopes, panel.lengths, axis=0)
-        return surprises[:, -1] - np.einsum("ij,ij->i", surprises[:, :-1], own)
+        slopes = self._posterior(self._sums(surprises, panel, panel.last))[0]
+        return _residuals(panel, surprises, slopes)
 
     def _misfit(self, panel: Panel, columns: Floats, compared: Any) -> float:
         """Return the mean log of each series' error, in the target's own units."""
-        errors = self._residuals(panel, columns)
+        errors = self._errors(panel, columns)
         if self.multiplies:
             least = np.fmin.reduceat(
                 np.where(panel.values > 0, panel.values, np.nan), panel.offsets[:-1]
@@ -174,16 +240,14 @@ class Effects(Versioned):
 
 
 def _persistence(panel: Panel, values: Floats) -> float:
-    """Return the usual series' correlation of a value with the one before it."""
-    together = panel.mean_by_series(values * panel.shifted(values, 1))
-    shares = together / (panel.mean_by_series(values**2) + 1e-200)
-    return float(np.median(np.nan_to_num(shares)))
+    return float(np.median(autocorrelations(panel, values)))
 
 
-def _sums(surprises: Floats, panel: Panel, origins: Ints) -> Sums:
-    starts, counts = origins - panel.ages(origins), np.empty(len(origins))
-    sums = _kernels().running_products(surprises, starts, np.array(origins), counts)
-    return Sums(sums[:, :-1, :-1], sums[:, :-1, -1], sums[:, -1, -1], counts)
+def _residuals(panel: Panel, surprises: Floats, slopes: Floats) -> Floats:
+    """Return what each series' slopes and drift leave of the last column."""
+    own = np.repeat(slopes, panel.lengths, axis=0)
+    errors = surprises[:, -1] - np.einsum("ij,ij->i", surprises[:, :-1], own)
+    return errors - panel.spread(panel.mean_by_series(errors))
 
 
 def _kernels() -> Any:

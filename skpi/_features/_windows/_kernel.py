@@ -88,7 +88,7 @@ def describe_origins(
     for i in range(len(origins)):
         slots = slice(starts[i], origins[i] + 1)
         history, effects = values[slots], values[:0]
-        if slopes.shape[1]:
+        if slopes[i].any():
             effects = sum_effects(columns[:, slots], slopes[i])
             history = without_effects(history, effects, multiplies)
         window = open_window(history, width, season, week, keeps_sign)

@@ -80,6 +80,13 @@ class WindowReader(Versioned):
             reader.regressors = self.regressors.pooled(panel.counted())
         return reader
 
+    def with_share(self, share: float) -> Self:
+        """Return a copy that follows this share of the effects of graded features."""
+        reader = copy(self)
+        if self.regressors is not None:
+            reader.regressors = self.regressors.with_share(share)
+        return reader
+
     def blocks(
         self, panel: Panel, origins: Ints, steps: Ints, baseline_only: bool = False
     ) -> Iterator[Block]:

@@ -1,7 +1,7 @@
 """From a panel and origins to what a model sees of each."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -24,13 +24,22 @@ _SIZE_RATE = 0.6  # which gives sizes about the range of distances
 
 
 class Regression(NamedTuple):
-    """Features' (n_columns, n_slots) values, and theirs at (n_origins, k) steps."""
+    """Features' (n_columns, n_slots) values, and theirs at (n_origins, k) steps.
+
+    An origin whose `slopes` are all 0 is read as if there were no features.
+    """
 
     columns: Floats
     ahead: Floats
     slopes: Floats
     multiplies: bool
     is_closed: Bools
+    widening: Floats
+
+    @classmethod
+    def none(cls, n: int, k: int) -> Self:
+        empty = np.empty((0, 0), np.float32), np.empty((n, k, 0)), np.empty((n, 0))
+        return cls(*empty, False, np.zeros((n, k), dtype=bool), np.ones((n, k)))
 
 
 @dataclass(frozen=True)
@@ -45,6 +54,8 @@ class Windows:
         Features, compressed to a range of a few units, with 0 where unknown.
     forecasts : array of shape (n_origins, k, n_candidates + n_moves)
         Standardised classical forecasts, and then parts of them.
+    widening : array of shape (n_origins, k)
+        A factor for the width, which is above 1 where a feature's value is new.
     """
 
     baseline: Floats
@@ -53,6 +64,7 @@ class Windows:
     of_origins: Floats
     of_steps: Floats
     forecasts: Floats
+    widening: Floats
 
     def __len__(self) -> int:
         return len(self.baseline)
@@ -92,8 +104,7 @@ def read_windows(
     )
     longest_lag = 0 if baseline_only else int(ages.max() + steps.max())
     dates = earlier_dates(panel.calendar, ticks, longest_lag)
-    none = np.empty((0, 0), np.float32), np.empty((n, k, 0)), np.empty((n, 0))
-    regression = regression or Regression(*none, False, np.zeros((n, k), dtype=bool))
+    regression = regression or Regression.none(n, k)
     baseline: Floats = np.empty((n, k))
     scale: Floats = np.empty(n)
     is_nonnegative: Bools = np.empty(n, bool)
@@ -114,7 +125,7 @@ def read_windows(
     if not baseline_only:
         _limit_levels(of_origins, of_steps, is_nonnegative, *level_limits)
     scale = np.repeat(scale[:, None], k, axis=1)
-    if regression.slopes.size:
+    if regression.slopes.any():
         baseline, scale, is_nonnegative = _restore_effects(
             panel, origins, regression, baseline, scale, is_nonnegative, of_steps
         )
@@ -124,7 +135,9 @@ def read_windows(
     forecasts[np.isnan(forecasts)] = 0
     _compress(of_origins, layout.ORIGIN_DISTANCES)
     _compress(of_steps, layout.SIZES[0])
-    return Windows(baseline, scale, floor, of_origins, of_steps, forecasts)
+    return Windows(
+        baseline, scale, floor, of_origins, of_steps, forecasts, regression.widening
+    )
 
 
 def _restore_effects(
@@ -137,7 +150,7 @@ def _restore_effects(
     of_steps: Floats,
 ) -> tuple[Floats, Floats, Bools]:
     """Put the effects back, and describe them in `of_steps`."""
-    columns, ahead, slopes, multiplies, _ = regression
+    columns, ahead, slopes, multiplies, *_ = regression
     recent = steps_back(panel, origins[:, None], np.arange(_RECENT_EFFECTS))
     past = np.einsum("jik,ij->ik", columns[:, recent], slopes)
     effects = np.einsum("ikj,ij->ik", ahead, slopes)
@@ -157,7 +170,8 @@ def _restore_effects(
     if multiplies:
         return baseline, with_effects(scale, effects, multiplies), is_nonnegative
     # Without its effects a series may dip below 0, or seem never to.
-    return baseline, scale, panel.never_negative(origins)
+    is_moved, never_negative = slopes.any(axis=1), panel.never_negative(origins)
+    return baseline, scale, np.where(is_moved, never_negative, is_nonnegative)
 
 
 def with_effects(values: Floats, effects: Floats, multiplies: bool) -> Floats:

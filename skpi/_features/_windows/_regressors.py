@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from skpi._features._encoding import NumericEncoder
 from skpi._features._holidays import Holidays
 from skpi._features._trading_days import trading_days
 from skpi._features._windows._effects import Effects
+from skpi._features._windows._ranges import Limits, Ranges
 from skpi._features._windows._reading import Regression, with_effects
 from skpi.panel._panel import Panel, evenly_spaced
 
@@ -26,6 +28,10 @@ _CELLS_TO_CHOOSE_BY, _CELLS_TO_POOL = 200_000, 3_000_000  # slots times columns
 _CELLS_TO_SCREEN = 10_000_000
 _MOST_POOLED_SERIES = 300
 _CHANCE_OF_COINCIDENCE = 1e-4  # that all of a flag's rows are 0 without its doing
+# The chance of taking a column for a cause when it is none. A flag cannot be followed
+# far and is often seen just a few times, so it needs less evidence.
+_TEST_SIZE, _TEST_SIZE_OF_FLAGS = 0.005, 0.05
+_MOST_FLAG_VALUES = 3  # down, up and blank
 
 
 class Regressors(Versioned):
@@ -38,7 +44,20 @@ class Regressors(Versioned):
     closures : list of (column, value)
         Flags under which the target has always been 0. Those rows are no part of any
         level or season, and are forecast as 0.
+    test_sizes : array of shape (n_columns,)
+        Of the test that a column must pass. With 1 it needs none, as for holidays.
+    is_graded : array of shape (n_columns,)
+        Whether it is a user's number, and not a flag.
+    share : float
+        How much of the graded columns' effects held-out errors have borne out.
+    limits : Limits, optional
+        How new values are followed. Format 2 followed any in full.
     """
+
+    test_sizes: Floats | float = 1.0
+    is_graded: Bools | bool = False
+    share = 1.0
+    limits: Limits | None = None
 
     def __init__(
         self,
@@ -51,6 +70,7 @@ class Regressors(Versioned):
     ) -> None:
         self.names, self.holidays = list(names), holidays
         self.has_trading_days = has_trading_days
+        self.share, self.limits = 1.0, Limits()
         sample = evenly_spaced(len(panel.values), _ROWS_TO_ENCODE_BY)
         frame = feature_frame(panel, sample, self.names)
         self.encoder = NumericEncoder(frame)
@@ -64,25 +84,64 @@ class Regressors(Versioned):
         if len(self.kept) > _MOST_COLUMNS:
             self.kept = self._most_telling(self._part(panel, _CELLS_TO_SCREEN))
         self.closures = _find_closures(columns[:, self.kept], panel.values[sample])
+        self._classify_columns(n_values, columns.shape[1])
         self.effects = Effects.fit(
             *self._open_rows(self._part(panel, _CELLS_TO_CHOOSE_BY)), periods, horizon
         )
-        self.effects = self.pooled(panel).effects
+        self._pool(panel)
 
     def pooled(self, panel: Panel) -> Self:
-        """Return a copy whose prior is that of this panel."""
+        """Return a copy whose prior and limits are those of this panel."""
         pooled = copy(self)
-        part = self._part(panel, _CELLS_TO_POOL)
-        pooled.effects = self.effects.pooled(*self._open_rows(part))
+        pooled._pool(panel)
         return pooled
+
+    def with_share(self, share: float) -> Self:
+        shrunk = copy(self)
+        shrunk.share = share
+        return shrunk
+
+    @property
+    def has_graded_effects(self) -> bool:
+        used = self.effects.used
+        return used is not None and bool(np.any(used & self.is_graded))
+
+    @property
+    def idle_numbers(self) -> list[Any]:
+        """The numeric features that have shown no effect, straight or bent."""
+        if self.effects.used is None:
+            return []
+        acts = self.effects.used & (np.where(self.is_graded, self.share, 1) > 0)
+        sources = np.concatenate([np.arange(len(self.usual)), self.bent, self.bent])
+        acting = sources[self.kept[acts & (self.kept < len(sources))]]
+        numbers = [
+            n for i, n in enumerate(self.names) if i not in self.encoder.categories
+        ]
+        return [name for i, name in enumerate(numbers) if i not in acting]
+
+    def _classify_columns(self, n_values: Ints, n_columns: int) -> None:
+        n_given = len(n_values) + 2 * len(self.bent)
+        is_graded, sizes = np.arange(n_columns) < n_given, np.ones(n_columns)
+        is_graded[: len(n_values)] = n_values > _MOST_FLAG_VALUES
+        sizes[:n_given] = np.where(is_graded, _TEST_SIZE, _TEST_SIZE_OF_FLAGS)[:n_given]
+        # Nobody chose to mark the blanks, so those flags get no such credit.
+        sizes[self.encoder.blank_flags] = _TEST_SIZE
+        self.is_graded, self.test_sizes = is_graded[self.kept], sizes[self.kept]
+
+    def _pool(self, panel: Panel) -> None:
+        part, columns = self._open_rows(self._part(panel, _CELLS_TO_POOL))
+        self.effects = self.effects.pooled(part, columns, self.test_sizes)
+        if self.limits is not None:
+            self.limits = replace(self.limits, spans=Ranges.of(part, columns).spans)
 
     def at(self, panel: Panel, positions: Ints, ticks: Ints) -> Floats:
         """Return (n_positions, n_columns) values. Holidays are read at `ticks`."""
         return self._every_column(panel, positions, ticks).take(self.kept, axis=1)
 
     def _every_column(self, panel: Panel, positions: Ints, ticks: Ints) -> Floats:
-        plain = self.encoder(feature_frame(panel, positions, self.names)) - self.usual
-        plain = plain.clip(-_FARTHEST, _FARTHEST)
+        frame = feature_frame(panel, positions, self.names)
+        fills = {} if self.limits is None else _own_means(panel, positions, frame)
+        plain = (self.encoder(frame, fills) - self.usual).clip(-_FARTHEST, _FARTHEST)
         bent = plain[:, self.bent]
         blocks = [plain, (bent - _BENDS_AT).clip(0), (-bent - _BENDS_AT).clip(0)]
         if self.holidays is not None:
@@ -110,22 +169,32 @@ class Regressors(Versioned):
         targets = panel.steps_on(origins, steps)
         ticks = panel.ticks(origins)[:, None] + steps
         ahead = self.at(panel, targets.ravel(), ticks.ravel())
-        return panel, Regression(
-            columns,
-            ahead.reshape(*steps.shape, -1),
-            self.effects.slopes(panel, columns, origins),
-            self.effects.multiplies,
-            self._is_closed(ahead).reshape(steps.shape),
-        )
+        is_closed = self._is_closed(ahead).reshape(steps.shape)
+        ahead = ahead.reshape(*steps.shape, -1)
+        widening: Floats = np.ones(steps.shape)
+        if self.limits is not None:
+            ranges, series = Ranges.of(panel, columns), panel.series_of(origins)
+            ahead, widening = self.limits.apply(ahead, ranges.take(series))
+            ahead -= ranges.usual[series, None]
+            columns -= ranges.usual.T.repeat(panel.lengths, axis=1)
+        slopes = self._slopes(panel, columns, origins)
+        form = self.effects.multiplies
+        return panel, Regression(columns, ahead, slopes, form, is_closed, widening)
 
     def removed(self, panel: Panel) -> Panel:
         """Return the values as they would have been with usual features."""
-        panel, columns = self._open_rows(panel)
-        slopes = self.effects.slopes(panel, columns, panel.last)
-        effects = np.einsum("ji,ij->i", columns, slopes.repeat(panel.lengths, axis=0))
-        return panel.with_values(
-            with_effects(panel.values, -effects, self.effects.multiplies)
-        )
+        panel, found = self.regress(panel, panel.last, np.ones((len(panel), 1), int))
+        slopes = found.slopes.repeat(panel.lengths, axis=0)
+        effects = np.einsum("ji,ij->i", found.columns, slopes)
+        return panel.with_values(with_effects(panel.values, -effects, found.multiplies))
+
+    def _slopes(self, panel: Panel, columns: Floats, origins: Ints) -> Floats:
+        slopes = self.effects.slopes(panel, columns, origins)
+        if self.limits is None:
+            return slopes
+        slopes *= np.where(self.is_graded, self.share, 1)
+        shares = self.effects.recent_shares(panel, columns, origins, slopes)
+        return slopes * shares[:, None]
 
     def _is_closed(self, columns: Floats) -> Bools:
         closed = np.zeros(len(columns), dtype=bool)
@@ -148,6 +217,16 @@ class Regressors(Versioned):
 def feature_frame(panel: Panel, positions: Ints, names: list[Any]) -> pd.DataFrame:
     features = panel.features(positions) if names else {}
     return pd.DataFrame(features, range(len(positions)), names)
+
+
+def _own_means(panel: Panel, positions: Ints, frame: pd.DataFrame) -> dict[int, Floats]:
+    """Return each row's series' past mean, for the numeric columns that have blanks."""
+    means = {}
+    for place, (name, column) in enumerate(frame.items()):
+        if column.dtype.kind == "f" and column.isna().any():
+            past = np.where(np.isnan(panel.values), np.nan, panel.feature(name))
+            means[place] = panel.mean_by_series(past)[panel.series_of(positions)]
+    return means
 
 
 def _find_closures(columns: Floats, y: Floats) -> list[tuple[int, float]]:

@@ -8,12 +8,14 @@ import numpy as np
 
 from skpi._core._compiling import compiled, kernel
 from skpi._core._typing import Floats, Ints
+from skpi._features._windows._removal import sum_effects, without_effects
 
 ZERO_SHARE = 0.4  # of the smallest sale so far, which stands in for 0 under a log
 _ABSURD_RANGES, _FEWEST_TO_JUDGE = 3.0, 8
 _LONGEST_GLITCH = 2  # more far values in a row are a new level
 _UNUSUAL_FEATURE = 9.0  # mean squares; beside it, a far value is taken for its effect
 _MEMORY = 6_000  # steps, since effects drift
+_RECENT_STEPS, _RECENT_PERIODS = 24, 4  # the memory of a window's own scale
 
 
 @compiled
@@ -116,3 +118,43 @@ def running_products(
             for k in range(width):
                 found[i, j, k] = total[j, k]
     return found
+
+
+@compiled
+def _recent_noise(x: Floats, period: int, decay: float) -> float:
+    """Return the weighted mean change over a step or a period, whichever is less."""
+    least = np.inf
+    for lag in (1, period):
+        total = weight = 0.0
+        for t in range(lag, len(x)):
+            if not np.isnan(x[t] - x[t - lag]):
+                total = decay * total + abs(x[t] - x[t - lag])
+                weight = decay * weight + 1
+        least = min(least, total / weight) if weight else least
+    return least
+
+
+@kernel("f8[::1](f8[::1], f4[:, ::1], f8[:, ::1], i8[::1], i8[::1], b1, i8)")
+def recent_shares(
+    values: Floats,
+    columns: Floats,
+    slopes: Floats,
+    starts: Ints,
+    origins: Ints,
+    multiplies: bool,
+    period: int,
+) -> Floats:
+    """Say how much of each origin's effects its latest values bear out.
+
+    All, if taking the effects out adds no noise, and none if it doubles the noise.
+    """
+    memory, shares = max(_RECENT_STEPS, _RECENT_PERIODS * period), np.ones(len(origins))
+    for i, origin in enumerate(origins):
+        slots = slice(max(starts[i], origin - 3 * memory), origin + 1)
+        effects = sum_effects(columns[:, slots], slopes[i])
+        removed = without_effects(values[slots], effects - effects.mean(), multiplies)
+        before = _recent_noise(values[slots], period, 1 - 1 / memory)
+        after = _recent_noise(removed, period, 1 - 1 / memory)
+        if after > before:
+            shares[i] = 2 - after / before if after < 2 * before else 0.0
+    return shares

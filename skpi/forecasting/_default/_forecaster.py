@@ -13,7 +13,8 @@ class IntervalForecaster(GlobalForecaster):
     A network that ships with skpi, trained once on simulated series, reads each series'
     recent values and the same dates in earlier years. It mixes about 30 classical
     forecasts and places quantiles around the mix. The effects of features and holidays
-    are learned from the whole history, and pooled across series. `fit` adapts the
+    are learned from the whole history, and pooled across series. A feature that shows
+    none is left out, and none is followed far outside its past range. `fit` adapts the
     network to the data as far as held-out origins show a gain, and sets the width on
     them. Last, series that end together move towards the forecast of their sum.
 

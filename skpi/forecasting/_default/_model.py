@@ -11,6 +11,7 @@ from skpi._core._parallel import with_progress
 from skpi._core._threads import single_threaded_blas
 from skpi._core._typing import Floats, Ints
 from skpi._features._windows._reader import every_step, warm_up
+from skpi._features._windows._reading import Windows
 from skpi.distributions import Distribution
 from skpi.distributions._derived import floored_grid
 from skpi.forecasting._baseline_errors import BaselineErrors
@@ -18,9 +19,10 @@ from skpi.forecasting._default._adaptation import Adaptation
 from skpi.forecasting._default._alignment import Alignment, align
 from skpi.forecasting._default._calibration import HeldOutCalibration
 from skpi.forecasting._default._examples import Examples, Rows, collect_examples
-from skpi.forecasting._default._head import LEVELS, spread_of
+from skpi.forecasting._default._head import LEVELS, MEDIAN, Head, spread_of
 from skpi.forecasting._default._network import shipped_network
 from skpi.forecasting._default._reader import NetworkReader
+from skpi.forecasting._effect_share import with_best_share
 from skpi.forecasting._global import GlobalModel
 from skpi.forecasting._model import Traits, feed_back, required_horizon
 from skpi.forecasting._sampling import (
@@ -63,7 +65,8 @@ class IntervalModel(GlobalModel):
         self.network = shipped_network()
         self.early = self.final = Adaptation()
         with single_threaded_blas():
-            self.reader = NetworkReader(panel, horizon, self.context, self.traits)
+            reader = NetworkReader(panel, horizon, self.context, self.traits)
+            self._check_effects(reader)
             self._adapt(self._held_out())
         self._follow_the_panel()
         self.note_short(
@@ -73,7 +76,7 @@ class IntervalModel(GlobalModel):
 
     def observe(self, previous: Panel) -> None:
         with single_threaded_blas():
-            self.reader = self.reader.updated(self.panel)
+            self._check_effects(self.reader.updated(self.panel))
             self._calibrate(self._held_out())
         self._follow_the_panel()
 
@@ -91,6 +94,8 @@ class IntervalModel(GlobalModel):
                 block = slice(block.stop, block.stop + len(rows))
                 standard = self.calibration.apply(self.final, rows)
                 standard += shifts[block, None] * spread_of(standard)
+                wider = windows.widening.reshape(-1, 1) - 1
+                standard += wider * (standard - standard[:, [MEDIAN]])
                 standard.sort(axis=1)  # since rounding can make equal ones cross
                 values[block] = standard * windows.scale.reshape(-1, 1)
                 values[block] += windows.baseline.reshape(-1, 1)
@@ -100,6 +105,17 @@ class IntervalModel(GlobalModel):
     def simulate(self, panel: Panel, origins: Ints, shocks: Floats) -> Floats:
         width = self.reader.history_to_copy
         return feed_back(self, panel, origins, shocks, width, self.context.keeps_sign)
+
+    def _check_effects(self, reader: NetworkReader) -> None:
+        def median(windows: Windows, steps: Ints) -> Floats:
+            outputs = self.network(windows, np.float32)[1]
+            head = Head(outputs, windows.forecasts.reshape(steps.size, -1))
+            standard = head.quantiles[:, MEDIAN].reshape(steps.shape)
+            values = windows.baseline + windows.scale * standard
+            return np.maximum(values, windows.floor)
+
+        horizon = required_horizon(self)
+        self.reader = with_best_share(reader, self.panel, horizon, median)
 
     def _examples(
         self, panel: Panel, at: Ints, most: int, rng: np.random.Generator

@@ -121,6 +121,7 @@ def robust_baseline(
         / np.where(windows.scale > 0, windows.scale, np.inf)
     )
     size = np.hypot(size, _DOUBT_OF_A_LEAP * np.maximum(np.abs(move), revival))
+    size *= windows.widening
     in_units = (forecasts / size[..., None]).clip(-_FARTHEST, _FARTHEST)
     blended = np.einsum("ijk,k->ij", in_units, blend)
     in_units[..., :N_CANDIDATES] -= blended[..., None]

@@ -7,7 +7,7 @@ from typing import Any, Self
 import lightgbm
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator, RegressorMixin, clone
 
 from skpi import _trees
 from skpi._core._saving import Versioned
@@ -55,12 +55,16 @@ class WindowBooster(Versioned, RegressorMixin, BaseEstimator):
         The columns that the ridge reads.
     penalty : float
     n_trees, n_spread_trees : int
+    idle_columns : list of str
+        Those that may set the spread alone. Rows overlap, so the trees for the centre
+        would learn a single coincidence by heart.
     """
 
     linear_columns: Sequence[str] = ()
     penalty: float = 300.0
     n_trees: int = 200
     n_spread_trees: int = 80
+    idle_columns: Sequence[str] = ()
 
     def fit(
         self,
@@ -81,7 +85,11 @@ class WindowBooster(Versioned, RegressorMixin, BaseEstimator):
         left = [target - self._blend(rows) for rows, target in tables]
         n_in_leaf = int(np.clip(_LEAF_SHARE * len(y), *_LEAF_ROWS))
         centre = _CENTRE | {"min_data_in_leaf": n_in_leaf}
-        self.trees_ = self._boost(centre, self.n_trees, codes, left, weights)
+        is_idle = X.columns.isin(self.idle_columns)
+        active = (
+            [np.where(is_idle, 0, rows) for rows in codes] if is_idle.any() else codes
+        )
+        self.trees_ = self._boost(centre, self.n_trees, active, left, weights)
         sizes = [
             np.abs(errors - _trees.predict(self.trees_, rows)).clip(*_SIZES)
             for rows, errors in zip(codes, left, strict=True)
@@ -109,7 +117,7 @@ class WindowBooster(Versioned, RegressorMixin, BaseEstimator):
             int(_MORE_WITH_ALL_ROWS * each.num_trees()) + 1
             for each in (self.trees_, self.spread_)
         )
-        return type(self)(self.linear_columns, self.penalty, n_trees, n_spread_trees)
+        return clone(self).set_params(n_trees=n_trees, n_spread_trees=n_spread_trees)
 
     def _centre(self, X: pd.DataFrame, codes: Floats) -> Floats:
         return self._blend(X) + _trees.predict(self.trees_, codes)

@@ -92,7 +92,7 @@ class WindowModel(RegressorModel):
         return examples.X, examples.y
 
     def observe(self, previous: Panel) -> None:
-        self.table = self.table.updated(self.panel)
+        self.table = self.table.updated(self.panel, self.n_calibrated)
         self._follow_the_panel()
 
     def warm_up(self, lengths: Ints) -> Ints:

@@ -13,6 +13,8 @@ from skpi._core._typing import Bools, Floats, Ints
 from skpi._features._lags import Differences
 from skpi._features._past import PastFeatures, count_leads
 from skpi._features._windows._reader import WindowReader
+from skpi._features._windows._reading import Windows
+from skpi.forecasting._effect_share import with_best_share
 from skpi.forecasting._model import Context, Traits
 from skpi.forecasting._reduction._baseline import Baseline, Growth, robust_baseline
 from skpi.forecasting._reduction._design import Design, Inputs
@@ -88,6 +90,7 @@ class WindowTable(Versioned):
                 traits.past_features,
                 context.keeps_sign,
             )
+            reader = _checked(reader, panel, horizon)
         differences = given_differences(own.differences) or Differences(())
         numeric = panel.changing.select_dtypes(float)
         taken = set(map(str, design.features))
@@ -96,9 +99,10 @@ class WindowTable(Versioned):
         ]
         return cls(design, reader, differences, changing, n_leads)
 
-    def updated(self, panel: Panel) -> Self:
+    def updated(self, panel: Panel, horizon: int) -> Self:
         with single_threaded_blas():
-            return replace(self, reader=self.reader.updated(panel))
+            reader = _checked(self.reader.updated(panel), panel, horizon)
+        return replace(self, reader=reader)
 
     def rows(
         self, panel: Panel, origins: Ints, steps: Ints
@@ -148,6 +152,13 @@ class WindowTable(Versioned):
         everything = Examples(X, errors, steps.ravel(), ages, weights)
         return everything.take(known[np.argsort(-ages[known], kind="stable")])
 
+    @property
+    def idle_columns(self) -> list[str]:
+        """The changes of the numeric features that have shown no effect."""
+        regressors = self.reader.regressors
+        names = [] if regressors is None else regressors.idle_numbers
+        return [f"{name}_change" for name in names]
+
     def lead_columns(self, panel: Panel) -> list[str]:
         return list(self._leads(panel.sample(1), np.array([0]), np.array([[1]])))
 
@@ -181,3 +192,11 @@ class WindowTable(Versioned):
             for name, values in leads.items()
             for n in range(self.n_leads)
         }
+
+
+def _checked(reader: WindowReader, panel: Panel, horizon: int) -> WindowReader:
+    def consensus(windows: Windows, steps: Ints) -> Floats:
+        no_blend = np.zeros(len(FORECAST_COLUMNS))
+        return robust_baseline(windows, Growth()(steps), no_blend)[0].forecast
+
+    return with_best_share(reader, panel, horizon, consensus)

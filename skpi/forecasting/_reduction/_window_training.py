@@ -159,6 +159,7 @@ class Trainer:
 
         linear = [*FORECAST_COLUMNS, *self.table.lead_columns(self.panel)]
         learner = WindowBooster(linear, ridge_penalty(self.n_steps))
+        learner.idle_columns = self.table.idle_columns
         n_latest = 0 if parts is None else len(parts[1].y)
         most = min(len(examples.y) // _ROWS_A_TREE, n_latest // _HELD_OUT_ROWS_A_TREE)
         learner.n_trees = min(learner.n_trees, most + 1)

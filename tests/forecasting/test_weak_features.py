@@ -1,0 +1,100 @@
+"""Features that the history says little about leave about the forecast without them."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import skpi
+from tests.simulations import as_panel, split_last, widths
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+KEYS = ["unique_id", "ds", "y"]
+
+
+@pytest.fixture(
+    params=[partial(skpi.IntervalForecaster, effort=0), skpi.ReductionForecaster],
+    ids=["interval", "reduction"],
+)
+def make(request):
+    return request.param
+
+
+def forecast_of(make, frame, horizon):
+    past, future = split_last(frame, horizon)
+    return make(horizon=horizon).fit(past).forecast(X=future.drop(columns="y"))
+
+
+def harm(make, frame, horizon):
+    """Return the loss with features over the loss without them."""
+    levels, y = np.arange(1, 10) / 10, split_last(frame, horizon)[1][["y"]].to_numpy()
+    losses = []
+    for given in (frame, frame[KEYS]):
+        errors = y - forecast_of(make, given, horizon).quantiles(levels)
+        losses.append(np.mean(errors * (levels - (errors < 0))))
+    return losses[0] / losses[1]
+
+
+def test_spending_recorded_only_since_the_busy_season_does_no_harm(make):
+    rng, shape = np.random.default_rng(3), (12, 130)
+    frame = as_panel(rng.lognormal(0, 0.1, shape), "2020-02-07", "W-FRI")
+    is_busy = frame["ds"].dt.isocalendar().week.isin([47, 50, 51]).to_numpy(bool)
+    frame["y"] *= 1e4 * (1 + is_busy * rng.uniform(0, 2, 12).repeat(130))
+    for name in "abcde":
+        spent = np.where(np.arange(130) < 92, np.nan, rng.lognormal(7, 2, 130))
+        frame[name] = np.tile(spent, 12)
+    assert harm(make, frame, 26) < 1.2
+
+
+def test_a_drifting_index_is_not_taken_for_the_cause_of_a_trend(make):
+    rng = np.random.default_rng(0)
+    frame = as_panel(100 + rng.normal(1, 0.5, (6, 60)).cumsum(axis=1), freq="YS")
+    frame["index"] = rng.normal(0.3, 1, (6, 60)).cumsum(axis=1).ravel()
+    assert harm(make, frame, 6) < 1.15
+
+
+def test_a_feature_that_stands_in_for_a_known_season_is_let_go(make):
+    """It goes with the season, but its own noise would spoil last year's shape."""
+    rng, wave = np.random.default_rng(0), np.sin(np.arange(100) * 2 * np.pi / 52)
+    frame = as_panel(100 + 30 * wave + rng.normal(0, 1, (10, 100)), freq="W")
+    swings = np.convolve(rng.normal(0, 0.1, 107), np.ones(8), "valid")
+    frame["temperature"] = np.tile(wave + swings, 10)
+    assert harm(make, frame, 8) < 1.25
+
+
+def test_an_effect_is_followed_a_little_past_its_range_and_no_further(make):
+    rng = np.random.default_rng(0)
+    price = np.append(rng.uniform(9, 11, 200), [9, 8.2, 0, -1e6])
+    frame = as_panel(rng.normal(200 - 10 * price, 1)[None], freq="D")
+    forecast = forecast_of(make, frame.assign(price=price), 4)
+    assert_allclose(forecast.median, [110, 118, 120, 120], atol=2.5)
+
+
+def test_a_value_far_from_any_seen_only_widens_the_interval(make):
+    rng = np.random.default_rng(0)
+    frame = as_panel(rng.normal(100, 10, (1, 207)), freq="D")
+    past, future = split_last(frame.assign(price=rng.uniform(49.8, 49.9, 207)), 7)
+    model = make(horizon=7).fit(past)
+    usual, new = (model.forecast(X=future.assign(price=p)) for p in (49.85, 65.9))
+    assert_allclose(new.median, usual.median, atol=2)
+    assert_allclose(widths(new.interval()) / widths(usual.interval()), 1.25, atol=0.1)
+
+
+def test_a_blank_price_is_the_items_own_and_not_the_panels(make):
+    rng, usual = np.random.default_rng(0), np.repeat([2.0, 5, 20, 60], 150)
+    price = usual - (rng.random(600) < 0.2)
+    frame = as_panel(rng.normal(100 + 30 * (usual - price), 2).reshape(4, -1), freq="D")
+    price[rng.choice(600, 3)] = price[149::150] = np.nan
+    forecast = forecast_of(make, frame.assign(price=price), 1)
+    assert_allclose(forecast.median, 106, atol=8)
+
+
+def test_a_dormant_item_takes_no_effects_from_the_others(make):
+    rng, flag = np.random.default_rng(0), np.tile(np.arange(400) % 10 < 3, (8, 1))
+    counts = rng.poisson(0.5 + 0.7 * flag) * 1.0
+    counts[0, 150:] = 0
+    frame = as_panel(counts, freq="D").assign(flag=flag.ravel() * 1.0)
+    means = forecast_of(make, frame, 10).mean.reshape(8, 10)
+    assert means[0].sum() < 1  # the others sell 7
+    assert_allclose(means[1:, :3].mean() - means[1:, 3:].mean(), 0.7, atol=0.3)
