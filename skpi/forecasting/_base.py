@@ -24,7 +24,7 @@ from skpi.forecasting._assembly import assemble_forecast, predict_rows
 from skpi.forecasting._explanation import explain_forecast
 from skpi.forecasting._lateness import ended_notes, missed_steps
 from skpi.forecasting._model import Context, Model
-from skpi.forecasting._notes import input_notes, update_notes
+from skpi.forecasting._notes import first_change_notes, input_notes, update_notes
 from skpi.forecasting._requests import request_rows, request_steps
 from skpi.forecasting._settings import check_counts, first_context, with_absent_rows
 from skpi.panel._appending import append_observations
@@ -265,7 +265,9 @@ def observe(forecaster: Forecaster, X: Any, y: Any, *, names_new_series: bool) -
     if context.is_discrete:
         check_counts(panel)
     notes = update_notes(rows, model.panel, panel) if names_new_series else []
-    warn_once(notes + rows.notes * model.traits.uses_features)
+    if model.traits.uses_features:
+        notes += rows.notes + first_change_notes(model.panel, panel, [*panel.changing])
+    warn_once(notes)
     model = model if panel is model.panel else model.updated(panel)
     forecaster.__dict__.update(fitted_attributes(model, blank_rows))
 

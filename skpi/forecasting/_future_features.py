@@ -11,6 +11,7 @@ from skpi._columns._kinds import Number
 from skpi._core._arguments import as_name
 from skpi._core._typing import Ints
 from skpi.forecasting._model import Model
+from skpi.forecasting._notes import first_change_notes
 from skpi.panel._calendars import show
 from skpi.panel._later import LaterRows, extend
 from skpi.panel._panel import Panel, gather
@@ -44,6 +45,8 @@ def with_future(
     n_steps = np.full(len(panel), horizon)
     extended = extend(panel, later, n_steps, carries_features=True)
     slots = later.slots_in(extended, n_steps)
+    needed = needed_features(model, extended)
+    later.rows.notes.extend(first_change_notes(model.panel, extended, needed))
     for name in needed_features(model, panel):
         _note_missing(name, model.panel, extended, slots, later.rows.notes)
     return extended, extended.last - horizon

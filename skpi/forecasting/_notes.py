@@ -1,4 +1,6 @@
-"""The sentences of the one warning that a fit may give."""
+"""The sentences of the one warning that a call may give."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -7,12 +9,13 @@ from skpi._columns._kinds import folded
 from skpi._columns._totals import total_row_notes
 from skpi._core._arguments import name_some
 from skpi.panel._ids import find_ids, id_parts
-from skpi.panel._panel import Panel
+from skpi.panel._panel import Panel, evenly_spaced
 from skpi.panel._rows import Rows
 
 _NAMES_OF_TOTALS = ("total", "totals", "grand total", "subtotal", "sum")
 # Public holidays leave out a few steps in a hundred, and days with no sale far more.
 _MOST_ABSENT_SHARE, _MOST_ABSENT_STEPS = 0.2, 5
+_ROWS_TO_GLANCE_AT = 1_000  # which spares most columns a full pass
 
 
 def input_notes(rows: Rows, panel: Panel) -> list[str]:
@@ -63,3 +66,26 @@ def update_notes(rows: Rows, previous: Panel, panel: Panel) -> list[str]:
     return notes + series_notes(
         panel.ids.append(empty) if len(empty) else panel.ids, panel
     )
+
+
+def first_change_notes(previous: Panel, panel: Panel, names: list[Any]) -> list[str]:
+    """Name the features that vary within a series for the first time."""
+    new = [name for name in names if _varies(panel, name) > _varies(previous, name)]
+    if not new:
+        return []
+    return [
+        f"The feature {name_some(new)} never changed within a series before, so the "
+        "model has not learned what a change does. Fit again on a history in which it "
+        "changes, or put its effect in yourself with Forecast.scale."
+    ]
+
+
+def _varies(panel: Panel, name: Any) -> bool:
+    """Blanks make a column a changing one, but teach nothing about its values."""
+    if name not in panel.changing:
+        return False
+    column = panel.changing[name]
+    if column.dtype.kind != "f":
+        return True
+    some = column.iloc[evenly_spaced(len(column), _ROWS_TO_GLANCE_AT)]
+    return bool(some.min() < some.max() or column.min() < column.max())

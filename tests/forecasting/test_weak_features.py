@@ -3,8 +3,10 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.linear_model import Ridge
 
 import skpi
 from tests.simulations import as_panel, split_last, widths
@@ -98,3 +100,30 @@ def test_a_dormant_item_takes_no_effects_from_the_others(make):
     means = forecast_of(make, frame, 10).mean.reshape(8, 10)
     assert means[0].sum() < 1  # the others sell 7
     assert_allclose(means[1:, :3].mean() - means[1:, 3:].mean(), 0.7, atol=0.3)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        skpi.IntervalForecaster(effort=0),
+        skpi.ReductionForecaster(Ridge(), lags=2),
+        skpi.BoxCoxForecaster(skpi.IntervalForecaster(effort=0), lmbda=0.5),
+    ],
+)
+def test_a_features_first_change_is_named(model, recwarn):
+    frame = as_panel(np.random.default_rng(0).poisson(100, (3, 60)), freq="D")
+    past, future = split_last(frame.assign(promo=0, price=2.0), 4)
+    model.set_params(horizon=4).fit(past).predict(future)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="'price', 'promo'|'promo', 'price'"):
+        model.predict(future.assign(promo=1, price=1.0))
+    with pytest.warns(UserWarning, match="'promo' never changed"):
+        model.update(future.assign(promo=1))
+
+
+def test_blanks_do_not_count_as_a_change():
+    y = np.random.default_rng(0).normal(100, 1, 60)
+    frame = pd.DataFrame({"ds": range(60), "y": y, "closed": [np.nan, *[0] * 58, 1]})
+    model = skpi.IntervalForecaster(horizon=1, effort=0).fit(frame[:-1])
+    with pytest.warns(UserWarning, match="'closed' never changed"):
+        model.predict(frame[-1:])
