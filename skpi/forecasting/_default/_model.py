@@ -25,6 +25,7 @@ from skpi.forecasting._default._reader import NetworkReader
 from skpi.forecasting._effect_share import with_best_share
 from skpi.forecasting._global import GlobalModel
 from skpi.forecasting._model import Traits, feed_back, required_horizon
+from skpi.forecasting._own_distribution import OwnDistribution
 from skpi.forecasting._sampling import (
     held_out_origins,
     n_held_out,
@@ -47,10 +48,14 @@ _SERIES_TO_ALIGN = 500  # each of which needs its regression
 
 
 class IntervalModel(GlobalModel):
-    """`early` has not seen the latest values, so they calibrate it. `final` has."""
+    """`early` has not seen the latest values, so they calibrate it. `final` has.
+
+    `plain` serves the series that mostly hold one value.
+    """
 
     values_per_step = 0.01  # next to none, since simulated series taught every step
     outgrows_launches_at = 5
+    plain: OwnDistribution | None = None
 
     @property
     def traits(self) -> Traits:
@@ -100,7 +105,10 @@ class IntervalModel(GlobalModel):
                 values[block] = standard * windows.scale.reshape(-1, 1)
                 values[block] += windows.baseline.reshape(-1, 1)
                 floors[block] = windows.floor.ravel()
-        return floored_grid(LEVELS, values, floors)
+        grid = floored_grid(LEVELS, values, floors)
+        if self.plain is None:
+            return grid
+        return self.plain.apply(grid, self.reader, panel, origins)
 
     def simulate(self, panel: Panel, origins: Ints, shocks: Floats) -> Floats:
         width = self.reader.history_to_copy
@@ -191,5 +199,10 @@ class IntervalModel(GlobalModel):
     def _follow_the_panel(self) -> None:
         horizon = required_horizon(self)
         self.alignment = Alignment(0, np.zeros(horizon))
+        early = copy(self)
+        early.final, early.plain = self.early, None
+        self.plain = OwnDistribution.fit(
+            early.distribution, self.reader, self.panel, horizon
+        )
         self.alignment = align(*self._without_features(), self.reader.width)
         self.hindcasts = BaselineErrors.of(self.reader, self.panel, horizon)

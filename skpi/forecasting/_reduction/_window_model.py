@@ -19,6 +19,7 @@ from skpi.distributions._derived import (
 )
 from skpi.forecasting._baseline_errors import BaselineErrors
 from skpi.forecasting._model import Traits, feed_back
+from skpi.forecasting._own_distribution import OwnDistribution
 from skpi.forecasting._reduction._base import RegressorModel
 from skpi.forecasting._reduction._baseline import Baseline
 from skpi.forecasting._reduction._blend import ridge_penalty, robust_ridge
@@ -51,10 +52,12 @@ _UNCHECKED = (
 class WindowModel(RegressorModel):
     """`early` has not seen the latest values, so they calibrate `estimators_`.
 
-    Forecasts follow `share` of the regressors' corrections to the baseline.
+    Forecasts follow `share` of the regressors' corrections to the baseline. `plain`
+    serves the series that mostly hold one value.
     """
 
     outgrows_launches_at = 5
+    plain: OwnDistribution | None = None
 
     @property
     def traits(self) -> Traits:
@@ -165,6 +168,12 @@ class WindowModel(RegressorModel):
         reader, n_steps = self.table.reader, self.n_calibrated
         self.hindcasts = BaselineErrors.of(reader, self.panel, n_steps)
         self.calibration = None if self._is_uncalibrated else self._calibration()
+        if self.calibration is not None:
+            early = copy(self)
+            early.estimators_, early.plain = self.early or self.estimators_, None
+            self.plain = OwnDistribution.fit(
+                early.distribution, reader, self.panel, n_steps
+            )
 
     def _calibration(self) -> StepCalibration:
         n_steps, rng = self.n_calibrated, np.random.default_rng(0)
@@ -192,7 +201,10 @@ class WindowModel(RegressorModel):
         errors, baseline = self._errors(panel, origins, steps)
         if self.calibration is not None:
             own = OwnQuantiles.of(errors, baseline, steps)
-            return self.calibration.apply(own, baseline)
+            grid = self.calibration.apply(own, baseline)
+            if self.plain is None:
+                return grid
+            return self.plain.apply(grid, self.table.reader, panel, origins)
         values = LocationScale(errors, baseline.forecast, baseline.unit)
         mean = np.maximum(values.mean, baseline.floor)
         return Transformed(values, Floor(), [baseline.floor], mean=mean)

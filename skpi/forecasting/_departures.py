@@ -1,0 +1,118 @@
+"""Series that mostly hold one value, and how often and how far they depart from it."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from skpi._core._typing import Bools, Floats, Ints
+from skpi.panel._panel import Panel
+
+_FEWEST_VALUES = 12  # fewer may be equal by chance
+_MOST_CORRELATION = 0.5  # departures that follow each other are a pattern, or a shift
+_ABSURD_SIZES = 30  # times the third largest: a wrong reading, and no large order
+
+
+class Departures(NamedTuple):
+    """The windows of the origins that qualify, which are at `places` among all.
+
+    Attributes
+    ----------
+    usual : array of shape (n, 1)
+        The value that more than half of a window holds.
+    gaps : array of shape (n, width)
+        The values less the usual one, oldest first, and NaN where unknown.
+    """
+
+    places: Ints
+    usual: Floats
+    gaps: Floats
+
+    @classmethod
+    def find(cls, panel: Panel, origins: Ints, width: int, season: int) -> Self:
+        """Leave out constant windows, and those whose departures have a pattern."""
+        windows = panel.window(panel.values, origins, width).T
+        n_known = (~np.isnan(windows)).sum(axis=1)
+        medians = np.take_along_axis(np.sort(windows), n_known[:, None] // 2, axis=1)
+        n_usual = (windows == medians).sum(axis=1)
+        places = np.flatnonzero((2 * n_usual > n_known) & (n_known >= _FEWEST_VALUES))
+        usual = medians[places]
+        gaps = _without_absurd(windows[places] - usual, usual)
+        departs, known = np.abs(gaps) > 0, ~np.isnan(gaps)
+        kept = departs.any(axis=1)
+        for lag in {1, min(season, width - 1)}:
+            kept &= ~_has_pattern(departs, known, lag)
+        return cls(places[kept], usual[kept], gaps[kept])
+
+    @property
+    def is_nonnegative(self) -> Bools:
+        return np.nanmin(self.usual + self.gaps, axis=1) >= 0
+
+    @property
+    def sizes(self) -> Floats:
+        """The mean size of a departure."""
+        return np.nansum(np.abs(self.gaps), axis=1) / self._departs.sum(axis=1)
+
+    def chances(self, decay: float) -> tuple[Floats, Floats]:
+        """Return the exponentially weighted share of departures, and its variance."""
+        weights = ~np.isnan(self.gaps) * decay ** np.arange(self.gaps.shape[1])[::-1]
+        weights /= weights.sum(axis=1, keepdims=True)
+        chances = (weights * self._departs).sum(axis=1)
+        return chances, chances * (1 - chances) * (weights**2).sum(axis=1)
+
+    @property
+    def means(self) -> Floats:
+        """The windows' means, as a column."""
+        return self.usual + np.nanmean(self.gaps, axis=1, keepdims=True)
+
+    def quantiles(self, chances: Floats, moves: Floats, levels: Floats) -> Floats:
+        """Return a row for each of (n, horizon) moves of the mean.
+
+        Departures get `chances` in all, and as much more as makes up the move.
+        """
+        side = np.sign(self.means - self.usual)
+        extra = side * (moves / self.sizes[:, None]).clip(-1, 1)
+        chances = (chances[:, None] + extra).clip(1e-9)
+        each = (chances / self._departs.sum(axis=1)[:, None]).repeat(len(levels), 1)
+        levels = np.tile(levels, moves.shape[1])
+        gaps = _exceeded(self.gaps, each, 1 - levels)
+        gaps -= _exceeded(-self.gaps, each, levels)
+        return (self.usual + gaps).reshape(moves.size, -1)
+
+    @property
+    def _departs(self) -> Bools:
+        return np.abs(self.gaps) > 0
+
+
+def _without_absurd(gaps: Floats, usual: Floats) -> Floats:
+    """Blank one or two departures that dwarf the others, and the usual value too."""
+    largest = np.sort(np.nan_to_num(np.abs(gaps)))[:, -3:]
+    # A usual value of 0 has no size, so there the smaller of two departures stands in.
+    least = np.where(largest > 0, largest, np.inf).min(axis=1, keepdims=True)
+    ordinary = np.where(
+        usual == 0, least, np.maximum(largest[:, :1], np.abs(usual) / 10)
+    )
+    return np.where(np.abs(gaps) > _ABSURD_SIZES * ordinary, np.nan, gaps)
+
+
+def _has_pattern(departs: Bools, known: Bools, lag: int) -> Bools:
+    """Say whether a departure makes one `lag` steps later much likelier."""
+    chance = departs.sum(axis=1) / known.sum(axis=1)
+    n_again = (departs[:, lag:] & departs[:, :-lag]).sum(axis=1)
+    n_tries = (known[:, lag:] & departs[:, :-lag]).sum(axis=1) + 1
+    return n_again / n_tries > chance + _MOST_CORRELATION * (1 - chance)
+
+
+def _exceeded(gaps: Floats, chance_of_each: Floats, tails: Floats) -> Floats:
+    """Return the positive gaps that are exceeded with the chances in `tails`, or 0."""
+    count = (gaps > 0).sum(axis=1, keepdims=True)
+    ordered, last = -np.sort(-np.where(gaps > 0, gaps, 0)), (count - 1).clip(0)
+    ranks = tails / chance_of_each  # the largest gap is at a half, the next at 1.5
+    places = (ranks - 0.5).clip(0, last)
+    outer = np.take_along_axis(ordered, low := places.astype(int), axis=1)
+    inner = np.take_along_axis(ordered, np.minimum(low + 1, last), axis=1)
+    values = outer + (places - low) * (inner - outer)
+    # Past the largest the tail is exponential, with the mean excess over the least.
+    excess = ordered.sum(axis=1, keepdims=True) / count.clip(1)
+    excess -= np.take_along_axis(ordered, last, axis=1)
+    values += excess * np.log(0.5 / ranks).clip(0)
+    return np.where((ranks < count) & (tails < 0.5), values, 0)

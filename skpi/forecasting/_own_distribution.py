@@ -1,0 +1,165 @@
+"""A plain candidate for series that mostly hold one value: their own distribution.
+
+A slow seller is mostly 0, and an uptime mostly 100. Errors around a smooth baseline
+describe these badly, so the forecast starts from the chance of a departure from that
+value and the sizes of past ones, as Croston's method does.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from skpi._core._pinball import pinball_loss
+from skpi._core._saving import Versioned
+from skpi._core._typing import Floats, Ints
+from skpi._features._windows._reader import WindowReader, every_step
+from skpi._features._windows._reading import with_effects
+from skpi.calibration._shares import SHARES, best_share, scores_of
+from skpi.distributions import Distribution
+from skpi.distributions._derived import Stacked, floored_grid
+from skpi.distributions._reading import at_scores, subset
+from skpi.forecasting._departures import Departures
+from skpi.forecasting._sampling import held_out_origins, n_held_out, n_independent
+from skpi.panel._origins import some_of
+from skpi.panel._panel import Panel, sum_by
+
+# Quantiles jump where the usual value ends, so coarser levels would bias the mean.
+_TAILS = np.array([
+    0.001, 0.002, 0.0035, 0.005, 0.007, 0.01, 0.014, 0.019, 0.025, 0.035, 0.05, 0.07,
+    0.1, 0.14, 0.2, 0.27, 0.35, 0.43,
+])  # fmt: skip
+_LEVELS = np.concatenate([_TAILS, [0.5], 1 - _TAILS[::-1]])
+_SCORES, _MEDIAN = ndtri(_LEVELS)[None], len(_TAILS)
+_DECAYS = 0.99, 0.97, 0.92  # the slowest, unless held-out errors favour another
+_MODEL_ALONE = 0.95  # past this share, mixing is not worth its time
+_CELLS_AT_ONCE = 2_000_000
+_HELD_OUT_ROWS = 10_000
+_SERIES_TO_POOL = 2_000  # plenty for a mean and a variance
+
+Predict = Callable[[Panel, Ints, int], Distribution]
+
+
+@dataclass(frozen=True)
+class OwnDistribution(Versioned):
+    """Mixes a model's quantiles with those of the latest `width` values.
+
+    Attributes
+    ----------
+    share : float
+        How far to follow the model, which is as far as held-out errors show a gain.
+    decay : float
+        Of a value's weight at each step, in the chance of a departure.
+    pooled_chance, shrinkage : float
+        The series' mean chance, and how far each one's is drawn towards it.
+    """
+
+    share: float = 0.0
+    width: int = 192
+    decay: float = _DECAYS[0]
+    pooled_chance: float = 0.0
+    shrinkage: float = 0.0
+
+    @classmethod
+    def fit(
+        cls, early: Predict, reader: WindowReader, panel: Panel, horizon: int
+    ) -> Self:
+        """`early` is the model as it was before it saw the latest values."""
+        sample, rng = panel.sample(_SERIES_TO_POOL).counted(), np.random.default_rng(0)
+        latest = Departures.find(sample, sample.last, cls.width, reader.season)
+        plains = [cls(decay=decay)._pooled(latest) for decay in _DECAYS]
+        part, origins = held_out_origins(panel, horizon, rng)
+        places = Departures.find(part, origins, cls.width, reader.season).places
+        if not len(places):
+            return plains[0]
+        evidence = n_independent(panel, n_held_out(panel, horizon), horizon)
+        evidence *= len(places) / len(origins)
+        origins = some_of(origins[places], _HELD_OUT_ROWS // horizon + 1, rng)
+        found = Departures.find(part, origins, cls.width, reader.season)
+        moves = _moves(reader, part, origins, horizon, found)
+        model = at_scores(early(part, origins, horizon), _SCORES)
+        actuals = part.actuals(origins, horizon).reshape(-1, 1)
+        series = np.unique(part.series_of(origins), return_inverse=True)[1]
+
+        def losses(plain: Self) -> Floats:
+            """Sum by series, since the few rows that matter would pass for outliers."""
+            by_row = pinball_loss(actuals - plain._mixed(found, moves, model), _LEVELS)
+            by_origin = np.nansum(by_row.reshape(len(origins), -1), axis=1)
+            return sum_by(series, by_origin / found.sizes)
+
+        tried, equal = list(map(losses, plains)), np.ones(series[-1] + 1)
+        odds = scores_of(tried, equal, evidence, np.linspace(0, 1, len(plains)))
+        plain = plains[int(odds.argmax())]
+        tried = [losses(replace(plain, share=share)) for share in SHARES]
+        return replace(plain, share=best_share(tried, equal, evidence))
+
+    def apply(
+        self, model: Distribution, reader: WindowReader, panel: Panel, origins: Ints
+    ) -> Distribution:
+        """Replace the rows of the origins that mostly hold one value."""
+        if self.share > _MODEL_ALONE:
+            return model
+        parts, order, panel = [model], np.arange(len(model)), panel.counted()
+        horizon = len(model) // len(origins)
+        size = _CELLS_AT_ONCE // (horizon * len(_LEVELS) + self.width) + 1
+        for start in range(0, len(origins), size):
+            some = origins[start : start + size]
+            found = Departures.find(panel, some, self.width, reader.season)
+            if not len(places := start + found.places):
+                continue
+            rows = (horizon * places[:, None] + np.arange(horizon)).ravel()
+            moves = _moves(reader, panel, origins[places], horizon, found)
+            mixed = self._mixed(found, moves, at_scores(subset(model, rows), _SCORES))
+            floors = np.where(reader.keeps_sign & found.is_nonnegative, 0, -np.inf)
+            order[rows] = sum(map(len, parts)) + np.arange(len(rows))
+            parts.append(floored_grid(_LEVELS, mixed, floors.repeat(horizon)))
+        return Stacked(parts, order) if len(parts) > 1 else model
+
+    def _pooled(self, latest: Departures) -> Self:
+        """Shrink as James and Stein do, by the share of the spread that is noise."""
+        chances, noise = latest.chances(self.decay)
+        if len(chances) <= 3:
+            return self
+        spread = len(chances) * chances.var() + 1e-12
+        shrinkage = float(min((len(chances) - 3) * noise.mean() / spread, 1))
+        return replace(self, pooled_chance=float(chances.mean()), shrinkage=shrinkage)
+
+    def _mixed(self, found: Departures, moves: Floats, model: Floats) -> Floats:
+        """Mix rows of quantiles. One in which the model expects a departure stays."""
+        chances, horizon = found.chances(self.decay)[0], moves.shape[1]
+        chances += self.shrinkage * (self.pooled_chance - chances)
+        own = found.quantiles(chances, moves, _LEVELS)
+        mixed, usual = own + self.share * (model - own), own[:, [_MEDIAN]]
+        # The usual value has most of the chance, so every interval must hold it.
+        mixed[:, :_MEDIAN] = np.minimum(mixed[:, :_MEDIAN], usual)
+        mixed[:, _MEDIAN:] = np.maximum(mixed[:, _MEDIAN:], usual)
+        move = model[:, _MEDIAN].clip(own[:, 0], own[:, -1]) - usual[:, 0]
+        expects = np.abs(move) > found.sizes.repeat(horizon) / 2
+        # An effect that is larger than a departure is more than any chance can make.
+        expects |= (np.abs(moves) > found.sizes[:, None]).ravel()
+        return np.sort(np.where(expects[:, None], model, mixed))
+
+
+def _moves(
+    reader: WindowReader, panel: Panel, origins: Ints, horizon: int, found: Departures
+) -> Floats:
+    """Return how far features and holidays move each step from its window's mean.
+
+    A closed step's move is infinite, which leaves it to the model.
+    """
+    steps, means = every_step(origins, horizon), found.means
+    moved = means.repeat(horizon, axis=1)
+    if reader.regressors is not None:
+        for block in reader.blocks(panel, origins, steps, baseline_only=True):
+            assert block.regression is not None
+            columns, ahead, slopes, multiplies, is_closed, _ = block.regression
+            totals = np.pad(columns.T.cumsum(axis=0, dtype=float), [(1, 0), (0, 0)])
+            ends = block.origins + 1
+            counts = (block.panel.ages(block.origins) + 1).clip(max=found.gaps.shape[1])
+            past = (totals[ends] - totals[ends - counts]) / counts[:, None]
+            effects = np.einsum("ikj,ij->ik", ahead - past[:, None], slopes)
+            values = with_effects(means[block.places], effects, multiplies)
+            moved[block.places] = np.where(is_closed, -np.inf, values)
+    return moved - means
