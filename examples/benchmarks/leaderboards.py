@@ -110,6 +110,25 @@ TASKS = {
         scaled_by=24,
         features=("holiday", "workingday", "weathersit", "temp", "hum", "windspeed"),
     ),
+    "store_sales": Task(
+        "store_sales",
+        39,
+        1,
+        scaled_by=1,
+        features=(
+            *("Store", "Dept", "Temperature", "Fuel_Price", "CPI", "Unemployment"),
+            *(f"MarkDown{k}" for k in range(1, 6)),
+            "IsHoliday",
+        ),
+    ),
+    "item_sales": Task(
+        "item_sales",
+        28,
+        3,
+        scaled_by=7,
+        features=("sell_price", "snap", "event", "dept_id", "store_id"),
+        is_sparse=True,
+    ),
 }
 
 
