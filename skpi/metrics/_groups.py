@@ -22,6 +22,7 @@ def coverage_by(
 
     Rows count as independent. For forecasts, use `BacktestResult.summary`, which allows
     for misses that come together. One group in twenty fails its verdict by chance.
+    Targets that tie with a bound, such as zeros, do not make an interval "too wide".
 
     Parameters
     ----------
@@ -70,10 +71,16 @@ def group_scores(
         return np.bincount(group, by_row) / np.bincount(group)
 
     observed = mean(covered_by_row(y, bounds))
-    gap, doubt = observed - level, ERRORS_OF_DOUBT * error
-    verdict = np.select(
-        [gap < -doubt, gap > doubt], ["too narrow", "too wide"], "holds"
+    # A bound holds all the targets that tie with it or none, so they may stand in for
+    # the misses that its side lacks.
+    low, high = bounds.T
+    excused = sum(
+        np.clip((1 - level) / 2 - mean(is_beyond), 0, mean(y == bound))
+        for bound, is_beyond in ((low, y < low), (high, y > high))
     )
+    doubt = ERRORS_OF_DOUBT * error
+    is_wrong = [observed < level - doubt, observed - excused > level + doubt]
+    verdict = np.select(is_wrong, ["too narrow", "too wide"], "holds")
     return pd.DataFrame(
         {
             "nominal": level,

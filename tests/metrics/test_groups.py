@@ -60,3 +60,16 @@ def test_groups_must_label_each_row(groups):
 def test_a_distribution_is_not_taken_for_its_bounds():
     with pytest.raises(TypeError, match=r"distribution.interval\(0.9\)"):
         coverage_by(Y, Normal(0 * Y, 1), GROUPS)
+
+
+def test_ties_with_a_bound_do_not_make_exact_quantiles_too_wide():
+    rng = np.random.default_rng(0)
+    claims = rng.exponential(size=5000) * (rng.random(5000) < 0.1)
+    counts = rng.poisson(2, 5000)
+
+    def verdict(y, low, high):
+        return coverage_by(y, [[low, high]] * 5000, [0] * 5000)["verdict"].item()
+
+    assert verdict(claims, 0, np.log(2)) == verdict(counts, 0, 5) == "holds"
+    assert verdict(claims, 0, 3) == verdict(counts, 0, 7) == "too wide"
+    assert verdict(counts, 1, 3) == "too narrow"
