@@ -1,6 +1,6 @@
 """The default regressor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -99,6 +99,8 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
 
     def _rows(self, table: Table, is_grouped: bool) -> tuple[Rows, Rows]:
         """Return shuffled rows to train on, and any kept for the correction."""
+        # Every stage holds out single rows, so copies become one row of more weight.
+        table = replace(table, weights=table.merged_weights(), copies=None)
         weights = np.ones(len(table)) if table.weights is None else table.weights
         seen: Ints = np.flatnonzero(weights)
         held_out, seed = seen[:0], self._seed

@@ -20,6 +20,7 @@ from skpi._core._arguments import (
 from skpi._core._docstrings import shares_parameters
 from skpi._core._extras import import_late
 from skpi._core._frames import take_rows
+from skpi._core._notes import warn_once
 from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats, Ints, Seed
 from skpi._inner._fitting import seeded_clone
@@ -32,6 +33,10 @@ _MAPIE_MODULES = ("mapie.regression", "mapie.subsample", "mapie.conformity_score
 _MAX_JACKKNIFE_ROWS = 5_000
 # MAPIE holds a few matrices of new rows by training rows.
 _CELLS_PER_CHUNK = 4_000_000
+_COPIES_IN_SAMPLES = (
+    "Some rows are copies of others, and method={!r} cannot keep them together, so the "
+    "intervals may be too narrow. Drop the duplicates, or use method='cv+'."
+)
 
 
 @dataclass(eq=False, repr=False)
@@ -119,7 +124,8 @@ default="cv+"
                 stacklevel=2,
             )
         rows = table.take(counted)
-        member = Member(seeded_clone(self.estimator, self._seed), rows)
+        model = seeded_clone(self.estimator, self._seed)
+        member = Member(model, rows)
         engine = self._engine_for(member, table, counted, coverage.ravel().tolist())
         fit = engine.fit if self.method == "enbpi" else engine.fit_conformalize
         numbers = np.arange(1.0, len(rows) + 1)
@@ -205,6 +211,8 @@ default="cv+"
             raise ValueError(
                 f"method={self.method!r} cannot keep groups whole; use 'cv+'."
             )
+        if table.copies is not None:
+            warn_once([_COPIES_IN_SAMPLES.format(self.method)])
         n_resamples = check_count(self.n_resamples, "n_resamples", minimum=2)
         if self.method == "enbpi":
             length = self.block_length
@@ -225,7 +233,8 @@ default="cv+"
         """Split the user's rows, and number the folds' rows among those counted."""
         cv = self.cv
         if self.method == "jackknife+":
-            cv = len(counted if table.groups is None else set(table.groups[counted]))
+            distinct = table.distinct()
+            cv = len(distinct if table.groups is None else set(table.groups[distinct]))
             if cv > _MAX_JACKKNIFE_ROWS:
                 raise ValueError(
                     f"Jackknife+ would fit {cv:,} models, over the limit of "

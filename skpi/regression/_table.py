@@ -1,7 +1,7 @@
 """A checked training table, and its splits into seen and held-out rows."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -21,19 +21,26 @@ from sklearn.utils import check_array, check_consistent_length, column_or_1d
 from skpi._columns._numbers import read_numbers
 from skpi._core._arguments import check_count, check_fraction, check_sample_weight
 from skpi._core._frames import take_rows
+from skpi._core._notes import warn_once
 from skpi._core._typing import Floats, Ints
 from skpi._inner._fitting import fit_model
 from skpi._inner._nesting import parts_of
 from skpi.calibration._quantiles import effective_size
+from skpi.regression._copies import find_copies, first_copies
 
 Split = tuple[Ints, Ints]
+_COPIES_ON_BOTH_SIDES = (
+    "Some rows are copies of others, and cv puts them on both sides of a split, so the "
+    "intervals may be too narrow. Drop the duplicates, or give a number as cv."
+)
 
 
 @dataclass(frozen=True)
 class Table:
     """Checked features, with a float target and row metadata.
 
-    `rows` are the rows' positions in `given`, which is X as the user gave it.
+    `rows` are the rows' positions in `given`, which is X as the user gave it. Rows
+    with the same label in `copies` are one observation, repeated.
     """
 
     X: Any
@@ -42,14 +49,35 @@ class Table:
     groups: Any
     given: Any
     rows: Ints
+    copies: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.y)
 
     @property
     def n_independent(self) -> float:
-        """Uneven weights count as fewer rows."""
-        return len(self) if self.weights is None else effective_size(self.weights)
+        """Uneven weights and copies count as fewer rows."""
+        weights = self.merged_weights()
+        return len(self) if weights is None else effective_size(weights)
+
+    def merged_weights(self) -> Floats | None:
+        """Return weights that give the first of each row's copies the weight of all."""
+        if self.copies is None:
+            return self.weights
+        return np.bincount(self._originals(), self.weights, len(self)).astype(float)
+
+    def distinct(self) -> Ints:
+        """Return the rows that have weight, and are no copy of an earlier one."""
+        weights = self.merged_weights()
+        return np.arange(len(self)) if weights is None else np.flatnonzero(weights)
+
+    def _originals(self) -> Ints:
+        """Return each row's first copy that has weight. Others stand for themselves."""
+        rows = np.arange(len(self))
+        if self.copies is not None:
+            counted = rows.copy() if self.weights is None else rows[self.weights > 0]
+            rows[counted] = counted[first_copies(self.copies[counted])]
+        return rows
 
     def take(self, rows: Ints) -> "Table":
         return Table(
@@ -59,6 +87,7 @@ class Table:
             None if self.groups is None else self.groups[rows],
             self.given,
             self.rows[rows],
+            None if self.copies is None else self.copies[rows],
         )
 
     def as_given(self) -> Any:
@@ -72,12 +101,16 @@ class Table:
         return fit_model(model, self.X, self.y, self.weights, self.groups)
 
     def splits(self, cv: Any, *, shuffle: bool, seed: int) -> list[Split]:
-        """Return (seen, held-out) rows. Rows that weigh nothing are in neither."""
+        """Return (seen, held-out) rows.
+
+        Rows that weigh nothing are in neither, and copies go where the first one does.
+        """
         if len(self) < 2:
             raise ValueError(
                 "Held-out errors need at least 2 rows, but there is only 1 sample."
             )
-        splits = self._all_splits(cv, shuffle, seed)
+        merged = replace(self, weights=self.merged_weights())
+        splits = merged._all_splits(cv, shuffle, seed)
         if not splits:
             raise ValueError("cv gave no splits. Pass a splitter or a list of splits.")
         counted = np.ones(len(self), bool) if self.weights is None else self.weights > 0
@@ -86,7 +119,21 @@ class Table:
             was_seen[seen] = True
             if was_seen[held_out].any():
                 raise ValueError("cv must hold out rows that are not trained on.")
+        if self.copies is not None:
+            splits = self._with_copies_together(splits)
         return [(seen[counted[seen]], out[counted[out]]) for seen, out in splits]
+
+    def _with_copies_together(self, splits: list[Split]) -> list[Split]:
+        originals = self._originals()
+
+        def with_copies(rows: Ints) -> Ints:
+            return np.flatnonzero(np.isin(originals, rows))
+
+        moved = [(with_copies(seen), with_copies(out)) for seen, out in splits]
+        if all(len(seen) and len(out) for seen, out in moved):
+            return moved
+        warn_once([_COPIES_ON_BOTH_SIDES])  # a side of the user's holds only copies
+        return splits
 
     def _all_splits(self, cv: Any, shuffle: bool, seed: int) -> list[Split]:
         splitter: Any
@@ -158,7 +205,8 @@ def read_table(
         )
     weights = check_sample_weight(sample_weight, len(target))
     labels = None if groups is None else np.asarray(groups)
-    return Table(X, target, weights, labels, given, np.arange(len(target)))
+    rows, copies = np.arange(len(target)), find_copies(X, target)
+    return Table(X, target, weights, labels, given, rows, copies)
 
 
 def read_array(X: Any, *, parsed_by_model: bool) -> Any:

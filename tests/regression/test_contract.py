@@ -32,7 +32,7 @@ BY_SHOP = y + 30 * (FRAME["shop"] == "north").to_numpy()
 def expected_failures(model):
     reason = (
         "Repeating a row is not weighting it: copies count towards a leaf's minimum "
-        "size, and may fall on both sides of a random split."
+        "size, and as calibration rows."
     )
     return {
         f"check_sample_weight_equivalence_on_{kind}_data": reason
