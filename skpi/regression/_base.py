@@ -1,7 +1,8 @@
 """What the regressors share: checking input once, at the edge."""
 
-from typing import Any
+from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.frozen import FrozenEstimator
@@ -20,6 +21,7 @@ from skpi._core._typing import Bounds, Seed
 from skpi._inner._appetite import Appetite, appetite
 from skpi.distributions import Distribution
 from skpi.distributions._whole import as_counts
+from skpi.regression._placeholders import find_placeholders, placeholder_notes
 from skpi.regression._reader import TableReader, is_read, numbers_as_text
 from skpi.regression._table import Table, read_array, read_table
 
@@ -53,6 +55,7 @@ class TableEstimator(Estimator):
     discrete: bool
     random_state: Seed
     _reader: TableReader | None
+    _skips_placeholders: ClassVar[bool] = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -74,13 +77,23 @@ class TableEstimator(Estimator):
         checked = self._read(X, reset=True)
         given = X if hasattr(X, "columns") else checked
         table = read_table(checked, given, y, sample_weight, groups)
-        is_inner = isinstance(X, pd.DataFrame) and is_read(X)
-        warn_once([] if is_inner else total_row_notes(table.y))
+        table = self._check_targets(table, X)
         self._seed = draw_seed(self.random_state)
         if check_switch(self.discrete, "discrete"):
             check_whole(table.y, lambda row: f"The target at position {row}")
         self._shared_variance: float | None = INEFFICIENCY / table.n_independent
         return table
+
+    def _check_targets(self, table: Table, X: Any) -> Table:
+        """Warn of targets that look wrong, unless an estimator around this one has."""
+        is_inner = isinstance(X, pd.DataFrame) and is_read(X)
+        skips = self._skips_placeholders
+        is_odd = find_placeholders(table.y, table.weights)
+        notes = [] if is_inner else total_row_notes(table.y)
+        if skips or not is_inner:
+            notes += placeholder_notes(table.y, is_odd, is_left_out=skips)
+        warn_once(notes)
+        return table.take(np.flatnonzero(~is_odd)) if skips and is_odd.any() else table
 
     def _finish(self, distribution: Distribution) -> Distribution:
         return as_counts(distribution) if self.discrete else distribution

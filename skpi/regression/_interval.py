@@ -45,7 +45,8 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
 
     It takes missing values, text, categories and sparse matrices. Past 50,000 rows only
     LightGBM's mean sees them all. Below 15 rows the features are ignored and the
-    interval is Student's.
+    interval is Student's. Copies of a row count as one row of more weight. A target
+    that is plainly a placeholder, such as 999999, is left out with a warning.
 
     Parameters
     ----------
@@ -69,6 +70,7 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
     discrete: bool = False
     bounds: Bounds = None
     random_state: Seed = None
+    _skips_placeholders = True
 
     @keeps_filters
     @shares_parameters(FIT_PARAMETERS)
