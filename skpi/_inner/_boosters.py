@@ -92,3 +92,12 @@ def prepare_to_fit(model: Any) -> dict[str, Any]:
     model.set_params(**{_THREAD_NAMES[library][-1]: thread_budget()})
     # 0 is OpenMP's setting, wherever it predicts later. CatBoost is told at each call.
     return {} if library == CATBOOST else {"n_jobs": 0}
+
+
+def set_after_fit(model: Any, params: dict[str, Any]) -> None:
+    if booster_name(model) != XGBOOST:
+        model.set_params(**params)
+        return
+    # Its set_params sends every setting again, and garbles constraints given by name.
+    vars(model).update(params)
+    model.get_booster().set_param(params)

@@ -23,6 +23,7 @@ from skpi._inner._boosters import (
     XGBOOST,
     booster_name,
     prepare_to_fit,
+    set_after_fit,
     threads_asked,
 )
 from skpi._inner._nesting import (
@@ -129,7 +130,7 @@ def fit_model(
         with config_context(enable_metadata_routing=False):
             model.fit(_readable_by(model, X), y, **metadata)
     if afterwards:
-        last.set_params(**afterwards)
+        set_after_fit(last, afterwards)
     return model
 
 

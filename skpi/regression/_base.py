@@ -1,5 +1,6 @@
 """What the regressors share: checking input once, at the edge."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -19,6 +20,7 @@ from skpi._core._frames import to_pandas
 from skpi._core._notes import warn_once
 from skpi._core._typing import Bounds, Seed
 from skpi._inner._appetite import Appetite, appetite
+from skpi._inner._positions import Positions
 from skpi.distributions import Distribution
 from skpi.distributions._whole import as_counts
 from skpi.regression._placeholders import find_placeholders, placeholder_notes
@@ -77,7 +79,7 @@ class TableEstimator(Estimator):
         checked = self._read(X, reset=True)
         given = X if hasattr(X, "columns") else checked
         table = read_table(checked, given, y, sample_weight, groups)
-        table = self._check_targets(table, X)
+        table = self._check_targets(replace(table, positions=self._positions(X)), X)
         self._seed = draw_seed(self.random_state)
         if check_switch(self.discrete, "discrete"):
             check_whole(table.y, lambda row: f"The target at position {row}")
@@ -94,6 +96,17 @@ class TableEstimator(Estimator):
             notes += placeholder_notes(table.y, is_odd, is_left_out=skips)
         warn_once(notes)
         return table.take(np.flatnonzero(~is_odd)) if skips and is_odd.any() else table
+
+    def _positions(self, X: Any) -> Positions | None:
+        """Say where the columns that the models get were in X."""
+        if self._reader is None:
+            return None
+        sources, n_given = self._reader.sources(), X.shape[1]
+        if n_given > len(self._reader.kinds) and (frame := to_pandas(X)) is not None:
+            columns = enumerate(frame.items())
+            kept = [i for i, (_, column) in columns if not is_leftover(column)]
+            sources = [kept[i] for i in sources]
+        return Positions(sources, n_given)
 
     def _finish(self, distribution: Distribution) -> Distribution:
         return as_counts(distribution) if self.discrete else distribution

@@ -53,6 +53,13 @@ class TableReader(Versioned):
             result = self._encoded(result)
         return result if self.is_as_given else mark_as_read(result)
 
+    def sources(self) -> list[int]:
+        """Return, for each column that `read` gives, the position it comes from."""
+        counts = np.ones(len(self.kinds), dtype=int)
+        for position, encoder in self.encoders.items():
+            counts[position] = len(encoder.levels)
+        return np.arange(len(counts)).repeat(counts).tolist()
+
     def _is_plain(self, frame: pd.DataFrame) -> bool:
         """Whether all are finite numbers, which need no reading column by column."""
         are_numbers = all(

@@ -25,6 +25,7 @@ from skpi._core._notes import warn_once
 from skpi._core._typing import Floats, Ints
 from skpi._inner._fitting import fit_model
 from skpi._inner._nesting import parts_of
+from skpi._inner._positions import Positions, move_settings
 from skpi.calibration._quantiles import effective_size
 from skpi.regression._copies import find_copies, first_copies
 
@@ -50,6 +51,7 @@ class Table:
     given: Any
     rows: Ints
     copies: Ints | None = None
+    positions: Positions | None = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -88,6 +90,7 @@ class Table:
             self.given,
             self.rows[rows],
             None if self.copies is None else self.copies[rows],
+            self.positions,
         )
 
     def as_given(self) -> Any:
@@ -98,6 +101,8 @@ class Table:
         """Fit a clone in place on this table, and return it."""
         for part in parts_of(model):
             check_splits_fit(getattr(part, "cv", None), len(self))
+        if self.positions is not None:
+            move_settings(model, self.positions)
         return fit_model(model, self.X, self.y, self.weights, self.groups)
 
     def splits(self, cv: Any, *, shuffle: bool, seed: int) -> list[Split]:
