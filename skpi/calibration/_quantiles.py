@@ -3,22 +3,33 @@
 The k-th of n errors stands at level k / (n + 1). Levels beyond those need a tail.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from skpi._core._pinball import pinball_loss
 from skpi._core._typing import Floats
 
+Tails = Callable[..., Floats]  # either of the next two
 
-def with_normal_tails(errors: Floats, levels: Floats) -> Floats:
+
+def with_normal_tails(
+    errors: Floats, levels: Floats, weights: Floats | None = None
+) -> Floats:
     """Take the wider of a normal tail from the extreme error and Student's quantile."""
-    n = len(errors)
-    values, places = _in_place(errors, np.ones(n))
+    weights = np.ones(len(errors)) if weights is None else weights
+    n, mean = effective_size(weights), np.average(errors, weights=weights)
+    values, places = _in_place(errors, weights)
     quantiles = np.interp(levels, places, values)
-    spread = errors.std(ddof=1) if n > 1 else abs(errors[0])
-    beyond, side = np.abs(ndtri(levels)) - ndtri(places[-1]), np.sign(levels - 0.5)
+    variance = np.average((errors - mean) ** 2, weights=weights)
+    spread = np.sqrt(variance * n / (n - 1)) if n > 1 else abs(mean)
+    side = np.sign(levels - 0.5)
+    edges = np.where(side < 0, 1 - places[0], places[-1])
+    beyond = np.abs(ndtri(levels)) - ndtri(edges)
     normal = quantiles + side * spread * beyond
     predictive_spread = spread * np.sqrt(1 + 1 / n)
-    student = errors.mean() + predictive_spread * stdtrit(max(n - 1, 2), levels)
+    student = mean + predictive_spread * stdtrit(max(n - 1, 2), levels)
     tail = side * np.maximum(side * normal, side * student)
     return np.where(beyond > 0, tail, quantiles)
 
@@ -32,6 +43,20 @@ def with_exponential_tails(errors: Floats, weights: Floats, levels: Floats) -> F
     below = low_excess * np.log(places[0] / levels).clip(0)
     above = high_excess * np.log((1 - places[-1]) / (1 - levels)).clip(0)
     return np.interp(levels, places, values) - below + above
+
+
+def level_corrections(
+    errors: Floats, weights: Floats, levels: Floats, tails: Tails
+) -> Floats:
+    """Return what to add to each level's quantiles, given a column of errors each."""
+    by_level = zip(errors.T, levels[:, None], strict=True)
+    return np.concatenate([tails(e, weights=weights, levels=q) for e, q in by_level])
+
+
+def loss_by_row(y: Floats, quantiles: Floats, levels: Floats) -> Floats:
+    """Sum pinball losses. Those of the tails are small by nature, so count for more."""
+    emphasis = np.exp(ndtri(levels.clip(0.05, 0.95)) ** 2 / 2)
+    return pinball_loss(y[:, None] - quantiles, levels) @ emphasis
 
 
 def effective_size(weights: Floats) -> float:

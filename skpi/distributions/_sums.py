@@ -69,13 +69,16 @@ def draw_totals(
     others = (1 - 1 / np.bincount(group))[:, None]
     spread = totals.std(axis=1, keepdims=True)
     spread *= np.sqrt(others * len(group) * shared_variance)
-    spread *= np.sqrt(1 - 2 / _FREEDOM)  # which gives the t a variance of 1
-    errors = spread * rng.standard_t(_FREEDOM, totals.shape)
+    scores = rng.standard_t(_FREEDOM, totals.shape)
+    scores *= np.sqrt(1 - 2 / _FREEDOM)  # which gives the t a variance of 1
     drawn = totals.mean(axis=1, keepdims=True)
     centre = drawn + others * (means[:, None] - drawn)
     if is_signed or (centre < 0).any():
-        moved = totals + centre - drawn + errors
+        moved = totals + centre - drawn + spread * scores
     else:  # amounts err in proportion, and so stay amounts
         size = np.where(centre > 0, centre, np.inf)
-        moved = totals * centre / np.where(drawn > 0, drawn, 1) * np.exp(errors / size)
+        # A mean of amounts is never less than its standard error, however long a tail.
+        relative = np.minimum(spread / size, 1)
+        factors = centre / np.where(drawn > 0, drawn, 1) * np.exp(relative * scores)
+        moved = totals * factors
     return moved if (totals % 1).any() else moved.round()

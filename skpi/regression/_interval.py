@@ -11,7 +11,7 @@ from skpi._base import DistributionEstimator
 from skpi._core._docstrings import shares_parameters
 from skpi._core._silence import keeps_filters
 from skpi._core._threads import single_threaded_blas
-from skpi._core._typing import Bools, Bounds, Ints, Seed
+from skpi._core._typing import Bounds, Ints, Seed
 from skpi._features._encoding import CategoryCodes
 from skpi.distributions import Distribution, Normal
 from skpi.distributions._derived import Clipped
@@ -26,6 +26,7 @@ from skpi.regression._stack._sparse import MOST_DENSE_COLUMNS, SparseColumns
 from skpi.regression._table import Table
 
 _HELD_OUT_SHARE = 0.25
+_FEWEST_HELD_OUT = 5  # a correction from fewer, as of rare claims, would be wild
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -34,9 +35,10 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
 
     A cross-fitted blend of LightGBM, ridge, kernel ridge, random trees and nearest
     neighbours gives the mean. From its held-out errors, LightGBM learns their size, a
-    forest their shape, and a conformal step corrects each quantile. Every row serves
-    every stage, so coverage is empirical, and rests on rows being exchangeable. For a
-    guarantee, wrap it in `ConformalRegressor(conformity_score="quantile")`.
+    forest their shape, and a conformal step corrects each quantile. The result leaves
+    the target's own distribution only as far as held-out rows show a gain. Every row
+    serves every stage, so coverage is empirical, and rests on rows being exchangeable.
+    For a guarantee, wrap it in `ConformalRegressor(conformity_score="quantile")`.
 
     First it finds the target's form. One that was never negative stays so, on a root or
     a log scale if held-out errors are clearly more even there. If 5% of the targets tie
@@ -92,10 +94,8 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
             is_tiny = len(rows.y) < FEWEST_ROWS or not np.ptp(rows.y)
             y = np.append(rows.y, held_out.y)
             self._support = support = Support() if is_tiny else Support.of(y)
-            is_low, is_high = support.at_masses(rows.y)
-            # The chance of the upper limit is among the rows that miss the lower.
-            self._at_low = _chance(rows, is_low)
-            self._at_high = _chance(rows.take(~is_low), is_high[~is_low])
+            flags = (_flags_of_masses(part, support) for part in (rows, held_out))
+            self._at_low, self._at_high = map(_chance, *flags)
             self._fit_body(*(self._between_masses(part) for part in (rows, held_out)))
         return self
 
@@ -132,13 +132,15 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
         return rows.take(~np.logical_or(*self._support.at_masses(rows.y)))
 
     def _fit_body(self, rows: Rows, held_out: Rows) -> None:
-        support = self._support
+        support, both = self._support, rows.joined(held_out)
+        if len(rows.y) < FEWEST_ROWS or len(held_out.y) < _FEWEST_HELD_OUT:
+            rows, held_out = both, held_out.take(slice(0))
         if not len(rows.y):  # every target is at one limit or the other
             self._body, self._limits = None, (support.low, support.high)
             return
         self._limits = (
-            rows.y.min() if support.is_low_mass else support.low,
-            rows.y.max() if support.is_high_mass else support.high,
+            both.y.min() if support.is_low_mass else support.low,
+            both.y.max() if support.is_high_mass else support.high,
         )
         if support.is_whole:  # spread over what rounds to each, so that none ties
             rng = np.random.default_rng(self._seed)
@@ -163,8 +165,19 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
         return result
 
 
-def _chance(rows: Rows, is_there: Bools) -> Chance | None:
-    return Chance(rows.with_target(is_there * 1.0)) if is_there.any() else None
+def _flags_of_masses(rows: Rows, support: Support) -> tuple[Rows, Rows]:
+    """Flag the rows at the lower limit, and among the others, those at the upper."""
+    is_low, is_high = support.at_masses(rows.y)
+    return rows.with_target(is_low * 1.0), rows.with_target(is_high * 1.0).take(~is_low)
+
+
+def _chance(rows: Rows, held_out: Rows) -> Chance | None:
+    if not (rows.y.any() or held_out.y.any()):
+        return None
+    chance = Chance(rows if len(rows.y) else held_out)
+    if len(held_out.y):
+        chance.recalibrate(held_out)
+    return chance
 
 
 def _jittered(rows: Rows, rng: np.random.Generator) -> Rows:

@@ -4,6 +4,7 @@ import numpy as np
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
+from skpi.calibration._quantiles import Tails, with_exponential_tails, with_normal_tails
 from skpi.distributions import Distribution, QuantileGrid, StudentT
 from skpi.regression._stack._columns import Rows, rounded
 from skpi.regression._stack._form import PowerScale
@@ -17,20 +18,23 @@ class Body(Versioned):
 
     def __init__(self, rows: Rows, held_out: Rows) -> None:
         self.n_rows, self.mean_factor = len(rows.y), 1.0
+        targets = np.append(rows.y, held_out.y)
         self.stack: Stack | None = None
         self.scale: PowerScale | None = None
         if self.n_rows >= FEWEST_ROWS and np.ptp(rows.y):
-            self.scale = PowerScale.choose(rows)
+            self.scale = PowerScale.choose(rows, targets)
         standard, self.center, self.spread = rows.standardised(self._forward(rows.y))
         if self.n_rows < FEWEST_ROWS or self.spread == 0:
             return
-        has_floor = self.scale is None and rows.y.min() >= 0
+        has_floor = self.scale is None and targets.min() >= 0
         floor = float(self._standardise(np.zeros(1))[0]) if has_floor else None
         self.stack = Stack()
-        outputs = self.stack.fit_predict(standard, floor, self._back)
-        if len(held_out.y) > 1:
+        # An exponential tail of logs is a power law, which may not even have a mean.
+        tails: Tails = with_normal_tails if self.scale else with_exponential_tails
+        outputs = self.stack.fit_predict(standard, floor, self._back, tails)
+        if len(held_out.y):
             target = self._standardise(held_out.y)
-            self.stack.recalibrate(held_out.X, target, held_out.weights)
+            self.stack.recalibrate(held_out.with_target(target), tails)
         if self.scale is not None:
             means = self._in_own_units(outputs).mean
             self.mean_factor = _factor(rows.take(slice(len(means))), means)

@@ -26,6 +26,10 @@ class Rows(NamedTuple):
             self.X[rows], self.y[rows], self.weights[rows], self.sizes, self.seed
         )
 
+    def joined(self, other: "Rows") -> "Rows":
+        X, y, weights = map(np.concatenate, zip(self[:3], other[:3], strict=True))
+        return Rows(X, y, weights, self.sizes, self.seed)
+
     def with_target(self, y: Floats) -> "Rows":
         return Rows(self.X, y, self.weights, self.sizes, self.seed)
 

@@ -9,7 +9,8 @@ from scipy.special import betainc
 from skpi._core._saving import Versioned, cached
 from skpi._core._silence import keeps_filters
 from skpi._core._threads import thread_budget
-from skpi._core._typing import Bools, Floats
+from skpi._core._typing import Bools, Floats, Ints
+from skpi.regression._stack._boosters import N_FOLDS
 from skpi.regression._stack._packed_trees import PackedTrees
 
 _TREES_PER_ROUND = 3  # so each sees two thirds of the rows, as under bagging
@@ -33,11 +34,20 @@ def _tree(
 
 
 def _grow(
-    X: Floats, y: Any, weights: Floats, n_rounds: int, seed: int, **params: Any
+    X: Floats,
+    y: Any,
+    weights: Floats,
+    blocks: Ints,
+    n_rounds: int,
+    seed: int,
+    **params: Any,
 ) -> list[tuple[PackedTrees, Bools]]:
-    """Return trees with the rows they saw. Each round leaves every row out once."""
+    """Return trees with the rows they saw. Each round leaves every block out once."""
     rng = np.random.default_rng(seed)
-    rounds = [rng.permutation(len(y)) % _TREES_PER_ROUND for _ in range(n_rounds)]
+    rounds = [
+        rng.permutation(blocks.max() + 1)[blocks] % _TREES_PER_ROUND
+        for _ in range(n_rounds)
+    ]
     masks = [fold != k for fold in rounds for k in range(_TREES_PER_ROUND)]
     n_threads = thread_budget() if len(y) > _ROWS_TO_REPAY_THREADS else 1
     trees = Parallel(n_threads, backend="threading")(
@@ -53,7 +63,9 @@ class VotingForest(Versioned):
     def fit_predict(self, X: Floats, y: Floats, weights: Floats, seed: int) -> Floats:
         params = {"max_features": _VOTING_COLUMNS}
         params["min_samples_split"] = 2 + len(y) // _ROWS_TO_PRUNE
-        grown = _grow(X, y, weights, _VOTING_ROUNDS, seed, **params)
+        # Votes that leave out a row alone would reveal its target to later stages.
+        folds = np.arange(len(y)) % N_FOLDS
+        grown = _grow(X, y, weights, folds, _VOTING_ROUNDS, seed, **params)
         self.trees = PackedTrees.joined([tree for tree, _ in grown])
         votes = np.empty((len(y), _VOTING_ROUNDS))
         for index, (tree, seen) in enumerate(grown):
@@ -80,7 +92,8 @@ class ShapeForest(Versioned):
         leaf_size = int(np.sqrt(len(errors)) / 3 + 10)
         trees, by_tree, mass = [], [], np.zeros((len(errors), _N_BINS))
         params = {"min_samples_leaf": leaf_size, "max_features": _SHAPE_COLUMNS}
-        for tree, seen in _grow(X, sides, weights, _SHAPE_ROUNDS, seed, **params):
+        rows = np.arange(len(errors))
+        for tree, seen in _grow(X, sides, weights, rows, _SHAPE_ROUNDS, seed, **params):
             leaves = tree.leaf_numbers(X)[0]
             counts = np.zeros((int(np.sum(tree.features < 0)), _N_BINS))
             np.add.at(counts, (leaves, bins), weights * seen)

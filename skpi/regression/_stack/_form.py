@@ -19,7 +19,8 @@ _LEAST_VARIATION = 0.2  # of the mean; a power hardly bends a narrower target
 # In log likelihood a row, for each stronger power: later stages learn uneven errors
 # too, and a log blows up the errors of large predictions.
 _LEAST_GAIN = 0.1
-_FARTHEST_OUTPUT = 1e3  # times the largest target, so that a log cannot overflow
+# Times the largest target. On a log scale, a row unlike any other could have any size.
+_FARTHEST_OUTPUT = 10
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,11 @@ class PowerScale(Versioned):
     most: float
 
     @classmethod
-    def choose(cls, rows: Rows) -> Self | None:
-        """Return the one whose held-out errors are likeliest, or None to stay as is."""
-        y = rows.y
+    def choose(cls, rows: Rows, y: Floats) -> Self | None:
+        """Return the one whose held-out errors are likeliest, or None to stay as is.
+
+        `y` holds every target that it must take, those of `rows` among them.
+        """
         if y.min() < 0 or y.std() < _LEAST_VARIATION * y.mean():
             return None
         unit, most = float(np.median(y[y > 0])), _FARTHEST_OUTPUT * float(y.max())

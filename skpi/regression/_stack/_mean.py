@@ -22,6 +22,8 @@ MOST_ROWS = 50_000
 # Columns picked on fewer rows would leak the target into held-out predictions.
 _ROWS_TO_PICK_COLUMNS = 1_500
 _LEAST_SHARE = 0.02  # a learner left out of the blend still shows doubt
+# How far a line is followed past a column's range. A slip there may have any size.
+_RANGES_TO_EXTRAPOLATE = 2
 
 
 class BoostedMean(Versioned):
@@ -69,9 +71,14 @@ class MeanBlend(Versioned):
     """
 
     region: KnownRegion | None = None
+    limits: tuple[Floats | float, Floats | float] = -np.inf, np.inf
 
-    def fit_predict(self, rows: Rows, floor: float | None) -> Floats:
-        """Return the first `MOST_ROWS` rows' output."""
+    def fit_predict(self, rows: Rows, floor: float | None) -> tuple[Floats, Floats]:
+        """Return the first `MOST_ROWS` rows' held-out means, and their output.
+
+        The means leave out as little as can be, and serve to measure errors. The
+        output leaves out whole folds, and serves to learn from.
+        """
         X, y, weights, sizes, seed = rows
         self.boosted = BoostedMean(floor)
         boosted = self.boosted.fit_predict(X, y, weights, list(sizes), seed)
@@ -82,20 +89,25 @@ class MeanBlend(Versioned):
         self.leading = ranked[:n_kept]
         self.columns, self.linear = DenseColumns(), LeaveOneOutRidge()
         dense = self.columns.fit_transform(X, y, weights, sizes)
+        margin = _RANGES_TO_EXTRAPOLATE * np.ptp(dense, axis=0)
+        self.limits = dense.min(axis=0) - margin, dense.max(axis=0) + margin
         leading = self._tamed(dense)
         self.relevance = column_relevance(leading, y)
         points = leading * self.relevance
         self.smooth, self.forest = KernelRidge(), VotingForest()
-        linear = self.linear.fit_predict(dense, y, weights)
-        smooth = self.smooth.fit_predict(points, y, weights)
+        linear = self.linear.fit_predict_twice(dense, y, weights)
+        smooth = self.smooth.fit_predict_twice(points, y, weights)
         votes = self.forest.fit_predict(leading, y, weights, seed)
         self.y, self.row_weights = y.astype(np.float32), weights.astype(np.float32)
         self.neighbours = Neighbours(points.astype(np.float32))
         local, scatter = self._nearby(None)
         self.region = KnownRegion(leading, gains[self.leading], scatter[:, 0])
-        members = np.column_stack([boosted, linear, smooth, votes.mean(axis=1), local])
-        self.shares = nnls(members * np.sqrt(weights)[:, None], y * np.sqrt(weights))[0]
-        return self._describe(members, scatter, votes, leading)
+        by_row, by_fold = (
+            np.column_stack([boosted, *ridges, votes.mean(axis=1), local])
+            for ridges in zip(linear, smooth, strict=True)
+        )
+        self.shares = nnls(by_row * np.sqrt(weights)[:, None], y * np.sqrt(weights))[0]
+        return by_row @ self.shares, self._describe(by_fold, scatter, votes, leading)
 
     def predict(self, X: Floats) -> tuple[Floats, Floats]:
         """Return the output, and the doubt that each row's distance adds."""
@@ -103,7 +115,8 @@ class MeanBlend(Versioned):
         leading = self._tamed(dense)
         points, votes = leading * self.relevance, self.forest.predict(leading)
         local, scatter = self._nearby(points)
-        boosted, linear = self.boosted.predict(X), self.linear.predict(dense)
+        boosted = self.boosted.predict(X)
+        linear = self.linear.predict(dense.clip(*self.limits))
         smooth = self.smooth.predict(points)
         members = np.column_stack([boosted, linear, smooth, votes.mean(axis=1), local])
         doubt: Floats = np.zeros(len(X))

@@ -7,10 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from skpi._core._pinball import pinball_loss
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
-from skpi.calibration._quantiles import with_exponential_tails
+from skpi.calibration._bias import clear_bias
+from skpi.calibration._quantiles import (
+    Tails,
+    effective_size,
+    level_corrections,
+    loss_by_row,
+)
+from skpi.calibration._shares import SHARES, best_share
 from skpi.regression._stack._boosters import FoldBoosters
 from skpi.regression._stack._columns import Rows
 from skpi.regression._stack._forests import ShapeForest
@@ -19,10 +25,8 @@ from skpi.regression._stack._mean import MOST_ROWS, MeanBlend
 _TAIL = np.array([0.001, 0.0025, 0.005, 0.01, 0.025])
 LEVELS = np.concatenate([_TAIL, np.arange(1, 20) / 20, 1 - _TAIL[::-1]])
 
-_SHARES = np.linspace(0, 1, 5).tolist()
-_EMPHASIS = np.exp(
-    ndtri(LEVELS.clip(0.05, 0.95)) ** 2 / 2
-)  # tails lose little by nature
+Back = Callable[[Floats], Floats]
+
 
 _ROWS_PER_BLOCK = 8192  # bounds the memory of a prediction
 _LEAST_SHARE_OF_ERROR = 0.02  # the gamma loss needs positive sizes
@@ -36,6 +40,18 @@ _SCALE_BOOSTER = {
     "min_data_in_leaf": 30,
     "feature_fraction": 0.5,
     "extra_trees": True,
+}
+# Only the columns as given show a category, or a blank, that sets the size alone. Such
+# rows may be few and their errors ten times the others', so leaves are small and quick.
+_COLUMN_BOOSTER = {
+    "objective": "gamma",
+    "num_iterations": 100,
+    "learning_rate": 0.2,
+    "num_leaves": 3,
+    "max_bin": 63,
+    "min_data_in_leaf": 10,
+    "min_data_per_group": 10,
+    "lambda_l2": 1,
 }
 
 
@@ -52,56 +68,89 @@ class Stack(Versioned):
     """Predicts a mean, and quantiles at `LEVELS` that do not cross.
 
     The shape mixes that of all errors, that of like rows' errors, and that of like
-    rows' targets. The last suits a target with clusters or a ceiling.
+    rows' targets. The last suits a target with clusters or a ceiling. The result is
+    shrunk to the marginal distribution, as far as held-out rows show no gain over it.
     """
 
     direct: ShapeForest | None = None
-    direct_share = 0.0
+    column_scale: FoldBoosters | None = None
+    direct_share = marginal_share = bias = 0.0
 
     def fit_predict(
-        self, rows: Rows, floor: float | None, back: Callable[[Floats], Floats]
+        self, rows: Rows, floor: float | None, back: Back, tails: Tails
     ) -> Floats:
         """Return the first `MOST_ROWS` rows' held-out output.
 
         `back` takes targets to the user's scale, on which the shapes are judged.
         """
         self.mean, self.shape = MeanBlend(), ShapeForest(LEVELS)
-        self.scale = FoldBoosters(_SCALE_BOOSTER | {"seed": rows.seed})
-        clues = self.mean.fit_predict(rows, floor)
-        _, y, weights, _, seed = rows.take(slice(MOST_ROWS))
-        mean, errors = clues[:, 0], y - clues[:, 0]
-        positive_sizes = abs(errors) + _LEAST_SHARE_OF_ERROR * abs(errors).mean() + 1e-9
-        scales = self.scale.fit_predict(clues, positive_sizes, weights)
+        mean, clues = self.mean.fit_predict(rows, floor)
+        first = rows.take(slice(MOST_ROWS))
+        _, y, weights, _, seed = first
+        errors = y - mean
+        scales = self._fit_scales(first.with_target(abs(errors)), clues)
         local = self.shape.fit_predict(clues, errors / scales, weights, seed + 1)
-        self.pooled = with_exponential_tails(errors / scales, weights, LEVELS)
+        self.pooled = tails(errors / scales, weights=weights, levels=LEVELS)
+        self.marginal = tails(y, weights=weights, levels=LEVELS)
         forest = ShapeForest(LEVELS)
         direct = forest.fit_predict(clues, y, weights, seed + 2) - mean[:, None]
         stages = Stages(mean, scales, local, direct / scales[:, None])
-
-        def loss(shares: tuple[float, float]) -> float:
-            self.local_share, self.direct_share = shares
-            quantiles = mean[:, None] + scales[:, None] * self._mix(stages)[0]
-            misses = back(y)[:, None] - back(quantiles)
-            return weights @ pinball_loss(misses, LEVELS) @ _EMPHASIS
-
-        self.local_share, self.direct_share = min(product(_SHARES, _SHARES), key=loss)
+        self._choose_shares(stages, first, back)
         self.direct = forest if self.direct_share else None
-        self._correct(y, stages, weights)
+        self._correct(stages, first, tails)
         # Penalties and blend weights were chosen on these same rows, which flatters
         # the errors of a small sample.
         self.allowance = 1 + 2 / len(rows.y)
         return self._output(stages, np.zeros(len(y)))
 
-    def recalibrate(self, X: Floats, y: Floats, weights: Floats) -> None:
-        """Take the correction from rows that no stage has seen."""
-        stages = self._stages(X[:MOST_ROWS])[0]
-        self._correct(y[:MOST_ROWS], stages, weights[:MOST_ROWS])
-        self.allowance = 1.0
+    def recalibrate(self, rows: Rows, tails: Tails) -> None:
+        """Take the correction, and any clear bias, from rows that no stage has seen."""
+        rows = rows.take(slice(MOST_ROWS))
+        stages = self._stages(rows.X)[0]
+        self._correct(stages, rows, tails)
+        errors = rows.y - self._shrunk_mean(stages)
+        self.bias, self.allowance = (
+            clear_bias(errors / stages.scales, rows.weights),
+            1.0,
+        )
 
     def predict(self, X: Floats) -> Floats:
         """Return the mean, followed by one column a level."""
         blocks = np.array_split(X, 1 + len(X) // _ROWS_PER_BLOCK)
         return np.vstack([self._output(*self._stages(block)) for block in blocks])
+
+    def _fit_scales(self, rows: Rows, clues: Floats) -> Floats:
+        """Learn the sizes of errors from the clues, after the columns if that helps."""
+        X, sizes, weights, categories, seed = rows
+        sizes = sizes + _LEAST_SHARE_OF_ERROR * sizes.mean() + 1e-9
+        self.scale = FoldBoosters(_SCALE_BOOSTER | {"seed": seed})
+        by_clues = self.scale.fit_predict(clues, sizes, weights)
+        first = FoldBoosters(_COLUMN_BOOSTER | {"seed": seed}, list(categories))
+        rest = FoldBoosters(self.scale.params)
+        by_both = first.fit_predict(X, sizes, weights)
+        by_both *= rest.fit_predict(clues, sizes / by_both, weights)
+        gains = sizes / by_clues - sizes / by_both + np.log(by_clues / by_both)
+        if weights @ gains <= 0:  # in the gamma loss
+            return by_clues
+        self.column_scale, self.scale = first, rest
+        return by_both
+
+    def _choose_shares(self, stages: Stages, rows: Rows, back: Back) -> None:
+        def loss(shares: tuple[float, float]) -> float:
+            self.local_share, self.direct_share = shares
+            losses = loss_by_row(back(y), back(self._uncorrected(stages)), LEVELS)
+            return float(weights @ losses)
+
+        _, y, weights, _, _ = rows
+        pairs = product(SHARES.tolist(), SHARES.tolist())
+        self.local_share, self.direct_share = min(pairs, key=loss)
+        # On the user's scale, a few large targets would decide whether X says anything.
+        gaps = self._uncorrected(stages) - self.marginal
+        tried = [loss_by_row(y, self.marginal + s * gaps, LEVELS) for s in SHARES]
+        self.marginal_share = 1 - best_share(tried, weights, effective_size(weights))
+
+    def _uncorrected(self, stages: Stages) -> Floats:
+        return stages.mean[:, None] + stages.scales[:, None] * self._mix(stages)[0]
 
     def _output(self, stages: Stages, doubt: Floats) -> Floats:
         grid, width = self._mix(stages)
@@ -109,11 +158,17 @@ class Stack(Versioned):
         errors = stages.scales[:, None] * standard
         if (is_far := doubt > 0).any():
             errors[is_far] = _widened(errors[is_far], doubt[is_far])
-        return np.column_stack([stages.mean, stages.mean[:, None] + errors])
+        mean = self._shrunk_mean(stages) + self.bias * stages.scales
+        return np.column_stack([mean, stages.mean[:, None] + errors])
+
+    def _shrunk_mean(self, stages: Stages) -> Floats:
+        return (1 - self.marginal_share) * stages.mean  # the marginal mean is 0
 
     def _stages(self, X: Floats) -> tuple[Stages, Floats]:
         clues, doubt = self.mean.predict(X)
         mean, scales = clues[:, 0], self.scale.predict(clues)
+        if self.column_scale is not None:
+            scales = scales * self.column_scale.predict(X)
         direct: Floats | float = 0.0
         if self.direct is not None:
             # Like rows' targets say nothing of a row that is far from them all.
@@ -121,20 +176,19 @@ class Stack(Versioned):
             direct = np.where(doubt[:, None] > 0, self.pooled, direct)
         return Stages(mean, scales, self.shape.predict(clues), direct), doubt
 
-    def _correct(self, y: Floats, stages: Stages, weights: Floats) -> None:
+    def _correct(self, stages: Stages, rows: Rows, tails: Tails) -> None:
         grid, width = self._mix(stages)
-        standard = (y - stages.mean) / stages.scales
-        by_level = zip(
-            ((standard[:, None] - grid) / width).T, LEVELS[:, None], strict=True
-        )
-        self.correction = np.concatenate(
-            [with_exponential_tails(s, weights, level) for s, level in by_level]
-        )
+        standard = (rows.y - stages.mean) / stages.scales
+        errors = (standard[:, None] - grid) / width
+        self.correction = level_corrections(errors, rows.weights, LEVELS, tails)
 
     def _mix(self, stages: Stages) -> tuple[Floats, Floats]:
         """Return standardised quantiles, and their 90% width to correct them by."""
         grid = self.local_share * stages.local + (1 - self.local_share) * self.pooled
         grid = grid + self.direct_share * (stages.direct - grid)
+        if self.marginal_share:
+            marginal = (self.marginal - stages.mean[:, None]) / stages.scales[:, None]
+            grid = grid + self.marginal_share * (marginal - grid)
         return grid, grid[:, LEVELS == 0.95] - grid[:, LEVELS == 0.05] + _LEAST_WIDTH
 
 

@@ -6,6 +6,7 @@ from scipy.special import expit, logit
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
+from skpi.calibration._bias import clear_bias
 from skpi.regression._stack._boosters import FoldBoosters
 from skpi.regression._stack._columns import DenseColumns, Rows
 from skpi.regression._stack._mean import MOST_ROWS
@@ -49,10 +50,20 @@ class Chance(Versioned):
             blend = LogisticRegression().fit(clues, y, weights)
             # A clue that tells nothing runs against its held-out rows, as a mean does.
             self.slopes = blend.coef_[0].clip(0)
-            odds = clues @ self.slopes
-            self.intercept = brentq(
-                lambda shift: weights @ (expit(odds + shift) - y), -1e3, 1e3
-            )
+            self.intercept = _intercept(clues @ self.slopes, y, weights)
+
+    def recalibrate(self, rows: Rows) -> None:
+        """Move every chance to the share among new rows, if that clearly differs."""
+        X, y, weights, _, _ = rows
+        chances = self.predict(X)
+        if not clear_bias(y - chances, weights):
+            return
+        y = (len(y) * y + 0.5) / (len(y) + 1)  # Jeffreys' prior, so none is certain
+        if self.pair is None:
+            self.overall = float(np.average(y, weights=weights))
+        else:
+            odds = logit(chances.clip(_SURE, 1 - _SURE))
+            self.intercept += _intercept(odds, y, weights)
 
     def predict(self, X: Floats) -> Floats:
         if self.pair is None:
@@ -67,3 +78,8 @@ class Chance(Versioned):
         return np.column_stack(
             [logit(by_trees.clip(_SURE, 1 - _SURE)), slope * by_ridge]
         )
+
+
+def _intercept(odds: Floats, y: Floats, weights: Floats) -> float:
+    """Return what to add to log odds, so that the chances add up to the targets."""
+    return brentq(lambda shift: weights @ (expit(odds + shift) - y), -1e3, 1e3)

@@ -5,6 +5,7 @@ from scipy import linalg, optimize
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
+from skpi.regression._stack._boosters import N_FOLDS
 
 MOST_COLUMNS = 20  # in more dimensions, all distances look alike
 _PENALTIES = np.logspace(-4, 4, 17)
@@ -16,6 +17,21 @@ class LeaveOneOutRidge(Versioned):
     """Ridge regression at the penalty whose leave-one-out error is least."""
 
     def fit_predict(self, X: Floats, y: Floats, weights: Floats) -> Floats:
+        return self._fit(X, y, weights)[0]
+
+    def fit_predict_twice(self, X: Floats, y: Floats, weights: Floats) -> Floats:
+        """Return two rows of predictions: leaving out each row, and its whole fold.
+
+        The first are nearer to those for new rows, but no later stage may learn from
+        them. Among like rows they fall as the row's own target rises, and so reveal it.
+        """
+        by_row, rotated, penalty = self._fit(X, y, weights)
+        return np.vstack([by_row, _by_fold(rotated, y, weights, penalty)])
+
+    def _fit(
+        self, X: Floats, y: Floats, weights: Floats
+    ) -> tuple[Floats, Floats, float]:
+        """Return leave-one-out predictions, principal components and the penalty."""
         center, level = weights @ X / weights.sum(), weights @ y / weights.sum()
         X = X - center
         basis = _principal_axes(X, weights)
@@ -29,7 +45,7 @@ class LeaveOneOutRidge(Versioned):
         best = np.argmin(weights @ errors**2)
         self.slopes = basis @ slopes[:, best]
         self.intercept = level - center @ self.slopes
-        return y - errors[:, best]
+        return y - errors[:, best], rotated, _PENALTIES[best]
 
     def predict(self, X: Floats) -> Floats:
         return X @ self.slopes + self.intercept
@@ -38,19 +54,32 @@ class LeaveOneOutRidge(Versioned):
 class KernelRidge(Versioned):
     """Ridge regression on a Matérn kernel to a sample of the rows (Nyström)."""
 
-    def fit_predict(self, points: Floats, y: Floats, weights: Floats) -> Floats:
+    def fit_predict_twice(self, points: Floats, y: Floats, weights: Floats) -> Floats:
         self.centres = points[:_N_CENTRES].copy()
         gram = _matern(self.centres, self.centres)[0] + 1e-6 * np.eye(len(self.centres))
         whitening = linalg.inv(linalg.cholesky(gram))
         blocks = np.array_split(points, 1 + len(points) // 8192)
         basis = np.vstack([_matern(b, self.centres)[0] @ whitening for b in blocks])
         self.ridge = LeaveOneOutRidge()
-        held_out = self.ridge.fit_predict(basis, y, weights)
+        held_out = self.ridge.fit_predict_twice(basis, y, weights)
         self.ridge.slopes = whitening @ self.ridge.slopes  # now reads kernel values
         return held_out
 
     def predict(self, points: Floats) -> Floats:
         return self.ridge.predict(_matern(points, self.centres)[0])
+
+
+def _by_fold(components: Floats, y: Floats, weights: Floats, penalty: float) -> Floats:
+    """Predict each fold by ridge regression on the others. Columns are orthogonal."""
+    X = np.column_stack([components, np.ones(len(y))])
+    diagonal = weights @ X**2 + np.append(np.full(components.shape[1], penalty), 0)
+    moments, held_out = X.T @ (weights * y), np.empty(len(y))
+    for fold in range(N_FOLDS):
+        own = slice(fold, None, N_FOLDS)
+        weighted = X[own].T * weights[own]
+        gram = np.diag(diagonal) - weighted @ X[own]
+        held_out[own] = X[own] @ np.linalg.solve(gram, moments - weighted @ y[own])
+    return held_out
 
 
 def column_relevance(X: Floats, y: Floats) -> Floats:

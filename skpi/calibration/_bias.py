@@ -1,0 +1,20 @@
+"""The mean of held-out errors, where it is more than chance."""
+
+import numpy as np
+
+from skpi._core._typing import Floats
+from skpi.calibration._quantiles import effective_size
+
+BY_CHANCE = 6.0  # squared standard errors, that a mean error must pass to be a bias
+
+
+def clear_bias(
+    errors: Floats, weights: Floats | None = None, by_chance: float = BY_CHANCE
+) -> float:
+    """Return the mean error, or 0 if it is within chance of that."""
+    weights = np.ones(len(errors)) if weights is None else weights
+    if (n := effective_size(weights)) <= 1:
+        return 0.0
+    bias = float(np.average(errors, weights=weights))
+    variance = np.average((errors - bias) ** 2, weights=weights) / (n - 1)
+    return bias if bias**2 > by_chance * variance else 0.0
