@@ -120,6 +120,15 @@ def check_switch(value: Any, name: str) -> bool:
     return bool(value)
 
 
+def check_auto_switch(value: Any, name: str, auto: bool) -> bool:
+    """Read a parameter that is True, False or "auto"."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if not (isinstance(value, str) and value == "auto"):
+        raise ValueError(f'{name} must be "auto", True or False; got {value!r}.')
+    return auto
+
+
 def check_whole(values: Floats, describe: Callable[[int], str]) -> None:
     """Refuse what is no count. `describe` names the value at a position."""
     if (is_wrong := (values < 0) | (values % 1 > 0)).any():

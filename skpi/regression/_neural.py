@@ -17,8 +17,9 @@ from skpi._core._pinball import pinball_loss
 from skpi._core._silence import keeps_filters, no_new_filters
 from skpi._core._typing import Bounds, Floats, Seed
 from skpi._features._encoding import NumericEncoder
-from skpi.distributions import Distribution, QuantileGrid
+from skpi.distributions import Distribution
 from skpi.regression._base import FIT_PARAMETERS, TableEstimator
+from skpi.regression._correction import GridCorrection
 from skpi.regression._quantile import DEFAULT_QUANTILES, check_levels
 from skpi.regression._table import Split
 
@@ -89,12 +90,18 @@ class NeuralQuantileRegressor(TableEstimator, DistributionEstimator):
         target = (table.y - self._center) / (self._scale or 1)
         data = self._encoder(table.X), target, weights / weights.mean()
         self._layers, self.validation_losses_ = self._train(data, split, levels)
-        self.quantiles_ = levels
+        self.quantiles_, self._correction = levels, GridCorrection(levels)
+        self._correction.fit_mean(self._quantiles(table.X), table)
         return self
 
     def _distribution(self, X: Any) -> Distribution:
-        values = _forward(self._layers, self._encoder(self._read(X)))
-        return QuantileGrid(self.quantiles_, self._center + self._scale * values)
+        return self._correction(self._quantiles(self._read(X)))
+
+    def _calibrates(self) -> bool:
+        return False
+
+    def _quantiles(self, X: Any) -> Floats:
+        return self._center + self._scale * _forward(self._layers, self._encoder(X))
 
     def _train(
         self, data: tuple[Floats, Floats, Floats], split: Split, levels: Floats

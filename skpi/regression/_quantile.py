@@ -8,18 +8,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skpi._base import DistributionEstimator
-from skpi._core._arguments import check_fractions
+from skpi._core._arguments import check_auto_switch, check_fractions
 from skpi._core._docstrings import shares_parameters
 from skpi._core._parallel import run_tasks
 from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats, Seed
 from skpi._inner._boosters import with_pinball_loss
 from skpi._inner._fitting import DefaultBooster, predict_model, seeded_clone
-from skpi._inner._nesting import final_step, with_final_step
-from skpi.distributions import Distribution, QuantileGrid
+from skpi._inner._nesting import clone_model, final_step, parts_of, with_final_step
+from skpi.distributions import Distribution
 from skpi.regression._base import FIT_PARAMETERS, TableEstimator
+from skpi.regression._correction import GridCorrection
+from skpi.regression._table import Table
 
 DEFAULT_QUANTILES = (0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975)
+_N_FOLDS = 3  # each costs a fit of every level
+_FEWEST_TO_CALIBRATE = 10  # rows, so that each fold's models have some to learn from
 
 
 @dataclass(eq=False, repr=False)
@@ -29,8 +33,9 @@ class QuantileIntervalRegressor(TableEstimator, DistributionEstimator):
     Predictions are sorted, so they never cross, and read as a `QuantileGrid`:
     interpolated between the fitted levels, with normal tails beyond them.
 
-    There is no guarantee of coverage, and flexible models tend to cover too little.
-    `ConformalRegressor(conformity_score="quantile")` adds the guarantee.
+    Flexible models cover too little, so `calibrate` corrects each level on cross-fitted
+    rows. Coverage is then empirical, and rests on rows being exchangeable.
+    `ConformalRegressor(conformity_score="quantile")` gives a guarantee.
 
     Parameters
     ----------
@@ -40,6 +45,10 @@ class QuantileIntervalRegressor(TableEstimator, DistributionEstimator):
         `quantile` parameter, or a pipeline that ends in one. Its loss is set here.
     quantiles : list of float, default=(0.025, 0.05, 0.1, 0.25, 0.5, ..., 0.975)
         At least two levels to fit.
+    calibrate : bool or "auto", default="auto"
+        Whether to correct the levels, which takes three more fits of each. "auto" is on
+        if `estimator` is None, unless a skpi estimator around this one calibrates.
+        False gives the models' own quantiles.
     n_jobs : int, optional
         Models fitted at once.
     random_state : int, optional
@@ -65,6 +74,7 @@ class QuantileIntervalRegressor(TableEstimator, DistributionEstimator):
     estimator: Any = None
     quantiles: Sequence[float] = DEFAULT_QUANTILES
     _: KW_ONLY
+    calibrate: bool | str = "auto"
     discrete: bool = False
     bounds: Bounds = None
     n_jobs: int | None = None
@@ -72,21 +82,44 @@ class QuantileIntervalRegressor(TableEstimator, DistributionEstimator):
 
     @keeps_filters
     @shares_parameters(FIT_PARAMETERS)
-    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit every quantile's model on all of X and y."""
-        levels = check_levels(self.quantiles)
-        table = self._begin_fit(X, y, sample_weight)
-        tasks = [(self._model_for(float(level)),) for level in levels]
-        self.estimators_ = run_tasks(
-            table.fit, tasks, n_jobs=self.n_jobs, label="Fitting quantiles"
-        )
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Fit every quantile's model on all of X and y, and any correction on folds."""
+        levels, calibrates = check_levels(self.quantiles), self._calibrates()
+        table = self._begin_fit(X, y, sample_weight, groups)
+        self.estimators_ = self._fit_models(table, levels)
+        self._correction = GridCorrection(levels)
+        if calibrates and len(table.distinct()) >= _FEWEST_TO_CALIBRATE:
+            self._correction.fit_levels(*self._cross_fit(table, levels))
+        self._correction.fit_mean(_predict_each(self.estimators_, table.X), table)
         self.quantiles_ = levels
         return self
 
+    def _calibrates(self) -> bool:
+        return check_auto_switch(self.calibrate, "calibrate", self.estimator is None)
+
     def _distribution(self, X: Any) -> Distribution:
-        X = self._read(X)
-        values = np.column_stack([predict_model(m, X) for m in self.estimators_])
-        return QuantileGrid(self.quantiles_, values)
+        return self._correction(_predict_each(self.estimators_, self._read(X)))
+
+    def _cross_fit(self, table: Table, levels: Floats) -> tuple[Floats, Table]:
+        """Return each row's quantiles from models that did not see it, and the rows."""
+        folds = table.splits(_N_FOLDS, shuffle=True, seed=self._seed)
+        values = [
+            _predict_each(self._fit_models(table.take(seen), levels), table.take(out).X)
+            for seen, out in folds
+        ]
+        return np.vstack(values), table.take(np.concatenate([out for _, out in folds]))
+
+    def _fit_models(self, table: Table, levels: Floats) -> list[Any]:
+        tasks = [(self._model_for(float(level)),) for level in levels]
+        return run_tasks(
+            table.fit, tasks, n_jobs=self.n_jobs, label="Fitting quantiles"
+        )
 
     def _model_for(self, level: float) -> Any:
         if self.estimator is None:
@@ -95,6 +128,20 @@ class QuantileIntervalRegressor(TableEstimator, DistributionEstimator):
             return DefaultBooster(params, self._seed)
         model = seeded_clone(self.estimator, self._seed)
         return with_final_step(model, with_pinball_loss(final_step(model), level))
+
+
+def for_outer_calibration(model: Any) -> Any:
+    """Return a clone in which no quantiles are corrected, unless the user asked."""
+    model = clone_model(model)
+    for part in parts_of(model):
+        is_frozen = hasattr(part, "estimators_")
+        if isinstance(part, QuantileIntervalRegressor) and not is_frozen:
+            part.calibrate = False if part.calibrate == "auto" else part.calibrate
+    return model
+
+
+def _predict_each(models: list[Any], X: Any) -> Floats:
+    return np.column_stack([predict_model(model, X) for model in models])
 
 
 def check_levels(quantiles: Sequence[float]) -> Floats:

@@ -26,6 +26,7 @@ from skpi._core._typing import Bounds, Floats, Ints, Seed
 from skpi._inner._fitting import seeded_clone
 from skpi.regression._base import FIT_PARAMETERS, TableEstimator
 from skpi.regression._mapie_parts import FixedFolds, Member
+from skpi.regression._quantile import for_outer_calibration
 from skpi.regression._table import Split, Table
 
 _METHODS = ("cv+", "jackknife+", "jackknife+-after-bootstrap", "enbpi")
@@ -124,7 +125,7 @@ default="cv+"
                 stacklevel=2,
             )
         rows = table.take(counted)
-        model = seeded_clone(self.estimator, self._seed)
+        model = seeded_clone(for_outer_calibration(self.estimator), self._seed)
         member = Member(model, rows)
         engine = self._engine_for(member, table, counted, coverage.ravel().tolist())
         fit = engine.fit if self.method == "enbpi" else engine.fit_conformalize

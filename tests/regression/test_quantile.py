@@ -1,18 +1,27 @@
 import numpy as np
 import pytest
 from lightgbm import LGBMRegressor
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.ensemble import GradientBoostingRegressor, HistGradientBoostingRegressor
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import QuantileRegressor, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skpi import NeuralQuantileRegressor, QuantileIntervalRegressor
-from tests.simulations import covered, table
+from skpi import (
+    ConformalRegressor,
+    MeanVarianceRegressor,
+    NeuralQuantileRegressor,
+    QuantileIntervalRegressor,
+    ReductionForecaster,
+)
+from tests.simulations import assert_covers, covered, table, widths
 
 X, y, _ = table(2000)
 X_NEW, Y_NEW, SPREAD = table(2000, seed=1)
 TRUTH = 5 * X_NEW[:, [0]] + SPREAD[:, None] * [-1.2816, 1.2816]
+
+EAGER = LGBMRegressor(n_estimators=30, min_child_samples=5, learning_rate=0.5)
 
 LEARNERS = {
     "default": lambda: None,
@@ -51,6 +60,81 @@ def test_overfitted_models_never_cross():
     raw = np.column_stack([each.predict(X_NEW) for each in model.estimators_])
     assert (np.diff(raw) < 0).any()
     assert (np.diff(model.predict_quantiles(X_NEW, np.arange(1, 20) / 20)) >= 0).all()
+
+
+def small(**settings):
+    return QuantileIntervalRegressor(
+        quantiles=(0.05, 0.5, 0.95), random_state=0, **settings
+    )
+
+
+@pytest.mark.parametrize(
+    ("estimator", "calibrate", "is_on"),
+    [
+        (None, "auto", True),
+        (None, False, False),
+        (EAGER, "auto", False),
+        (EAGER, True, True),
+    ],
+)
+def test_calibrate_mends_the_coverage_of_flexible_models(estimator, calibrate, is_on):
+    model = small(estimator=estimator, calibrate=calibrate).fit(X[:400], y[:400])
+    if is_on:
+        for coverage in (0.9, 0.99):
+            assert_covers(Y_NEW, model.predict_interval(X_NEW, coverage), coverage, 400)
+    else:
+        raw = np.sort([each.predict(X_NEW) for each in model.estimators_], axis=0)
+        assert_allclose(model.predict_interval(X_NEW), raw[[0, 2]].T)
+        assert covered(Y_NEW, model.predict_interval(X_NEW)).mean() < 0.85
+
+
+def test_outer_models_that_learned_little_give_way_to_the_median():
+    exact = 100 * X[:500, 0]
+    raw, corrected = (
+        widths(small(calibrate=c).fit(X[:500], exact).predict_interval(X_NEW)).mean()
+        for c in (False, True)
+    )
+    assert corrected < raw / 2
+
+
+def test_auto_leaves_calibration_to_an_estimator_around_it():
+    def inside(kind, calibrate):
+        inner = small(calibrate=calibrate)
+        if kind is ReductionForecaster:
+            outer = kind(inner, horizon=1, lags=2, window_features=False).fit(y[:100])
+        else:
+            outer = kind(inner, cv=0.5, random_state=0).fit(X[:100], y[:100])
+        assert inner.calibrate == calibrate
+        return (
+            outer.forecast().interval()
+            if kind is ReductionForecaster
+            else outer.predict(X[:9])
+        )
+
+    for kind in (ConformalRegressor, MeanVarianceRegressor, ReductionForecaster):
+        assert_array_equal(inside(kind, "auto"), inside(kind, False))
+        assert (inside(kind, True) != inside(kind, False)).any()
+    fitted = small().fit(X[:100], y[:100])
+    ConformalRegressor(make_pipeline(FrozenEstimator(fitted))).fit(X[100:], y[100:])
+    assert fitted.calibrate == "auto"
+    with pytest.raises(ValueError, match='calibrate must be "auto", True or False'):
+        small(calibrate="yes").fit(X, y)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        small(),
+        small(estimator=EAGER),
+        ConformalRegressor(small(), conformity_score="quantile", random_state=0),
+    ],
+    ids=["calibrated", "raw", "conformal"],
+)
+def test_the_mean_holds_claims_that_lie_beyond_every_level(model):
+    rng = np.random.default_rng(0)
+    claims = rng.lognormal(7, 1.2, 2000) * (rng.random(2000) < 0.02)
+    error = claims.std() / np.sqrt(len(claims))
+    assert_allclose(model.fit(X, claims).predict(X).mean(), claims.mean(), atol=error)
 
 
 def test_a_learner_without_a_pinball_loss_is_refused():

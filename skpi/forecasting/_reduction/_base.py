@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from skpi._core._arguments import check_choice
+from skpi._core._arguments import check_auto_switch, check_choice
 from skpi._core._limits import check_n_paths
 from skpi._core._typing import Floats
 from skpi.forecasting._global import GlobalModel
 from skpi.forecasting._model import Traits, required_horizon
 from skpi.forecasting._reduction._calibration import StepCalibration
 from skpi.forecasting._reduction._design import Design
-from skpi.forecasting._reduction._regressors import is_conformal, switch
+from skpi.forecasting._reduction._regressors import is_conformal
 
 _STEPS_WITHOUT_HORIZON = 12  # that are calibrated, unless a season is longer
 
@@ -48,7 +48,7 @@ class RegressorModel(GlobalModel):
         check_choice(own.strategy, "strategy", ("direct", "recursive"))
         check_n_paths(own.n_paths)
         auto = not is_conformal(own.estimator)
-        self.calibrates = switch(own.calibrate, "calibrate", auto)
+        self.calibrates = check_auto_switch(own.calibrate, "calibrate", auto)
         super().learn()
         # A past feature is read so far back that every step knows it.
         is_unlimited = self.is_recursive and not self.past_features

@@ -6,13 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from skpi._core._arguments import check_auto_switch
 from skpi._core._limits import check_steps
 from skpi._forecast._joint import DEFAULT_PATHS
 from skpi.forecasting._base import model_of
 from skpi.forecasting._global import GlobalForecaster
 from skpi.forecasting._reduction._base import RegressorModel
 from skpi.forecasting._reduction._model import ReductionModel
-from skpi.forecasting._reduction._regressors import is_all_default, switch
+from skpi.forecasting._reduction._regressors import is_all_default
 from skpi.forecasting._reduction._window_model import WindowModel
 
 
@@ -147,5 +148,5 @@ class ReductionForecaster(GlobalForecaster):
     @property
     def _model_type(self) -> type[RegressorModel]:
         auto = is_all_default(self.estimator)
-        has_windows = switch(self.window_features, "window_features", auto)
+        has_windows = check_auto_switch(self.window_features, "window_features", auto)
         return WindowModel if has_windows else ReductionModel

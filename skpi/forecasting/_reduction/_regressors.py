@@ -2,22 +2,12 @@
 
 from typing import Any
 
-import numpy as np
-
 from skpi._containers import innermost
 from skpi._inner._fitting import seeded_clone
 from skpi.regression._base import TableEstimator
 from skpi.regression._conformal import ConformalRegressor
+from skpi.regression._quantile import for_outer_calibration
 from skpi.regression._resampling import ResamplingConformalRegressor
-
-
-def switch(given: Any, name: str, auto: bool) -> bool:
-    """Read a parameter that is True, False or "auto"."""
-    if isinstance(given, bool | np.bool_):
-        return bool(given)
-    if not (isinstance(given, str) and given == "auto"):
-        raise ValueError(f'{name} must be "auto", True or False; got {given!r}.')
-    return auto
 
 
 def has_distribution(estimator: Any) -> bool:
@@ -40,7 +30,7 @@ def is_all_default(estimator: Any) -> bool:
 
 def regressor_for_panel(estimator: Any, seed: int) -> Any:
     """Clone the estimator, and make any calibration inside it split by time."""
-    model = seeded_clone(estimator, seed)
+    model = seeded_clone(for_outer_calibration(estimator), seed)
     for part in (model, *model.get_params().values()):
         if isinstance(part, TableEstimator) and hasattr(part, "shuffle"):
             part.set_params(shuffle=False)
