@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Self
+from numbers import Integral, Real
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -17,17 +18,23 @@ from skpi._core._frames import to_pandas
 from skpi._core._notes import warn_once
 from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats, Ints, Seed
+from skpi.calibration._bias import BY_CHANCE
 from skpi.distributions import Distribution
+from skpi.distributions._derived import clip
 from skpi.regression._base import FIT_PARAMETERS, INEFFICIENCY, TableEstimator
 from skpi.regression._cross_fit import fit_with_held_out
+from skpi.regression._interval import limits_of
 from skpi.regression._mean_variance import MeanVarianceRegressor
-from skpi.regression._quantile import DEFAULT_QUANTILES, QuantileIntervalRegressor
+from skpi.regression._quantile import (
+    DEFAULT_QUANTILES,
+    QuantileIntervalRegressor,
+    for_outer_calibration,
+)
 from skpi.regression._scores import CalibrationRows, QuantileScore, ResidualScore
 from skpi.regression._table import Table
 from skpi.regression._weighting import density_ratios
 
 CONFORMITY_SCORES = ("absolute", "signed", "normalized", "quantile")
-_BY_CHANCE = 6  # squared standard errors, that a mean error must pass to be a bias
 
 
 @dataclass(eq=False, repr=False)
@@ -39,6 +46,10 @@ class ConformalRegressor(TableEstimator, DistributionEstimator):
     each group, with `group_by`). For the quantile score that is proved at the
     coverages of the fitted quantile pairs. Cross-fitting uses the data better and
     gives up the proof.
+
+    Around a skpi regressor with a floor or a ceiling, intervals stop there if all
+    n calibration rows do. Should new targets pass it, that can cost 1 / (n + 1) of
+    coverage at each end.
 
     Parameters
     ----------
@@ -102,6 +113,8 @@ default="absolute"
     bounds: Bounds = None
     n_jobs: int | None = None
     random_state: Seed = None
+    _biases = cast(Floats | None, None)
+    _limits = cast(Bounds, None)
 
     @keeps_filters
     @shares_parameters(FIT_PARAMETERS)
@@ -120,7 +133,7 @@ default="absolute"
         check_choice(self.conformity_score, "conformity_score", CONFORMITY_SCORES)
         check_choice(self.handle_unknown, "handle_unknown", ("error", "pool"))
         table = self._begin_fit(X, y, sample_weight, groups)
-        model = self._model()
+        model = for_outer_calibration(self._model())
         score = self._score_for(model)
         self.estimator_, held_out, outputs = fit_with_held_out(
             model,
@@ -144,7 +157,10 @@ default="absolute"
         group = self._group_of(given)
         rows = CalibrationRows(group, labels + [""] * has_pool, ratios, has_pool)
         score.calibrate(outputs, held_out.y, rows)
-        self._shared_variance = _shared_variance(held_out.y - outputs[:, 0], table)
+        errors = held_out.y - outputs[:, 0]
+        self._biases = self._biases_of(errors, rows)
+        self._limits = _kept_limits(self.estimator_, held_out.y)
+        self._shared_variance = _shared_variance(errors - self._biases[group], table)
         self._score = score
         self.n_calibration_rows_ = len(held_out)
         return self
@@ -154,7 +170,22 @@ default="absolute"
         outputs = self._score.read(self.estimator_, checked)
         given = X if hasattr(X, "columns") else checked
         group, ratios = self._group_of(given), self._ratios_of(given)
-        return self._score.distribution(outputs, group, ratios)
+        mean = outputs[:, 0] + (0 if self._biases is None else self._biases[group])
+        result = self._score.distribution(outputs, mean, group, ratios)
+        return clip(result, self._limits)
+
+    def _biases_of(self, errors: Floats, rows: CalibrationRows) -> Floats:
+        """Return what moves each group's means, so that they follow its intervals."""
+        none = np.zeros(len(rows.labels))
+        if self.conformity_score in ("absolute", "normalized"):  # centred on the mean
+            return none
+        is_frozen = isinstance(self.estimator, FrozenEstimator)
+        if is_frozen or not (self.shuffle and isinstance(self.cv, Real)):
+            return rows.biases(errors)
+        # Rows held out at random show no shift, but hold a share of a long tail.
+        if self.conformity_score == "signed" or isinstance(self.cv, Integral):
+            return none
+        return none + self.cv * errors.mean()
 
     def _ratios_of(self, X: Any) -> Floats | None:
         given = self.density_ratio
@@ -211,10 +242,17 @@ default="absolute"
         return pd.MultiIndex.from_arrays(columns) if keys[1:] else pd.Index(columns[0])
 
 
+def _kept_limits(model: Any, y: Floats) -> Bounds:
+    """Return the model's own floor and ceiling, where held-out rows keep to them."""
+    low, high = limits_of(model)
+    limits = (low if y.min() >= low else -np.inf, high if y.max() <= high else np.inf)
+    return limits if np.isfinite(limits).any() else None
+
+
 def _shared_variance(errors: Floats, table: Table) -> float:
     """Count the rows that the model saw, and any clear bias in its held-out errors."""
     seen = 1 - len(errors) / len(table) if len(errors) < len(table) else 1
-    bias = np.mean(errors) ** 2 / (np.var(errors) or np.inf) - _BY_CHANCE / len(errors)
+    bias = np.mean(errors) ** 2 / (np.var(errors) or np.inf) - BY_CHANCE / len(errors)
     return float(max(INEFFICIENCY / (seen * table.n_independent), bias))
 
 

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from skpi._base import DistributionEstimator
+from skpi._containers import innermost, unwrap
+from skpi._core._arguments import check_bounds
 from skpi._core._docstrings import shares_parameters
 from skpi._core._silence import keeps_filters
 from skpi._core._threads import single_threaded_blas
@@ -147,6 +149,9 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
             rows, held_out = (_jittered(part, rng) for part in (rows, held_out))
         self._body = Body(rows, held_out)
 
+    def _found_limits(self) -> tuple[float, float]:
+        return self._support.low, self._support.high
+
     def _distribution(self, X: Any) -> Distribution:
         codes, support = self._codes(self._read(X)), self._support
         with single_threaded_blas():
@@ -163,6 +168,19 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
         if support.is_whole:
             result = WholeNumbers(result, support.low, support.high, NEAREST)
         return result
+
+
+def limits_of(model: Any) -> tuple[float, float]:
+    """Return the range to which a fitted model keeps its predictions."""
+    inner = innermost(model)
+    # Under a transform of the target, its limits are not in the user's units.
+    if not isinstance(inner, TableEstimator) or unwrap(model, None)[2]:
+        return -np.inf, np.inf
+    low, high = check_bounds(inner.bounds)
+    if isinstance(inner, IntervalRegressor):
+        found_low, found_high = inner._found_limits()
+        return max(low, found_low), min(high, found_high)
+    return low, high
 
 
 def _flags_of_masses(rows: Rows, support: Support) -> tuple[Rows, Rows]:

@@ -12,11 +12,13 @@ from skpi._core._docstrings import shares_parameters
 from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats, Seed
 from skpi._inner._fitting import DefaultBooster, predict_model, seeded_clone
+from skpi.calibration._bias import clear_bias
 from skpi.calibration._shapes import SHAPES, fit_shape
 from skpi.distributions import Distribution, Normal
 from skpi.distributions._derived import LocationScale
 from skpi.regression._base import FIT_PARAMETERS, TableEstimator
 from skpi.regression._cross_fit import fit_with_held_out
+from skpi.regression._quantile import for_outer_calibration
 from skpi.regression._table import Table
 
 # Squared errors are very noisy, so the default model of them is small and slow.
@@ -87,6 +89,7 @@ class MeanVarianceRegressor(TableEstimator, DistributionEstimator):
     bounds: Bounds = None
     n_jobs: int | None = None
     random_state: Seed = None
+    _bias = 0.0
 
     @keeps_filters
     @shares_parameters(FIT_PARAMETERS)
@@ -110,36 +113,39 @@ class MeanVarianceRegressor(TableEstimator, DistributionEstimator):
         )
         squared = replace(held_out, y=np.maximum(errors**2, self._lowest_variance))
         self.error_estimator_ = squared.fit(self._error_model())
-        self._shape = self._fit_shape(squared, errors)
+        self._shape, self._bias = self._fit_shape(squared, errors)
         return self
 
     def _distribution(self, X: Any) -> Distribution:
         X = self._read(X)
         mean = predict_model(self.estimator_, X)
         scale = self._to_scale(predict_model(self.error_estimator_, X))
-        return LocationScale(self._shape, mean, scale, mean=mean)
+        return LocationScale(self._shape, mean, scale, mean=mean + self._bias * scale)
 
     def _error_model(self) -> Any:
         if self.error_estimator is None:
             return DefaultBooster(_ERROR_BOOSTER, self._seed)
         return seeded_clone(self.error_estimator, self._seed)
 
-    def _fit_shape(self, squared: Table, errors: Floats) -> Distribution:
+    def _fit_shape(self, squared: Table, errors: Floats) -> tuple[Distribution, float]:
+        """Return the shape of standardised errors, and any clear bias that it holds."""
         if self.distribution == "normal":
-            return Normal(0.0, 1.0)
+            return Normal(0.0, 1.0), 0.0
         # The error model flatters its own rows too, so it is cross-fitted in turn.
         n_groups = 0 if squared.groups is None else len(set(squared.groups))
         rows = squared if n_groups >= _SHAPE_FOLDS else replace(squared, groups=None)
         folds = rows.splits(_SHAPE_FOLDS, shuffle=self.shuffle, seed=self._seed)
         _, _, variances = self._cross_fit(self._error_model(), squared, folds)
         in_fold_order = errors[np.concatenate([out for _, out in folds])]
-        return fit_shape([in_fold_order / self._to_scale(variances)], self.distribution)
+        standard = in_fold_order / self._to_scale(variances)
+        bias = clear_bias(standard) if self.distribution == "empirical" else 0.0
+        return fit_shape([standard], self.distribution), bias
 
     def _cross_fit(
         self, model: Any, table: Table, cv: Any
     ) -> tuple[Any, Table, Floats]:
         return fit_with_held_out(
-            model,
+            for_outer_calibration(model),
             table,
             predict_model,
             cv=cv,

@@ -1,7 +1,7 @@
 """Conformity scores: what is read from a model, and how it is calibrated.
 
 `read` gives a matrix with the point prediction in its first column. `calibrate` takes
-that matrix for held-out rows, and `distribution` takes it for new ones.
+that matrix for held-out rows, and `distribution` takes it and the means of new ones.
 """
 
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ from scipy.special import ndtri
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
 from skpi._inner._fitting import predict_model
+from skpi.calibration._bias import clear_bias
 from skpi.calibration._quantiles import effective_size
 from skpi.calibration._ranks import ConformalScores
 from skpi.compose import predict_distribution
@@ -51,6 +52,12 @@ class CalibrationRows(NamedTuple):
             ranks.effective_sizes = np.array(list(map(effective_size, weights)))
         return ranks
 
+    def biases(self, errors: Floats) -> Floats:
+        """Return each group's mean error, or 0 where that is within chance."""
+        weights = np.ones(len(errors)) if self.ratios is None else self.ratios
+        parts = self._by_group(errors), self._by_group(weights)
+        return np.array(list(map(clear_bias, *parts)))
+
     def _by_group(self, values: Floats) -> list[Floats]:
         ordered = values[np.argsort(self.group, kind="stable")]
         parts = np.split(ordered, np.cumsum(np.bincount(self.group))[:-1])
@@ -80,12 +87,13 @@ class ResidualScore(Versioned):
         self.ranks = rows.rank(scores, symmetric=not self.signed)
 
     def distribution(
-        self, outputs: Floats, group: Ints, ratios: Floats | None
+        self, outputs: Floats, mean: Floats, group: Ints, ratios: Floats | None
     ) -> Distribution:
-        mean, spread = outputs[:, 0], self._spread(outputs)
+        centre, spread = outputs[:, 0], self._spread(outputs)
         if ratios is None:
-            return LocationScale(self.ranks, mean, spread, group)
-        return LocationScale(self.ranks.for_rows(group, ratios), mean, spread)
+            return LocationScale(self.ranks, centre, spread, group, mean=mean)
+        ranks = self.ranks.for_rows(group, ratios)
+        return LocationScale(ranks, centre, spread, mean=mean)
 
     def _spread(self, outputs: Floats) -> Floats:
         return np.maximum(outputs[:, 1], self.lowest_spread)
@@ -119,9 +127,9 @@ class QuantileScore(Versioned):
         self.ranks = rows.rank(np.minimum(np.abs(ndtri(grid.cdf(y))), FARTHEST_SCORE))
 
     def distribution(
-        self, outputs: Floats, group: Ints, ratios: Floats | None
+        self, outputs: Floats, mean: Floats, group: Ints, ratios: Floats | None
     ) -> Distribution:
-        grid = self._corrected(outputs, group, ratios)
+        grid = self._corrected(np.column_stack([mean, outputs[:, 1:]]), group, ratios)
         return _BetweenKnots(grid, self.ranks.for_rows(group, ratios), self.knots)
 
     def _at_knots(self, misses: Sequence[Distribution]) -> Floats:
