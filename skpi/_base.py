@@ -23,6 +23,10 @@ class Estimator(Versioned, RegressorMixin, BaseEstimator):
     __metadata_request__fit: ClassVar = {"sample_weight": True}
     __metadata_request__score: ClassVar = {"sample_weight": True}
 
+    def _calibrates(self) -> bool:
+        """Whether `fit` measures errors on rows of a table that it holds out."""
+        return False
+
     def __sklearn_clone__(self) -> Any:
         try:
             return super().__sklearn_clone__()
@@ -115,3 +119,7 @@ class DistributionEstimator(Estimator, ABC):
             A higher level never has a lower value.
         """
         return self.predict_distribution(X).quantiles(quantiles)
+
+
+def calibrates_on_rows(model: Any) -> bool:
+    return isinstance(model, Estimator) and model._calibrates()

@@ -1,7 +1,7 @@
 """Intervals from models inside scikit-learn's containers."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +10,10 @@ from sklearn.multioutput import MultiOutputRegressor, RegressorChain
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from skpi._base import DistributionEstimator
-from skpi._containers import innermost, unwrap, unwrap_forecaster
+from skpi._base import DistributionEstimator, calibrates_on_rows
+from skpi._containers import innermost, supervised_steps, unwrap, unwrap_forecaster
 from skpi._core._docstrings import shares_parameters
+from skpi._core._notes import warn_once
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
 from skpi.distributions import Distribution
@@ -27,6 +28,12 @@ __all__ = [
     "predict_interval",
     "predict_quantiles",
 ]
+_LEAK = (
+    "{} learned from y on the rows that {} calibrates on, so the intervals may be too "
+    "narrow. Put the steps inside the calibration, as in "
+    "ConformalRegressor(sklearn.pipeline.make_pipeline(step, model)), or fit them on "
+    "other rows and wrap them in FrozenEstimator."
+)
 
 
 def predict_interval(model: Any, X: Any, coverage: ArrayLike = 0.9) -> Floats:
@@ -131,6 +138,17 @@ class Pipeline(Versioned, pipeline.Pipeline):
     transform_input, memory, verbose
         As for scikit-learn's.
     """
+
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Fit each step on X and y, with scikit-learn's `params`.
+
+        Warns if a step learns from y on the rows that the last step calibrates on.
+        """
+        fitted = super().fit(X, y, **params)
+        names = supervised_steps(self)
+        if names and calibrates_on_rows(innermost(self)):
+            warn_once([_LEAK.format(", ".join(names), type(innermost(self)).__name__)])
+        return fitted
 
     @available_if(_offers("predict_interval"))
     def predict_interval(self, X: Any, coverage: ArrayLike = 0.9) -> Floats:

@@ -1,9 +1,18 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
-from sklearn.compose import TransformedTargetRegressor
+from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.exceptions import NotFittedError
+from sklearn.feature_selection import (
+    RFE,
+    SelectFromModel,
+    SelectKBest,
+    VarianceThreshold,
+    f_regression,
+)
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
@@ -13,6 +22,7 @@ from sklearn.preprocessing import (
     PowerTransformer,
     QuantileTransformer,
     StandardScaler,
+    TargetEncoder,
 )
 
 import skpi
@@ -132,3 +142,38 @@ def test_a_transform_with_a_partial_inverse_keeps_coverage(transformer, floor, k
         distribution = skpi.predict_distribution(model, X)
         quantiles = distribution.quantiles([0.01, 0.05, 0.5, 0.95, 0.99])
         assert (np.diff(quantiles) >= 0).all() and np.isfinite(distribution.mean).all()
+
+
+SELECT = SelectKBest(f_regression, k=2)
+
+
+@pytest.mark.parametrize(
+    ("step", "name"),
+    [
+        (SELECT, "SelectKBest"),
+        (SelectFromModel(Ridge()), "SelectFromModel"),
+        (make_pipeline(StandardScaler(), RFE(Ridge())), "RFE"),
+        (make_column_transformer((TargetEncoder(), [0])), "TargetEncoder"),
+    ],
+)
+def test_a_step_that_learns_from_y_before_calibration_is_warned_of(step, name):
+    with pytest.warns(
+        UserWarning, match=f"{name} learned from y.*MeanVarianceRegressor"
+    ):
+        clone(skpi.make_pipeline(step, MODEL)).fit(X, y)
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        (StandardScaler(), VarianceThreshold(), "passthrough", MODEL),
+        (FrozenEstimator(clone(SELECT).fit(X, y)), MODEL),
+        (skpi.ConformalRegressor(make_pipeline(SELECT, Ridge())),),
+        (SELECT, Ridge()),
+        (SELECT, skpi.QuantileIntervalRegressor(quantiles=(0.1, 0.9), calibrate=False)),
+    ],
+    ids=["unsupervised", "frozen", "inside", "no intervals", "no calibration"],
+)
+def test_other_pipelines_are_not(steps):
+    with warnings.catch_warnings(action="error"):
+        clone(skpi.make_pipeline(*steps)).fit(X, y)

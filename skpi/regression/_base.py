@@ -108,6 +108,9 @@ class TableEstimator(Estimator):
             sources = [kept[i] for i in sources]
         return Positions(sources, n_given)
 
+    def _calibrates(self) -> bool:
+        return True
+
     def _finish(self, distribution: Distribution) -> Distribution:
         return as_counts(distribution) if self.discrete else distribution
 
