@@ -22,6 +22,7 @@ class Estimator(Versioned, RegressorMixin, BaseEstimator):
     # With metadata routing on, weights arrive without a set_fit_request call.
     __metadata_request__fit: ClassVar = {"sample_weight": True}
     __metadata_request__score: ClassVar = {"sample_weight": True}
+    _target_range: tuple[float, float] | None = None
 
     def _calibrates(self) -> bool:
         """Whether `fit` measures errors on rows of a table that it holds out."""
@@ -123,3 +124,8 @@ class DistributionEstimator(Estimator, ABC):
 
 def calibrates_on_rows(model: Any) -> bool:
     return isinstance(model, Estimator) and model._calibrates()
+
+
+def target_range(model: Any) -> tuple[float, float] | None:
+    """Return the least and greatest target of a fitted model, if it has kept them."""
+    return getattr(model, "_target_range", None)

@@ -10,7 +10,7 @@ from sklearn.multioutput import MultiOutputRegressor, RegressorChain
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from skpi._base import DistributionEstimator, calibrates_on_rows
+from skpi._base import DistributionEstimator, calibrates_on_rows, target_range
 from skpi._containers import innermost, supervised_steps, unwrap, unwrap_forecaster
 from skpi._core._docstrings import shares_parameters
 from skpi._core._notes import warn_once
@@ -69,8 +69,10 @@ def predict_interval(model: Any, X: Any, coverage: ArrayLike = 0.9) -> Floats:
     if (targets := _each_target(inner, transformers)) is not None:
         return np.stack([predict_interval(t, X, coverage) for t in targets], axis=1)
     bounds = _method(inner, "predict_interval")(X, coverage=coverage)
+    seen = target_range(inner)
     for transformer in transformers:
         inverse = InverseTransform(transformer, bounds.mean(axis=1).ravel())
+        seen = inverse.limit_poles(seen)
         bounds = np.sort(inverse(bounds), axis=1)
     return bounds
 
@@ -96,9 +98,11 @@ def predict_distribution(model: Any, X: Any) -> Any:
     if (targets := _each_target(inner, transformers)) is not None:
         return [label_rows(predict_distribution(t, rows), X) for t in targets]
     distribution = _method(inner, "predict_distribution")(rows)
+    seen = target_range(inner)
     for transformer in transformers:
         medians = at_scores(distribution, np.zeros((1, 1)))[:, 0]
         inverse = InverseTransform(transformer, medians)
+        seen = inverse.limit_poles(seen)
         decreasing = inverse.is_decreasing
         distribution = Transformed(distribution, inverse, decreasing=decreasing)
     is_whole = getattr(X, "shape", ())[:1] == (

@@ -144,6 +144,18 @@ def test_a_transform_with_a_partial_inverse_keeps_coverage(transformer, floor, k
         assert (np.diff(quantiles) >= 0).all() and np.isfinite(distribution.mean).all()
 
 
+@pytest.mark.parametrize("method", ["yeo-johnson", "box-cox"])
+def test_a_pole_near_the_targets_leaves_means_and_totals_finite(method):
+    amounts = 10 / (7 - y)  # which takes a power near -1
+    model = TransformedTargetRegressor(MODEL, transformer=PowerTransformer(method))
+    predicted = skpi.predict_distribution(model.fit(X, amounts), X)
+    assert model.transformer_.lambdas_ < 0
+    assert_allclose(predicted.mean.mean(), amounts.mean(), rtol=0.1)
+    assert_allclose(predicted.sum().interval()[0], amounts.sum(), rtol=0.15)
+    far = skpi.predict_interval(model, [[3.0, 0, 0]])
+    assert_allclose(far, 2 * amounts.max() - amounts.min())
+
+
 SELECT = SelectKBest(f_regression, k=2)
 
 

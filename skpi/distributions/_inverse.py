@@ -10,6 +10,9 @@ from skpi._core._typing import Floats
 
 _GRID = np.arange(67) / 64  # from the anchor to a little past the farthest value
 _REFINEMENTS = 8  # each narrows an edge 32 times, so to 1e-12 in all
+_RANGES_TO_A_POLE = 3  # of the transformed targets. No mean reaches one further off
+
+Range = tuple[float, float]
 
 
 class InverseTransform(Versioned):
@@ -19,6 +22,8 @@ class InverseTransform(Versioned):
     power transform's pole. There the inverse turns back, or is NaN. Such values go to
     the edge of the stretch around `anchor` on which it does neither.
     """
+
+    limits = -np.inf, np.inf
 
     def __init__(self, transformer: Any, typical: Floats) -> None:
         """`typical` are transformed values, such as medians, some of them valid."""
@@ -36,7 +41,24 @@ class InverseTransform(Versioned):
         finite = values[np.isfinite(values)]
         if self.anchor is not None and finite.size:
             values = values.clip(self._edge(finite.min()), self._edge(finite.max()))
-        return self._inverse(values)
+        return self._inverse(values).clip(*self.limits)
+
+    def limit_poles(self, seen: Range | None) -> Range | None:
+        """Stop short of a pole near the transformed targets, and return their range.
+
+        The least chance of passing a pole would make a mean infinite. So on its side,
+        values stop one range beyond the targets that were seen.
+        """
+        if seen is None or self.anchor is None:
+            return None
+        low, high = np.sort(self(np.array(seen))).tolist()
+        width = _RANGES_TO_A_POLE * (seen[1] - seen[0])
+        far = seen[0] - width, seen[1] + width
+        edges = np.array([self._edge(each) for each in far])
+        has_edge = (edges != far)[:: -1 if self.is_decreasing else 1]
+        stops = np.where(has_edge, [2 * low - high, 2 * high - low], self.limits)
+        self.limits = float(stops[0]), float(stops[1])
+        return low, high
 
     @cached
     def _cached_edges(self) -> dict[bool, float]:

@@ -80,6 +80,7 @@ class TableEstimator(Estimator):
         given = X if hasattr(X, "columns") else checked
         table = read_table(checked, given, y, sample_weight, groups)
         table = self._check_targets(replace(table, positions=self._positions(X)), X)
+        self._target_range = float(table.y.min()), float(table.y.max())
         self._seed = draw_seed(self.random_state)
         if check_switch(self.discrete, "discrete"):
             check_whole(table.y, lambda row: f"The target at position {row}")
