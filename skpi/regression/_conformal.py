@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, Self, cast
 
 import numpy as np
@@ -19,6 +19,7 @@ from skpi._core._notes import warn_once
 from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats, Ints, Seed
 from skpi.calibration._bias import BY_CHANCE
+from skpi.compose import predict_distribution
 from skpi.distributions import Distribution
 from skpi.distributions._derived import clip
 from skpi.regression._base import FIT_PARAMETERS, INEFFICIENCY, TableEstimator
@@ -158,7 +159,7 @@ default="absolute"
         rows = CalibrationRows(group, labels + [""] * has_pool, ratios, has_pool)
         score.calibrate(outputs, held_out.y, rows)
         errors = held_out.y - outputs[:, 0]
-        self._biases = self._biases_of(errors, rows)
+        self._biases = self._biases_of(errors, rows, table)
         self._limits = _kept_limits(self.estimator_, held_out.y)
         self._shared_variance = _shared_variance(errors - self._biases[group], table)
         self._score = score
@@ -174,7 +175,7 @@ default="absolute"
         result = self._score.distribution(outputs, mean, group, ratios)
         return clip(result, self._limits)
 
-    def _biases_of(self, errors: Floats, rows: CalibrationRows) -> Floats:
+    def _biases_of(self, errors: Floats, rows: CalibrationRows, table: Table) -> Floats:
         """Return what moves each group's means, so that they follow its intervals."""
         none = np.zeros(len(rows.labels))
         if self.conformity_score in ("absolute", "normalized"):  # centred on the mean
@@ -182,10 +183,11 @@ default="absolute"
         is_frozen = isinstance(self.estimator, FrozenEstimator)
         if is_frozen or not (self.shuffle and isinstance(self.cv, Real)):
             return rows.biases(errors)
-        # Rows held out at random show no shift, but hold a share of a long tail.
-        if self.conformity_score == "signed" or isinstance(self.cv, Integral):
+        if self.conformity_score == "signed":  # rows held out at random show no shift
             return none
-        return none + self.cv * errors.mean()
+        # Quantiles miss a tail beyond their levels, which takes every row to measure.
+        means = predict_distribution(self.estimator_, table.X).mean
+        return none + np.average(table.y - means, weights=table.weights)
 
     def _ratios_of(self, X: Any) -> Floats | None:
         given = self.density_ratio

@@ -48,7 +48,7 @@ class QuantileIntervalRegressor(TableEstimator, DistributionEstimator):
     calibrate : bool or "auto", default="auto"
         Whether to correct the levels, which takes three more fits of each. "auto" is on
         if `estimator` is None, unless a skpi estimator around this one calibrates.
-        False gives the models' own quantiles.
+        False gives the models' own quantiles, and their mean.
     n_jobs : int, optional
         Models fitted at once.
     random_state : int, optional
@@ -96,7 +96,8 @@ class QuantileIntervalRegressor(TableEstimator, DistributionEstimator):
         self._correction = GridCorrection(levels)
         if calibrates and len(table.distinct()) >= _FEWEST_TO_CALIBRATE:
             self._correction.fit_levels(*self._cross_fit(table, levels))
-        self._correction.fit_mean(_predict_each(self.estimators_, table.X), table)
+        if self.calibrate:  # the mean's correction needs no folds, so "auto" has it too
+            self._correction.fit_mean(_predict_each(self.estimators_, table.X), table)
         self.quantiles_ = levels
         return self
 
