@@ -66,7 +66,7 @@ def test_copies_add_nothing_to_what_is_known_of_a_total():
     "model",
     [
         skpi.ConformalRegressor(TREE, cv=KFold(2)),
-        skpi.ResamplingConformalRegressor(TREE, method="enbpi", n_resamples=10),
+        skpi.ResamplingConformalRegressor(TREE, method="enbpi", n_resamples=30),
     ],
     ids=["halves", "bootstrap"],
 )

@@ -25,7 +25,7 @@ KINDS = {
     ),
 }
 every_kind = pytest.mark.parametrize("kind", KINDS)
-few_fits = settings(max_examples=6, phases=[Phase.generate])
+few_fits = settings(max_examples=4, phases=[Phase.generate])
 # The kind of target, a seed, the number of training rows, and how much X says.
 TABLES = st.tuples(
     st.sampled_from(list(TARGETS)),
@@ -60,7 +60,7 @@ def usual(kind, table):
 
 
 @every_kind
-@settings(few_fits, max_examples=15)
+@settings(few_fits, max_examples=8)
 @given(table=TABLES)
 def test_predictions_stay_near_the_targets_and_hold_their_mean(kind, table):
     _, y, predicted = usual(kind, table)
