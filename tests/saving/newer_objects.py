@@ -1,4 +1,4 @@
-"""What users save that no release can make yet. It moves to `objects` once one can."""
+"""What users save that release 0.1 could not make."""
 
 import warnings
 

@@ -141,6 +141,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     folder, objects = Path(sys.argv[1]), everything()
     assert Path(skpi.__file__).is_relative_to(folder), "this is not the release"
+    if skpi.__version__ >= "0.2":
+        objects += import_module("tests.saving.newer_objects").everything()
     too_short = skpi.ReductionForecaster(Ridge(), horizon=3, lags=1).fit(y[:6])
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects))
     joblib.dump(objects, folder / "objects.joblib")
