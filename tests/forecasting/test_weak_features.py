@@ -92,6 +92,23 @@ def test_a_blank_price_is_the_items_own_and_not_the_panels(make):
     assert_allclose(forecast.median, 106, atol=8)
 
 
+def test_a_heavy_tails_effect_stops_where_its_values_thin_out(make):
+    rng = np.random.default_rng(0)
+    spend = rng.lognormal(0, 1, 302)
+    spend[[50, 150, 250, 300, 301]] = 200, 100, 30, 30, 1e4
+    frame = as_panel(rng.normal(100 + spend.clip(max=200), 1)[None], freq="D")
+    forecast = forecast_of(make, frame.assign(spend=spend), 2)
+    assert_allclose(forecast.median, 130, atol=5)
+
+
+def test_one_outage_does_not_give_blanks_an_effect(make):
+    """The flag was blank on two bad days, and is again on three ordinary ones."""
+    rng = np.random.default_rng(0)
+    values, flag = rng.normal(100, 5, (1, 400)), 1.0 * (rng.random(400) < 0.1)
+    values[:, 100:102], flag[[100, 101, 390, 391, 392]] = 30, np.nan
+    assert harm(make, as_panel(values, freq="D").assign(flag=flag), 7) < 1.15
+
+
 def test_a_dormant_item_takes_no_effects_from_the_others(make):
     rng, flag = np.random.default_rng(0), np.tile(np.arange(400) % 10 < 3, (8, 1))
     counts = rng.poisson(0.5 + 0.7 * flag) * 1.0

@@ -1,6 +1,6 @@
 """The values that each series' features have had, and how far past them to follow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,6 +10,9 @@ from skpi._core._typing import Floats, Ints
 from skpi.panel._panel import Panel
 
 _ROUNDING = 1e-5  # standard deviations; the columns are in single precision
+# A heavy tail has a value this many standard deviations out, which stands a tenth
+# further than the third of many. So few rows cannot show that an effect goes on there.
+_HEAVY_TAIL, _APART, _MANY_VALUES = 6.0, 1.1, 12
 
 
 class Ranges(NamedTuple):
@@ -48,6 +51,8 @@ class Limits(Versioned):
     ----------
     spans : array of shape (n_columns,)
         Those widest ranges.
+    lowest, highest : arrays of shape (n_columns,)
+        The third farthest value of a heavy tail, where its effect stops.
     margin : float
         How many spans further an effect is followed. Trends need some room.
     most_widening : float
@@ -55,8 +60,17 @@ class Limits(Versioned):
     """
 
     spans: Floats | float = 0.0
+    lowest: Floats | float = -np.inf
+    highest: Floats | float = np.inf
     margin: float = 0.5
     most_widening: float = 0.25
+
+    def fitted(self, panel: Panel, columns: Floats) -> Self:
+        seen = columns[:, ~np.isnan(panel.values)]
+        lowest = np.array([-_end_of_tail(-column) for column in seen])
+        highest = np.array([_end_of_tail(column) for column in seen])
+        spans = Ranges.of(panel, columns).spans
+        return replace(self, spans=spans, lowest=lowest, highest=highest)
 
     def apply(self, ahead: Floats, own: Ranges) -> tuple[Floats, Floats]:
         """Clip (n_origins, k, n_columns) values, and give each row a width factor."""
@@ -65,4 +79,16 @@ class Limits(Versioned):
         low, high, room = high - spans, low + spans, self.margin * spans
         excess = (np.abs(ahead - ahead.clip(low, high)) - _ROUNDING).clip(0)
         novelty = (excess / (excess + room + _ROUNDING)).max(axis=2, initial=0)
-        return ahead.clip(low - room, high + room), 1 + self.most_widening * novelty
+        # A series that lives out in the panel's tail keeps its own values.
+        low = np.maximum(low - room, np.minimum(self.lowest, own.high[:, None]))
+        high = np.minimum(high + room, np.maximum(self.highest, own.low[:, None]))
+        return ahead.clip(low, high), 1 + self.most_widening * novelty
+
+
+def _end_of_tail(column: Floats) -> float:
+    """Return the third largest value if the upper tail is heavy, or else infinity."""
+    if column.max(initial=0) < _HEAVY_TAIL:
+        return np.inf
+    values = np.unique(column)
+    is_heavy = len(values) >= _MANY_VALUES and values[-1] > _APART * values[-3]
+    return float(values[-3]) if is_heavy else np.inf

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -31,6 +30,8 @@ _CHANCE_OF_COINCIDENCE = 1e-4  # that all of a flag's rows are 0 without its doi
 # The chance of taking a column for a cause when it is none. A flag cannot be followed
 # far and is often seen just a few times, so it needs less evidence.
 _TEST_SIZE, _TEST_SIZE_OF_FLAGS = 0.005, 0.05
+# Nobody chose to mark the blanks, and one outage must not give them an effect.
+_TEST_SIZE_OF_BLANKS = 1e-6
 _MOST_FLAG_VALUES = 3  # down, up and blank
 
 
@@ -124,15 +125,14 @@ class Regressors(Versioned):
         is_graded, sizes = np.arange(n_columns) < n_given, np.ones(n_columns)
         is_graded[: len(n_values)] = n_values > _MOST_FLAG_VALUES
         sizes[:n_given] = np.where(is_graded, _TEST_SIZE, _TEST_SIZE_OF_FLAGS)[:n_given]
-        # Nobody chose to mark the blanks, so those flags get no such credit.
-        sizes[self.encoder.blank_flags] = _TEST_SIZE
+        sizes[self.encoder.blank_flags] = _TEST_SIZE_OF_BLANKS
         self.is_graded, self.test_sizes = is_graded[self.kept], sizes[self.kept]
 
     def _pool(self, panel: Panel) -> None:
         part, columns = self._open_rows(self._part(panel, _CELLS_TO_POOL))
         self.effects = self.effects.pooled(part, columns, self.test_sizes)
         if self.limits is not None:
-            self.limits = replace(self.limits, spans=Ranges.of(part, columns).spans)
+            self.limits = self.limits.fitted(part, columns)
 
     def at(self, panel: Panel, positions: Ints, ticks: Ints) -> Floats:
         """Return (n_positions, n_columns) values. Holidays are read at `ticks`."""
