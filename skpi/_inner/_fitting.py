@@ -37,6 +37,16 @@ from skpi._inner._nesting import (
 )
 
 _FOR_XGBOOST = str.maketrans({"[": "(", "]": ")", "<": "below "})  # which it refuses
+_ROWS_PER_LEAF = 40  # which reaches LightGBM's own sizes at about 1,000 rows
+
+
+def _tree_size(n_rows: int) -> dict[str, Any]:
+    """LightGBM's 20 rows a leaf and 31 leaves suit 1,000 rows, so fewer get less."""
+    size = n_rows // _ROWS_PER_LEAF
+    return {
+        "min_child_samples": np.clip(size, 3, 20).item(),
+        "num_leaves": np.clip(size, 4, 31).item(),
+    }
 
 
 class DefaultBooster(Versioned, RegressorMixin, BaseEstimator):
@@ -52,8 +62,8 @@ class DefaultBooster(Versioned, RegressorMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Floats, sample_weight: Floats | None = None) -> Self:
-        params = self.params or {}
         y = np.asarray(y, dtype=float)
+        params = self.params or _tree_size(len(y))
         needs_positive = params.get("objective") in {"gamma", "poisson", "tweedie"}
         self.center_ = 0.0 if needs_positive else float(y.mean())
         self.scale_ = float(np.abs(y - self.center_).mean())

@@ -8,7 +8,7 @@ from scipy import stats
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 
-from skpi import IntervalRegressor
+from skpi import ConformalRegressor, IntervalRegressor
 from skpi.regression._stack._ridge import LeaveOneOutRidge
 from tests.simulations import table
 
@@ -88,3 +88,11 @@ def test_a_few_long_tailed_amounts_give_a_plausible_total(share, n_rows, sigma, 
     low, high = total.interval(0.9)[0]
     assert low < 1000 * share * np.exp(8 + sigma**2 / 2) < high < 8 * total.mean[0]
     assert_allclose(total.mean, 1000 * y.mean(), rtol=0.3)
+
+
+def test_the_default_booster_finds_a_small_group_in_a_small_table():
+    rng = np.random.default_rng(0)
+    X = rng.uniform(size=(120, 1))
+    y = 10 * (X[:, 0] > 0.9) + rng.normal(0, 0.3, 120)
+    model = ConformalRegressor(random_state=0).fit(X, y)
+    assert np.abs(model.predict([[0.5], [0.97]]) - [0, 10]).max() < 1
