@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from skpi._core._limits import check_n_paths
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
 from skpi._forecast._labels import Labels
@@ -42,6 +43,11 @@ class Joint(Versioned):
             return self
         rows = np.flatnonzero(~self.labels.is_missed)
         return self._at_rows(self.labels.without_missed(), rows)
+
+    def with_paths(self, n_paths: int | None) -> "Joint":
+        if n_paths is None:
+            return self
+        return replace(self, n_paths=check_n_paths(n_paths))
 
     def selected(self, series: Ints) -> "Joint":
         labels = replace(self.labels.take(series), first_time=self.labels.start)
