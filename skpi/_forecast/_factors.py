@@ -1,41 +1,50 @@
 """Reading the factors of `Forecast.scale`, for each row and each past value."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skpi._core._arguments import name_some
-from skpi._core._typing import Floats
+from skpi._core._frames import to_pandas
+from skpi._core._typing import Bools, Floats
+from skpi._forecast._alignment import check_complete, read_keyed
+from skpi._forecast._joint import Joint
+from skpi._forecast._keys import Keys
 from skpi._forecast._labels import Labels
+from skpi._forecast._overrides import Overrides, warn_of_unused
 from skpi._forecast._runs import Runs
+from skpi.distributions._base import FARTHEST_SCORE
+from skpi.distributions._reading import quantiles_at_z, subset
+
+Factors = tuple[Floats, Floats]
 
 
-def read_factors(labels: Labels, given: Any) -> tuple[Floats, Floats]:
+def read_factors(joint: Joint, given: Any) -> Factors:
     """Return factors for the future, and for the past, where they may be unknown."""
-    future, past, is_missed = labels.future, labels.past, labels.is_missed
+    labels = joint.labels
+    if (frame := to_pandas(given)) is not None:
+        overrides = Overrides.read(labels, frame)
+        warn_of_unused(overrides.table, overrides.used())
+        return overrides.by_row()
     if isinstance(given, str):
         ahead, behind = _of_feature(labels, given)
-    elif (by_series := _by_series(labels, given)) is not None:
-        ahead, behind = by_series[future.series], by_series[past.series]
+    elif (keyed := read_keyed(labels, given, "factors")) is not None:
+        ahead, behind = _of_keyed(joint, *keyed)
     else:
-        ahead, behind = (
-            np.full(len(is_missed), np.nan),
-            np.full(len(past.times), np.nan),
-        )
-        ahead[~is_missed] = _as_numbers(given)
-    if (is_bad := ~np.isfinite(ahead) & ~is_missed).any():
+        ahead, behind = _of_array(labels, given)
+    is_unknown = ~np.isfinite(ahead)
+    if (is_bad := _needing_factors(joint, is_unknown)).any():
         what = f"The feature {given!r}" if isinstance(given, str) else "The factor"
         raise ValueError(
             f"{what} is missing or infinite for {labels.describe(int(is_bad.argmax()))}"
             ". Give a value for every row, or leave the series out with select."
         )
     # The steps that a late series missed take the next factor that is known.
-    return pd.Series(ahead).bfill().to_numpy(), behind
+    return pd.Series(ahead).mask(is_unknown).bfill().fillna(1.0).to_numpy(), behind
 
 
-def _of_feature(labels: Labels, name: str) -> tuple[Floats, Floats]:
+def _of_feature(labels: Labels, name: str) -> Factors:
     planned = labels.future.features
     tables = [labels.attributes] if planned is None else [planned, labels.attributes]
     known = {column for table in tables for column in table.select_dtypes("number")}
@@ -59,35 +68,40 @@ def _column(labels: Labels, runs: Runs, name: str) -> Floats:
     return values
 
 
-def _by_series(labels: Labels, given: Any) -> Floats | None:
-    """Return one factor a series, or None if there is one for each row."""
-    n_series, n_rows = len(labels.ids), int(np.sum(~labels.is_missed))
-    if isinstance(given, Mapping) or _is_indexed_by_id(given, labels, n_rows):
-        if lacking := [name for name in labels.ids if name not in given]:
-            raise ValueError(
-                f"factors has no value for series {name_some(lacking)}. Give one for "
-                "each id, or leave them out with select."
-            )
-        return _as_numbers([given[name] for name in labels.ids])
-    shape = _as_numbers(given).shape
-    if shape in {(), (n_series,)}:
-        return np.broadcast_to(_as_numbers(given), n_series)
-    if shape != (n_rows,):
+def _of_keyed(joint: Joint, given: pd.Series, keys: Keys) -> Factors:
+    labels = joint.labels
+    rows = keys.of_rows(labels.future)
+    check_complete(labels, keys, _needing_factors(joint, rows < 0), "factors")
+    factors = np.append(_as_numbers(given), 1.0)
+    return factors[rows], factors[keys.of_rows(labels.past)]
+
+
+def _of_array(labels: Labels, given: Any) -> Factors:
+    future, past, is_shown = labels.future, labels.past, ~labels.is_missed
+    factors, n_series, n_rows = _as_numbers(given), len(labels.ids), int(is_shown.sum())
+    # A Series that gets here has no ids, so cannot be a factor for each series.
+    is_by_series = n_rows == n_series or not isinstance(given, pd.Series)
+    if factors.shape == () or (factors.shape == (n_series,) and is_by_series):
+        by_series = np.broadcast_to(factors, n_series)
+        return by_series[future.series], by_series[past.series]
+    if factors.shape != (n_rows,):
         raise ValueError(
             f"factors must have one value for each of the {n_rows} rows, or of the "
-            f"{n_series} series; got shape {shape}."
+            f"{n_series} series; got shape {factors.shape}. Index a Series by id."
         )
-    return None
+    ahead = np.ones(len(is_shown))
+    ahead[is_shown] = factors
+    return ahead, np.ones(len(past.times))
 
 
-def _is_indexed_by_id(given: Any, labels: Labels, n_rows: int) -> bool:
-    """Tell a Series from id to factor apart from a column of a frame of the rows."""
-    if not isinstance(given, pd.Series) or not given.index.is_unique:
-        return False
-    is_named = list(given.index.names) == labels.schema.id_cols
-    if is_named or given.index.dtype.kind != "i" or len(given) != n_rows:
-        return not isinstance(given.index, pd.DatetimeIndex | pd.PeriodIndex)
-    return len(given) == len(labels.ids) and bool(labels.ids.isin(given.index).all())
+def _needing_factors(joint: Joint, rows: Bools) -> Bools:
+    """Leave out the missed rows, and those that are surely 0, as before a launch."""
+    needing = rows & ~joint.labels.is_missed
+    if needing.any():
+        part = subset(joint.marginals, np.flatnonzero(needing))
+        extremes = quantiles_at_z(part, FARTHEST_SCORE * np.array([[-1.0, 1.0]]))
+        needing[needing] = (np.abs(extremes) > 0).any(axis=1)
+    return needing
 
 
 def _as_numbers(given: Any) -> Floats:
@@ -95,6 +109,6 @@ def _as_numbers(given: Any) -> Floats:
         return np.array(given, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(
-            "factors must be a number, a mapping from id to number, an array or the "
-            f"name of a feature: {error}."
+            "factors must be a number, a mapping from id to number, an array, a frame "
+            f"or the name of a feature: {error}."
         ) from error

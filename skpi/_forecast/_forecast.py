@@ -67,21 +67,24 @@ class Forecast(LabelledDistribution):
         return Forecast(joint.selected(np.sort(chosen)))
 
     def scale(self, factors: Any) -> "Forecast":
-        """Multiply each row, to turn units into revenue or weight before summing.
+        """Multiply each row, to turn units into revenue or to apply overrides.
 
         Parameters
         ----------
-        factors : number, mapping from id, array, or the name of a feature
-            An array has a value for each row, or for each series. A feature is a static
-            column, or one that was given to `forecast(X=...)`. Factors count as
-            certain. The history is scaled too, except by an array of rows.
+        factors : number, mapping or Series, array, frame, or the name of a feature
+            A mapping goes from id, and a Series is aligned on its index. An array has
+            a value for each row, or for each series. A feature is a static column, or
+            one that was given to `forecast(X=...)`. A frame has a `factor` column
+            beside any of the id, static and time columns: rows with no match keep 1,
+            and a warning names the frame's rows that match nothing. Factors count as
+            certain. They scale the history that they match; an array of rows has none.
 
         Returns
         -------
         Forecast
         """
         joint = all_rows_of(self)
-        return Forecast(joint.scaled(*read_factors(joint.labels, factors)))
+        return Forecast(joint.scaled(*read_factors(joint, factors)))
 
     def sum_over_time(
         self, period: int | str | None = None, *, n_paths: int | None = None

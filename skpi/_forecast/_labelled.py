@@ -10,6 +10,7 @@ from skpi._core._arguments import check_fraction, draw_seed
 from skpi._core._html import element, table
 from skpi._core._limits import check_size
 from skpi._core._typing import Floats, Ints, Seed
+from skpi._forecast._alignment import by_row
 from skpi._forecast._band import simultaneous_band
 from skpi._forecast._chart import fan_chart, small_chart
 from skpi._forecast._joint import Joint
@@ -155,6 +156,9 @@ class LabelledDistribution(Distribution):
         chart = small_chart(self._joint) if len(columns) > 1 else ""
         frame = first.frame({})[: len(rows)].assign(**columns)
         return element("strong", repr(self).strip("<>")) + chart + table(frame)
+
+    def _in_row_order(self, given: Any, name: str) -> Any:
+        return by_row(self._joint.labels, given, name)
 
     def _at(self, z: Floats) -> Floats:
         return quantiles_at_z(self._joint.marginals, z)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from skpi._core._arguments import name_some
 from skpi._core._typing import Ints
+from skpi._forecast._alignment import by_series
 from skpi._forecast._labels import LEVEL, Labels
 from skpi._forecast._lining_up import line_up
 from skpi._forecast._totals import Totals
@@ -58,7 +59,7 @@ def _group_names(labels: Labels, by: Any) -> tuple[pd.Index, list[Any]]:
     if by is None or (isinstance(by, list | tuple) and not by):
         return pd.Index([GRAND_TOTAL]).repeat(len(labels.ids)), []
     if isinstance(by, Mapping | pd.Series):
-        return pd.Index([by.get(name) for name in labels.ids]), []
+        return pd.Index(by_series(labels, by, "by").tolist()), []
     columns, table = listed(by), labels.by_series()
     check_constant(columns, table, "by")
     keys = table[columns].astype(object)

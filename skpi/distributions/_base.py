@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 import skpi._core._html as html
 from skpi._core._arguments import check_fractions, draw_seed
 from skpi._core._frames import from_pandas
+from skpi._core._indexes import aligned
 from skpi._core._limits import VALUES_PER_BLOCK, check_n_paths, check_size
 from skpi._core._pinball import pinball_loss
 from skpi._core._saving import CLASSES_BY_TAG, Versioned
@@ -29,6 +30,9 @@ _LEAST_MASS = 1e-6  # a jump in the cdf above this is a point mass
 
 class Distribution(Versioned, ABC):
     """One predictive distribution for each of `len(self)` rows.
+
+    A pandas Series that gives a value for each row is aligned on its index: with that
+    of X, or in a `Forecast` with the ids, the times or both.
 
     Examples
     --------
@@ -117,7 +121,7 @@ class Distribution(Versioned, ABC):
 
         Parameters
         ----------
-        value : float or array of shape (n_rows,)
+        value : float, array of shape (n_rows,), or Series
 
         Returns
         -------
@@ -134,7 +138,7 @@ class Distribution(Versioned, ABC):
 
         Parameters
         ----------
-        value : float or array of shape (n_rows,)
+        value : float, array of shape (n_rows,), or Series
 
         Returns
         -------
@@ -149,7 +153,7 @@ class Distribution(Versioned, ABC):
 
         Parameters
         ----------
-        level : float or array of shape (n_rows,)
+        level : float, array of shape (n_rows,), or Series
             Between 0 and 1.
 
         Returns
@@ -208,7 +212,7 @@ class Distribution(Versioned, ABC):
 
         Parameters
         ----------
-        by : array of shape (n_rows,), or names of columns of X, optional
+        by : array of shape (n_rows,), Series, or names of columns of X, optional
             One total for each label, in sorted order. `to_frame` shows the labels.
         """
         if self._shared_variance is None:
@@ -216,6 +220,7 @@ class Distribution(Versioned, ABC):
                 "These rows do not know how their errors move together. Add up the "
                 "rows of forecast(), or of a regressor fitted with this release."
             )
+        by = self._in_row_order(by, "by")
         group, labels = groups_of(by, self._cached_table, len(self))
         means = np.bincount(group, self.mean).astype(float)
         draws = draw_totals(
@@ -247,8 +252,13 @@ class Distribution(Versioned, ABC):
         heading = html.element("strong", f"Distribution of {len(self):,} rows")
         return heading + html.table(pd.DataFrame(columns, index), index=True)
 
+    def _in_row_order(self, given: Any, name: str) -> Any:
+        """Align a pandas Series with the rows. Anything else is kept."""
+        is_labelled = self._index is not None and len(self._index) == len(self)
+        return aligned(given, self._index if is_labelled else None, name)
+
     def _one_a_row(self, given: ArrayLike, name: str) -> Floats:
-        values = np.asarray(given, dtype=float)
+        values = np.asarray(self._in_row_order(given, name), dtype=float)
         if values.shape not in {(), (len(self),)}:
             raise ValueError(
                 f"{name} must be one number, or one for each of the {len(self)} rows; "

@@ -28,6 +28,11 @@ def check_supported(distribution: Distribution, levels: Floats) -> None:
     distribution._check_levels(levels)
 
 
+def in_row_order(distribution: Distribution, given: Any, name: str) -> Any:
+    """Align a pandas Series with the rows. Anything else is kept."""
+    return distribution._in_row_order(given, name)
+
+
 def crps_by_row(distribution: Distribution, y: Floats) -> Floats:
     return distribution._crps(y)
 

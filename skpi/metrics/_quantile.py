@@ -7,7 +7,7 @@ from skpi._core._arguments import check_fractions
 from skpi._core._pinball import pinball_loss
 from skpi._core._typing import Floats
 from skpi.distributions import Distribution
-from skpi.distributions._reading import crps_by_row
+from skpi.distributions._reading import crps_by_row, in_row_order
 from skpi.metrics._inputs import as_matrix, as_vector, average
 
 
@@ -74,9 +74,10 @@ def crps(
 
     Parameters
     ----------
-    y_true : array of shape (n_rows,)
+    y_true : array of shape (n_rows,), or Series
+        A Series is aligned with the distribution's rows on its index.
     distribution : Distribution or Forecast
-    sample_weight : array of shape (n_rows,), optional
+    sample_weight : array of shape (n_rows,), or Series, optional
 
     Examples
     --------
@@ -90,6 +91,8 @@ def crps(
             "distribution must come from predict_distribution or forecast; got "
             f"{type(distribution).__name__}. Wrap draws in skpi.distributions.Samples."
         )
+    y_true = in_row_order(distribution, y_true, "y_true")
+    sample_weight = in_row_order(distribution, sample_weight, "sample_weight")
     y = as_vector(y_true, "y_true", len(distribution))
     return average(crps_by_row(distribution, y), sample_weight)
 
