@@ -12,7 +12,7 @@ from skpi._forecast._joint import Joint
 from skpi._forecast._labelled import LabelledDistribution
 from skpi._forecast._levels import sum_to_levels
 from skpi._forecast._series_totals import group_over_series
-from skpi._forecast._time_totals import group_over_time, is_calendar_period
+from skpi._forecast._time_totals import MAX, SUM, group_over_time, is_calendar_period
 from skpi.panel._selection import select_series
 
 
@@ -87,7 +87,11 @@ class Forecast(LabelledDistribution):
         return Forecast(joint.scaled(*read_factors(joint, factors)))
 
     def sum_over_time(
-        self, period: int | str | None = None, *, n_paths: int | None = None
+        self,
+        period: int | str | None = None,
+        *,
+        steps: Any = None,
+        n_paths: int | None = None,
     ) -> "Forecast":
         """Return each series' totals over time.
 
@@ -98,6 +102,10 @@ class Forecast(LabelledDistribution):
             such as "YS". A calendar period already begun includes its observed part.
             A period that the horizon does not finish is left out, with a warning.
             Periods such as "6MS" count from the panel's first value.
+        steps : int, (first, last), mapping from id, Series, or column name, optional
+            One window instead of periods: the first n steps; steps `first` to `last`,
+            counted from 1; or each series' own first n, such as its lead time, by id
+            or from a static column.
         n_paths : int, optional
             The paths behind the totals' quantiles.
 
@@ -107,8 +115,36 @@ class Forecast(LabelledDistribution):
             Labelled as `pandas.resample` labels periods, or by their first step.
         """
         joint = all_rows_of(self) if is_calendar_period(period) else self._joint
-        totals = group_over_time(joint.labels, period)
+        totals = group_over_time(joint.labels, period, steps, SUM)
         return Forecast(joint.with_paths(n_paths).summed(totals, progress=None))
+
+    def max_over_time(
+        self,
+        freq: int | str | None = None,
+        steps: Any = None,
+        *,
+        n_paths: int | None = None,
+    ) -> "Forecast":
+        """Return each series' peak over time, taken path by path.
+
+        Parameters
+        ----------
+        freq : int or str, optional
+            The `period` of `sum_over_time`, and by default the whole horizon. The peak
+            of a calendar period already begun is at least that of its observed part.
+        steps : int, (first, last), mapping from id, Series, or column name, optional
+            One window instead of periods, as for `sum_over_time`.
+        n_paths : int, optional
+            The paths behind the peaks' means and quantiles.
+
+        Returns
+        -------
+        Forecast
+            Labelled as totals are. Its mean is the mean of the paths' peaks.
+        """
+        joint = all_rows_of(self) if is_calendar_period(freq) else self._joint
+        periods = group_over_time(joint.labels, freq, steps, MAX)
+        return Forecast(joint.with_paths(n_paths).peaks(periods))
 
     def sum_over_series(
         self,

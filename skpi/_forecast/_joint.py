@@ -10,13 +10,14 @@ from skpi._core._typing import Floats, Ints
 from skpi._forecast._labels import Labels
 from skpi._forecast._paths import (
     PathSource,
+    PeakPaths,
     RunningPaths,
     ScaledPaths,
     SelectedPaths,
     SummedPaths,
     running_totals,
 )
-from skpi._forecast._simulated import Simulated
+from skpi._forecast._simulated import Simulated, with_mean_of_paths
 from skpi._forecast._totals import Totals
 from skpi.distributions import Distribution
 from skpi.distributions._derived import Scaled
@@ -70,6 +71,12 @@ class Joint(Versioned):
         source = SummedPaths(self.source, members, offsets, observed, progress)
         mean = observed + np.add.reduceat(self.marginals.mean[members], offsets[:-1])
         return self._simulated(labels, source, mean)
+
+    def peaks(self, totals: Totals) -> "Joint":
+        labels, members, offsets, observed = totals
+        source = PeakPaths(self.source, members, offsets, observed)
+        drawn = with_mean_of_paths(source, len(observed), self.n_paths, self.seed)
+        return replace(self, labels=labels, source=source).with_marginals(drawn)
 
     def accumulated(self) -> "Joint":
         """Return each series' running totals, with an empty history."""

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -146,8 +147,21 @@ class SummedPaths(_Derived):
         for block, values in drawn:
             part = adder[:, block].tocsr()
             touched = np.flatnonzero(np.diff(part.indptr))
-            totals[touched] += part[touched] @ values
+            totals[touched] = self._combine(totals[touched], part[touched], values)
         return totals
+
+    def _combine(self, so_far: Floats, members: Any, values: Floats) -> Floats:
+        """Take in a block of values. `members` is sparse, with a row for each total."""
+        return so_far + members @ values
+
+
+@dataclass(frozen=True, eq=False)
+class PeakPaths(SummedPaths):
+    """Each path's largest member. `observed` is the peak so far, or minus infinity."""
+
+    def _combine(self, so_far: Floats, members: Any, values: Floats) -> Floats:
+        peaks = np.maximum.reduceat(values[members.indices], members.indptr[:-1])
+        return np.maximum(so_far, peaks)
 
 
 @dataclass(frozen=True, eq=False)

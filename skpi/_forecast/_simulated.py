@@ -52,3 +52,19 @@ class Simulated(Distribution):
 
     def _source_rows(self) -> Ints:
         return np.arange(len(self)) if self.rows is None else self.rows
+
+
+def with_mean_of_paths(
+    source: PathSource, n_rows: int, n_paths: int, seed: int
+) -> Simulated:
+    """Draw now, for rows whose mean does not follow from the means of their parts."""
+    mean, kept = np.empty(n_rows), []
+    for block, draws in drawn_blocks(source, np.arange(n_rows), n_paths, seed):
+        # Clipped, or rounding could move the mean of equal paths off their value.
+        mean[block] = draws.mean(axis=1).clip(draws.min(axis=1), draws.max(axis=1))
+        if n_rows * n_paths <= MOST_VALUES_KEPT:
+            kept.append(draws)
+    simulated = Simulated(source, mean, n_paths, seed)
+    if kept:
+        vars(simulated)["_cached_samples"] = Samples(np.vstack(kept).T, mean)
+    return simulated

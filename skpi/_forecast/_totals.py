@@ -10,7 +10,10 @@ from skpi._forecast._labels import Labels
 
 
 class Totals(NamedTuple):
-    """Total i is `observed[i]` plus the rows `members[offsets[i]:offsets[i + 1]]`."""
+    """Total i is `observed[i]` plus the rows `members[offsets[i]:offsets[i + 1]]`.
+
+    A peak is the largest of the same.
+    """
 
     labels: Labels
     members: Ints

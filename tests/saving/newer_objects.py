@@ -48,11 +48,14 @@ def everything():
     with warnings.catch_warnings(action="ignore"):
         forecast = model.fit(history).forecast(X=plan)
     revenue = forecast.select({"store": "b"}).scale("price")
+    overrides = pd.DataFrame({"item": [1], "factor": [1.5]})
+    lead_times = 1 + plan.groupby("item")["item"].first() % 4
     default = skpi.IntervalForecaster(effort=0.02, **settings)
     return [
         *tables(),
         forecast,
         revenue.sum_to_levels([[], ["item"]]),
+        revenue.scale(overrides).max_over_time(steps=lead_times),
         default.fit(history.drop(columns="price")),
         skpi.ReductionForecaster(**settings).fit(history.drop(columns="price")),
     ]
