@@ -45,7 +45,8 @@ class Simulated(Distribution):
 
     @cached
     def _cached_samples(self) -> Samples:
-        return Samples(np.vstack([draws for _, draws in self._draws()]).T, self._mean)
+        drawn = [draws for _, draws in self._draws()] or [np.empty((0, self.n_paths))]
+        return Samples(np.vstack(drawn).T, self._mean)
 
     def _draws(self) -> Iterator[tuple[slice, Floats]]:
         return drawn_blocks(self.source, self._source_rows(), self.n_paths, self.seed)

@@ -9,19 +9,19 @@ import pandas as pd
 
 from skpi._containers import unwrap, unwrap_forecaster
 from skpi._core._frames import take_rows
-from skpi._core._silence import silenced
 from skpi._core._typing import Bools, Floats, Ints
 from skpi._forecast._forecast import all_rows_of, joint_of
 from skpi._forecast._joint import Joint
 from skpi._forecast._labels import LEVEL
 from skpi.compose import predict_distribution
-from skpi.distributions import Distribution, Normal
+from skpi.distributions import Distribution
 from skpi.distributions._frame import interval_columns
 from skpi.distributions._reading import crps_by_row, subset
 from skpi.forecasting import Forecast
 from skpi.forecasting._assembly import assemble_forecast
 from skpi.forecasting._base import model_of, observe
 from skpi.forecasting._requests import request_steps
+from skpi.model_selection._outcome import actual_totals
 from skpi.model_selection._split import Window, latest_ticks
 from skpi.panel._rows import Rows
 from skpi.panel._schema import labelled_frame
@@ -92,7 +92,7 @@ class Replay:
         ahead = ~train & (steps > 0) & (ticks <= last_tested)
         X = self._data(ahead)[0]
         if self.totals is not None:
-            return self._forecast_totals(model, X, ahead & test, steps, shown_steps)
+            return self._forecast_totals(model, X, ahead, test, steps, shown_steps)
         scored = np.flatnonzero(test & observed)
         scored = scored[np.lexsort((ticks[scored], rows.series[scored]))]
         places = np.cumsum(ahead)[scored] - 1
@@ -104,10 +104,17 @@ class Replay:
         return Scored(frame, rows.other_columns.iloc[scored])
 
     def _forecast_totals(
-        self, model: Any, X: Any, test: Bools, steps: Ints, shown_steps: Ints
+        self,
+        model: Any,
+        X: Any,
+        ahead: Bools,
+        test: Bools,
+        steps: Ints,
+        shown_steps: Ints,
     ) -> Scored:
         """Score totals of all series, and where one has ended, those of the others."""
         rows, observed = self.rows, ~np.isnan(self.rows.y)
+        test, gap = ahead & test, ahead & ~test
         forecaster, X = unwrap_forecaster(model, X)
         inner, horizon = model_of(forecaster), int(shown_steps[test].max())
         tested = np.unique(rows.series[test & observed])
@@ -122,22 +129,25 @@ class Replay:
                 inner, inner.panel, horizon, X, rows.ids[series], is_partial=True
             )
             joint = all_rows_of(assemble_forecast(inner, request))
-            parts.append(self._score_totals(_with_all_features(joint), test, steps))
+            parts.append(
+                self._score_totals(_with_all_features(joint), test, gap, steps)
+            )
         frame, segments = Scored.joined(parts)
         is_first = ~frame.duplicated(frame.columns[: frame.columns.get_loc("step")])
         return Scored(frame[is_first].copy(), segments[is_first])
 
-    def _score_totals(self, joint: Joint, test: Bools, steps: Ints) -> Scored:
+    def _score_totals(
+        self, joint: Joint, test: Bools, gap: Bools, steps: Ints
+    ) -> Scored:
+        """Score the totals that hold a test row. They may reach back into the gap."""
         assert self.totals is not None
-        series = joint.labels.ids.get_indexer(self.rows.ids)[self.rows.series]
-        test, actuals = test & (series >= 0), np.full(len(joint.marginals), np.nan)
-        places = joint.labels.future.offsets[series[test]] + steps[test] - 1
-        actuals[places] = self.rows.y[test]
         total = self.totals(Forecast(joint))
-        # The actual totals are the means of a forecast that knew the outcome.
-        with silenced():  # it would repeat the warnings
-            outcome = Forecast(replace(joint, marginals=Normal(actuals, 0.0)))
-            actual = self.totals(outcome).mean
+        actual = actual_totals(
+            self.totals, joint, self._actuals(joint, test | gap, steps)
+        )
+        if gap.any():
+            in_gap = actual_totals(self.totals, joint, self._actuals(joint, gap, steps))
+            actual = np.where(np.isnan(in_gap), actual, np.nan)
         known, labels = np.flatnonzero(~np.isnan(actual)), joint_of(total).labels
         frame = replace(labels, shown=[LEVEL] * labels.is_hierarchy).frame({})
         return Scored(
@@ -146,6 +156,14 @@ class Replay:
             ),
             labels.attributes.iloc[labels.future.series[known]],
         )
+
+    def _actuals(self, joint: Joint, marked: Bools, steps: Ints) -> Floats:
+        """Lay the marked rows' values out as the forecast's rows, NaN elsewhere."""
+        series = joint.labels.ids.get_indexer(self.rows.ids)[self.rows.series]
+        marked, actuals = marked & (series >= 0), np.full(len(joint.marginals), np.nan)
+        places = joint.labels.future.offsets[series[marked]] + steps[marked] - 1
+        actuals[places] = self.rows.y[marked]
+        return actuals
 
     def _beside_actuals(
         self, labels: pd.DataFrame, y: Floats, distribution: Distribution
