@@ -247,3 +247,44 @@ def test_a_planners_settings_equal_one_machines(in_process, model, series):
     assert_allclose(
         ours.sum_over_series("store").paths(), local.sum_over_series("store").paths()
     )
+
+
+LEADS = pd.Series(1 + np.arange(6) % 4)  # by id, though the ids look like row numbers
+OVERRIDES = pd.DataFrame(
+    {"unique_id": [1, 4], "ds": ["2024-02-06", "2024-02-10"], "factor": [0.0, 2.0]}
+)
+
+
+def small_plan():
+    frame = as_panel(walks(6, 38), freq="D").assign(
+        unique_id=np.arange(6).repeat(38),
+        ds=np.tile(pd.date_range("2024-01-01", periods=38), 6),
+        lead=LEADS.to_numpy().repeat(38),
+    )
+    model = skpi.BootstrapForecaster(skpi.DriftForecaster(), horizon=4, random_state=0)
+    ours = DistributedForecaster(model).fit(scattered(frame, 3)).forecast()
+    return ours, clone(model).fit(frame).forecast()
+
+
+@pytest.mark.parametrize(
+    "plan",
+    [
+        lambda f: f.sum_over_time(steps=[2, 3]),
+        lambda f: f.sum_over_time(steps="lead"),
+        lambda f: f.scale(LEADS).max_over_time(steps=LEADS),
+        lambda f: f.scale(OVERRIDES).sum_over_time("W"),
+        lambda f: f.scale("lead").max_over_time("W"),
+    ],
+)
+def test_windows_peaks_and_factors_equal_one_machines(in_process, plan):
+    ours, local = map(plan, small_plan())
+    pd.testing.assert_frame_equal(computed(ours), local.to_frame(), check_dtype=False)
+    assert_allclose(ours.sum_over_series().paths(), local.sum_over_series().paths())
+
+
+def test_factors_are_checked_against_all_partitions(in_process):
+    ours = small_plan()[0]
+    with pytest.warns(UserWarning, match="1 of the 2 rows.*unique_id='44'"):
+        ours.scale(OVERRIDES.replace({"unique_id": {4: 44}}))
+    with pytest.raises(ValueError, match="On Dask, factors must be"):
+        ours.scale(np.ones(6))

@@ -25,7 +25,7 @@ def read_factors(joint: Joint, given: Any) -> Factors:
     labels = joint.labels
     if (frame := to_pandas(given)) is not None:
         overrides = Overrides.read(labels, frame)
-        warn_of_unused(overrides.table, overrides.used())
+        warn_of_unused(overrides.table, overrides.used(), stacklevel=4)
         return overrides.by_row()
     if isinstance(given, str):
         ahead, behind = _of_feature(labels, given)

@@ -46,7 +46,7 @@ class Overrides(NamedTuple):
         return used[:, :-1]
 
 
-def warn_of_unused(table: pd.DataFrame, used: Bools) -> None:
+def warn_of_unused(table: pd.DataFrame, used: Bools, stacklevel: int) -> None:
     """Name the rows that change nothing. One table may serve many forecasts."""
     if len(unused := np.flatnonzero(~used.any(axis=0))):
         problem = f"{len(unused):,} of the {len(table):,} rows of factors match nothing"
@@ -56,7 +56,7 @@ def warn_of_unused(table: pd.DataFrame, used: Bools) -> None:
         problem += describe_keys(table, np.arange(len(table)))
     else:
         return
-    warnings.warn(f"{problem}. Correct them, or drop them.", stacklevel=4)
+    warnings.warn(f"{problem}. Correct them, or drop them.", stacklevel=stacklevel)
 
 
 def _split(labels: Labels, frame: pd.DataFrame) -> tuple[pd.DataFrame, Floats]:

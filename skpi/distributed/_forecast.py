@@ -13,8 +13,11 @@ from numpy.typing import ArrayLike
 from skpi._core._arguments import check_fractions
 from skpi._core._docstrings import shares_parameters
 from skpi._core._extras import import_extra
+from skpi._core._frames import to_pandas
 from skpi._core._limits import check_n_paths, check_steps
 from skpi._forecast._joint import DEFAULT_PATHS
+from skpi._forecast._overrides import warn_of_unused
+from skpi._forecast._time_totals import is_calendar_period
 from skpi._hindcasts._copula import Copula
 from skpi.distributed._partitions import (
     Overview,
@@ -22,6 +25,7 @@ from skpi.distributed._partitions import (
     forecast_partition,
     partial_totals,
 )
+from skpi.distributed._scaling import used_overrides, with_overrides, without_positions
 from skpi.distributions._frame import bound_names
 from skpi.forecasting import Forecast, Forecaster
 from skpi.forecasting._assembly import dependence_of
@@ -33,13 +37,12 @@ _TOTALS_PER_MERGE = 8  # bounds one task's memory
 
 @dataclass(frozen=True)
 class _OverCalendar:
-    """Totals over a pandas frequency, whose periods all partitions must share."""
+    """Totals or peaks over a frequency, whose periods all partitions must share."""
 
-    period: Any
-    n_paths: int | None
+    operation: Callable[[Forecast], Forecast]
 
     def __call__(self, forecast: Forecast) -> Forecast:
-        return forecast.sum_over_time(self.period, n_paths=self.n_paths)
+        return self.operation(forecast)
 
 
 class DistributedForecast:
@@ -72,14 +75,46 @@ class DistributedForecast:
         dask_frames = import_extra("dask.dataframe", "dask")
         return dask_frames.from_delayed(frames, meta=empty, verify_meta=False)
 
+    def scale(self, factors: Any) -> "DistributedForecast":
+        """Plan to multiply each row. See `Forecast.scale`.
+
+        Parameters
+        ----------
+        factors : number, mapping or Series, frame, or the name of a feature
+            Not an array, since rows have no order here. For a frame, the plan so far
+            runs once now, to name the rows that match nothing in any partition.
+        """
+        if (frame := to_pandas(factors)) is None:
+            return self._then(methodcaller("scale", without_positions(factors)))
+        found = self._on_each(partial(used_overrides, frame), False)
+        found = [each for each in import_extra("dask", "dask").compute(*found) if each]
+        if found:
+            warn_of_unused(
+                found[0][0], np.any([used for _, used in found], axis=0), stacklevel=3
+            )
+        return self._then(partial(with_overrides, frame))
+
     @shares_parameters(Forecast.sum_over_time)
     def sum_over_time(
-        self, period: int | str | None = None, *, n_paths: int | None = None
+        self,
+        period: int | str | None = None,
+        *,
+        steps: Any = None,
+        n_paths: int | None = None,
     ) -> "DistributedForecast":
         """Plan each series' totals over time. See `Forecast.sum_over_time`."""
-        if isinstance(period, str | pd.DateOffset):
-            return self._then(_OverCalendar(period, n_paths))
-        return self._then(methodcaller("sum_over_time", period, n_paths=n_paths))
+        return self._over_time("sum_over_time", period, steps, n_paths)
+
+    @shares_parameters(Forecast.max_over_time)
+    def max_over_time(
+        self,
+        freq: int | str | None = None,
+        steps: Any = None,
+        *,
+        n_paths: int | None = None,
+    ) -> "DistributedForecast":
+        """Plan each series' peaks over time. See `Forecast.max_over_time`."""
+        return self._over_time("max_over_time", freq, steps, n_paths)
 
     @shares_parameters(Forecast.cumsum)
     def cumsum(self, *, n_paths: int | None = None) -> "DistributedForecast":
@@ -107,6 +142,15 @@ class DistributedForecast:
     @property
     def _by_calendar(self) -> bool:
         return any(isinstance(each, _OverCalendar) for each in self._operations)
+
+    def _over_time(
+        self, method: str, period: Any, steps: Any, n_paths: int | None
+    ) -> "DistributedForecast":
+        # A partition that happens to hold two series would find a list ambiguous.
+        steps = tuple(steps) if isinstance(steps, list) else steps
+        operation = methodcaller(method, period, steps=steps, n_paths=n_paths)
+        is_dated = is_calendar_period(period)
+        return self._then(_OverCalendar(operation) if is_dated else operation)
 
     def _then(self, operation: Callable[[Forecast], Forecast]) -> "DistributedForecast":
         operations = (*self._operations, operation)
