@@ -1,5 +1,6 @@
 """Moving between pandas and other frame libraries, without needing pyarrow."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import narwhals as nw
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 from narwhals.dependencies import is_into_dataframe
 
+from skpi._core._frame_types import ColumnType, native_types, typed_column
 from skpi._core._typing import Ints
 
 
@@ -40,16 +42,36 @@ def date_columns(data: Any) -> list[str]:
     return [name for name, dtype in schema.items() if dtype == nw.Date]
 
 
-def from_pandas(frame: pd.DataFrame, library: str, dates: list[str]) -> Any:
-    """Return `frame` in `library`, with the columns in `dates` as plain dates."""
+def column_types(data: Any) -> dict[str, ColumnType]:
+    """Describe the columns of a polars or Arrow frame, for `from_pandas`."""
+    if library_of(data) == "pandas":
+        return {}
+    return native_types(nw.from_native(data, eager_only=True))
+
+
+def from_pandas(
+    frame: pd.DataFrame,
+    library: str,
+    dates: list[str],
+    types: Mapping[str, ColumnType] | None = None,
+) -> Any:
+    """Return `frame` in `library`, with the columns in `dates` as plain dates.
+
+    Those in `types` take that type, if it holds their values, and their NaN is null.
+    """
     if library == "pandas":
         return frame
     backend: Any = library
-    columns = {str(name): _from_pandas(frame[name], backend) for name in frame}
+    columns = {
+        str(name): _from_pandas(column, backend, (types or {}).get(str(name)))
+        for name, column in frame.items()
+    }
     for name in columns.keys() & dates:
         if columns[name].dtype == nw.Datetime:
             columns[name] = columns[name].cast(nw.Date)
-    return nw.from_dict(columns, backend=backend).to_native()
+    # As native columns, or a polars Enum would come back as a Categorical.
+    native = {name: column.to_native() for name, column in columns.items()}
+    return nw.from_dict(native, backend=backend).to_native()
 
 
 def take_rows(X: Any, rows: Ints) -> Any:
@@ -80,8 +102,12 @@ def _to_pandas(column: nw.Series[Any]) -> pd.Series:
     return pd.Series(column.to_numpy())
 
 
-def _from_pandas(column: pd.Series, backend: Any) -> nw.Series[Any]:
+def _from_pandas(
+    column: pd.Series, backend: Any, kind: ColumnType | None
+) -> nw.Series[Any]:
     name = str(column.name)
+    if kind is not None and (typed := typed_column(column, kind, backend)) is not None:
+        return nw.from_native(typed, series_only=True).alias(name)
     if pd.api.types.is_datetime64_any_dtype(column):
         zone = column.dt.tz
         naive = column if zone is None else column.dt.tz_convert(None)
@@ -95,8 +121,10 @@ def _from_pandas(column: pd.Series, backend: Any) -> nw.Series[Any]:
     if isinstance(column.dtype, pd.PeriodDtype):  # which only pandas has
         column = column.astype(str)
     values = np.asarray(column)
-    listed = values.tolist() if values.dtype == object else values
-    return nw.new_series(name, listed, backend=backend)
+    if values.dtype == object:  # where pandas writes a blank as NaN, even among text
+        listed = np.where(column.isna(), np.array(None), values).tolist()
+        return nw.new_series(name, listed, backend=backend)
+    return nw.new_series(name, values, backend=backend)
 
 
 def _zone_name(zone: Any, library: str) -> str:

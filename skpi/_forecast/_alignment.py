@@ -104,7 +104,8 @@ def _level_names(labels: Labels, index: pd.Index, name: str) -> list[Any]:
 
 
 def _holds_ids(labels: Labels, level: pd.Index) -> bool:
-    return labels.ids.nlevels == 1 and (find_ids(labels.ids, level.unique()) >= 0).any()
+    ids = labels.ids
+    return ids.nlevels == 1 and bool((find_ids(ids, level.unique()) >= 0).any())
 
 
 def _is_unnamed_numbers(labels: Labels, index: pd.Index) -> bool:

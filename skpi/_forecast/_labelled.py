@@ -60,7 +60,7 @@ class LabelledDistribution(Distribution):
         if attributes:
             shown = dict.fromkeys([*labels.shown, *labels.attributes])
             labels = replace(labels, shown=list(shown))
-        return labels.schema.native(labels.frame(columns))
+        return labels.schema.native(labels.frame(columns), labels.shown)
 
     def paths(
         self,

@@ -57,7 +57,7 @@ def _read_pair(steps: Any, n_series: int) -> tuple[int, int]:
 
 
 def _is_count(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and value >= 1
+    return isinstance(value, Integral) and _as_number(value) >= 1
 
 
 def _lead_times(labels: Labels, steps: Any) -> Floats:

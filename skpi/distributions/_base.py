@@ -11,14 +11,14 @@ from scipy.special import ndtr, ndtri
 
 import skpi._core._html as html
 from skpi._core._arguments import check_fractions, draw_seed
-from skpi._core._frames import from_pandas
+from skpi._core._frames import column_types, date_columns, from_pandas
 from skpi._core._indexes import aligned
 from skpi._core._limits import VALUES_PER_BLOCK, check_n_paths, check_size
 from skpi._core._pinball import pinball_loss
 from skpi._core._saving import CLASSES_BY_TAG, Versioned
 from skpi._core._typing import Floats, Ints, Seed
 from skpi.distributions._frame import interval_columns, quantile_columns
-from skpi.distributions._sums import draw_totals, groups_of
+from skpi.distributions._sums import draw_totals, groups_of, label_names
 
 # The normal scores beyond which a probability rounds to 0 or 1.
 FARTHEST_SCORE = 8.0
@@ -200,7 +200,13 @@ class Distribution(Versioned, ABC):
             Adds `quantile_50` and so on.
         """
         frame = pd.DataFrame(self._columns(coverage, quantiles), self._index)
-        return from_pandas(frame, self._library, [])
+        if self._library == "pandas" or self._index is None:
+            return from_pandas(frame, self._library, [])
+        # Only pandas has an index, so elsewhere the labels of totals are columns.
+        X, names = self._cached_table, label_names(self._index)
+        types = {n: kind for n, kind in column_types(X).items() if n in names}
+        labelled = frame.reset_index(names=names)
+        return from_pandas(labelled, self._library, date_columns(X), types)
 
     def sum(self, by: Any = None) -> "Distribution":
         """Return the distribution of the rows' total, from 2,000 draws.
@@ -232,7 +238,9 @@ class Distribution(Versioned, ABC):
             np.random.default_rng(self._seed or 0),
         )
         totals = CLASSES_BY_TAG["Samples"](draws.T, means)  # a circular import
-        totals._index, totals._seed, totals._shared_variance = labels, self._seed, None
+        totals._index = None if by is None else labels
+        totals._seed, totals._shared_variance = self._seed, None
+        totals._library, totals._cached_table = self._library, self._cached_table
         return totals
 
     def __repr__(self) -> str:

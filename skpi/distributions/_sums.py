@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
+import narwhals as nw
 import numpy as np
 import pandas as pd
+from narwhals.dependencies import is_into_series
 
 from skpi._core._arguments import name_some
 from skpi._core._frames import number_groups, to_pandas
@@ -27,7 +29,7 @@ def groups_of(by: Any, table: Any, n_rows: int) -> tuple[Ints, pd.Index]:
         known = "" if frame is None else f", or name some of {name_some(frame.columns)}"
         raise ValueError(f"by must hold a label for each of the {n_rows} rows{known}.")
     else:
-        labels = pd.DataFrame(by)
+        labels = _as_frame(by)
     if (is_missing := labels.isna().any(axis=1).to_numpy()).any():
         raise ValueError(
             f"by has no label in {is_missing.sum()} rows, first at position "
@@ -36,6 +38,23 @@ def groups_of(by: Any, table: Any, n_rows: int) -> tuple[Ints, pd.Index]:
     group, keys = number_groups(labels, sort=True)
     index = keys.set_index(list(keys)).index
     return group, index.rename(None) if index.name == 0 else index
+
+
+def label_names(index: pd.Index) -> list[Any]:
+    """Name the columns that hold groups' labels, in a frame with no index."""
+    if index.nlevels == 1:
+        return [index.name or "group"]
+    return [n if isinstance(n, str) else f"group_{n}" for n in index.names]
+
+
+def _as_frame(by: Any) -> pd.DataFrame:
+    if is_into_series(by) and not isinstance(by, pd.Series):
+        column = nw.from_native(by, series_only=True)
+        frame = to_pandas(column.to_frame().to_native())
+        assert frame is not None
+        return frame.set_axis([column.name or 0], axis=1)
+    frame = to_pandas(by)
+    return pd.DataFrame(by) if frame is None else frame
 
 
 def _are_distinct_texts(names: list[Any]) -> bool:

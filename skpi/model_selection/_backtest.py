@@ -64,7 +64,9 @@ def backtest(
         What skill is measured against; by default a seasonal naive forecast.
     totals : callable, optional
         Turns each `Forecast` into the totals to score, as in
-        `lambda f: f.sum_over_series(by="state").sum_over_time()`.
+        `lambda f: f.sum_over_series(by="state").sum_over_time()`. It may scale
+        and take peaks too. With a `gap`, the forecast starts at step 1, and the totals
+        that reach into the test window are scored.
     n_jobs : int, optional
         Fits run at once, on joblib's current backend.
     progress : bool, optional
@@ -141,10 +143,11 @@ def _as_frame(filled: Rows, X: Any, has_target: bool) -> tuple[Any, Rows]:
     frame = schema.frame(ids, times, columns | {schema.target_col: filled.y})
     if not has_target:
         frame = frame.drop(columns=[schema.target_col])
-    given = [find_column(frame, name) for name in getattr(X, "columns", [])]
+    names = getattr(X, "columns" if schema.library != "pyarrow" else "column_names", [])
+    given = [find_column(frame, name) for name in names]
     order = [name for name in dict.fromkeys([*given, *frame]) if name is not None]
     rows = replace(filled, source=np.arange(len(filled)), n_given=len(filled))
-    return schema.native(frame[order]), rows
+    return schema.native(frame[order], filled.other_columns), rows
 
 
 def _left_out(windows: Sequence[Window], replay: Replay, by_end: bool) -> list[str]:

@@ -11,7 +11,13 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from skpi._containers import innermost
-from skpi._core._frames import date_columns, from_pandas, library_of, to_pandas
+from skpi._core._frames import (
+    column_types,
+    date_columns,
+    from_pandas,
+    library_of,
+    to_pandas,
+)
 from skpi._core._typing import Seed
 from skpi.forecasting._base import Forecaster, model_of, read_history
 from skpi.model_selection._scorer import interval_scorer
@@ -80,7 +86,7 @@ def permutation_importance(
         library_of(X),
         date_columns(X),
     )
-    places = np.arange(np.shape(X)[-1])
+    places, types = np.arange(np.shape(X)[-1]), column_types(X)
     if isinstance(inner, Forecaster):
         places = _places_of_features(inner, frame)
         y = read_history(inner, X, None).y if y is None else y
@@ -93,7 +99,7 @@ def permutation_importance(
         rows = frame.copy(deep=False)
         for place, (_, column) in zip(places, features.items(), strict=True):
             rows.isetitem(place, column.array)
-        return scorer(model, from_pandas(rows, library, dates), y, **weights)
+        return scorer(model, from_pandas(rows, library, dates, types), y, **weights)
 
     found = inspection.permutation_importance(
         model,

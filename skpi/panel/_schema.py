@@ -1,5 +1,6 @@
 """Which of a user's columns hold the id, the time and the target."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,7 +8,8 @@ import pandas as pd
 
 from skpi._columns._times import holds_dates
 from skpi._core._arguments import name_some
-from skpi._core._frames import date_columns, from_pandas, library_of
+from skpi._core._frame_types import ColumnType
+from skpi._core._frames import column_types, date_columns, from_pandas, library_of
 from skpi._core._saving import Versioned
 from skpi.panel._ids import id_parts, listed
 from skpi.panel._time_column import NUMBER_LAYOUTS, encode
@@ -22,6 +24,7 @@ class Schema(Versioned):
     `id_col` is a list where several columns name a series. `time_layout` is how text
     or whole numbers spelled the dates, and `id_level` the place of the ids in a
     MultiIndex, where no name pointed to them. `series_name` is that of a lone Series.
+    `types` are those of a polars or Arrow frame's columns.
     """
 
     id_col: Any
@@ -34,6 +37,7 @@ class Schema(Versioned):
     time_layout: str | None = None
     id_level: int | None = None
     series_name: str | None = None
+    types: dict[str, ColumnType] | None = None
 
     @property
     def target_label(self) -> str:
@@ -62,9 +66,15 @@ class Schema(Versioned):
             times = encode(times, self.time_layout)
         return labelled_frame(keys | {self.time_col: times}, columns)
 
-    def native(self, frame: pd.DataFrame) -> Any:
-        """Return a pandas frame in the user's library."""
-        return from_pandas(frame, self.library, self.dates)
+    def native(self, frame: pd.DataFrame, labels: Iterable[Any] = ()) -> Any:
+        """Return a pandas frame in the user's library.
+
+        The id, the time and `labels` take the input's types. Other columns hold
+        results, even where they are named after a feature.
+        """
+        names = {*self.id_cols, self.time_col, *labels}
+        types = {n: kind for n, kind in (self.types or {}).items() if n in names}
+        return from_pandas(frame, self.library, self.dates, types)
 
 
 def labelled_frame(labels: dict[Any, Any], columns: dict[str, Any]) -> pd.DataFrame:
@@ -121,6 +131,7 @@ def find_schema(frame: pd.DataFrame, X: Any, names: dict[str, Any]) -> Schema:
         has_times=time is not None,
         library=library_of(X),
         dates=date_columns(X),
+        types=column_types(X) or None,
         series_name=X.name
         if isinstance(X, pd.Series) and isinstance(X.name, str)
         else None,
