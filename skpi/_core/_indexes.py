@@ -47,9 +47,9 @@ def is_default(index: pd.Index) -> bool:
     return is_plain and index.equals(pd.RangeIndex(len(index)))
 
 
-def check_in_order(row_numbers: pd.Index, name: str) -> None:
-    """Warn of another frame's row numbers, if they show that it was reordered."""
-    if not row_numbers.is_monotonic_increasing:
+def check_in_order(index: pd.Index, name: str) -> None:
+    """Warn of an index that cannot be aligned, if it shows a change of order."""
+    if not index.is_monotonic_increasing:
         warnings.warn(
             f"The index of {name} is shuffled and does not label these rows, so its "
             f"values are taken in the order given. {BY_POSITION}",

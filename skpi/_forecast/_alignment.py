@@ -43,6 +43,9 @@ def read_keyed(labels: Labels, given: Any, name: str) -> tuple[pd.Series, Keys] 
     """Return values and what their labels match, or None if they go row by row."""
     if not isinstance(given, Mapping | pd.Series):
         return None
+    if isinstance(given, pd.Series) and _dates_numbered_rows(labels, given.index):
+        check_in_order(given.index, name)
+        return None
     if isinstance(given, Mapping) or not _is_unnamed_numbers(labels, given.index):
         values, keys = _keyed_by_id(labels, given, name)
     elif (column := _column_of_numbers(labels, given.index, name)) is not None:
@@ -106,6 +109,13 @@ def _level_names(labels: Labels, index: pd.Index, name: str) -> list[Any]:
 def _holds_ids(labels: Labels, level: pd.Index) -> bool:
     ids = labels.ids
     return ids.nlevels == 1 and bool((find_ids(ids, level.unique()) >= 0).any())
+
+
+def _dates_numbered_rows(labels: Labels, index: pd.Index) -> bool:
+    """Whether an index has the dates that a forecast lacks, as with freq="rows"."""
+    is_dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    has_all_rows = len(index) == np.sum(~labels.is_missed)
+    return bool(is_dated and has_all_rows and is_whole(labels.future.times))
 
 
 def _is_unnamed_numbers(labels: Labels, index: pd.Index) -> bool:

@@ -117,4 +117,10 @@ def _read_times(labels: Labels, column: pd.Series) -> tuple[pd.Index, Ints]:
     times, moment, _ = read_times(column, column.name, layout)
     if times.dtype.kind == "i" and layout in NUMBER_LAYOUTS:
         times = decode(times, layout, column.name)
+    # Calendar totals of periods are labelled by dates, so either may be given.
+    if isinstance(times, pd.PeriodIndex) and isinstance(known, pd.DatetimeIndex):
+        times = times.to_timestamp()
+    elif isinstance(known, pd.PeriodIndex) and times.dtype.kind == "M":
+        periods = times.tz_localize(None).to_period(known.freq)
+        times = periods if (periods.to_timestamp() == times).all() else times
     return like(known, times, column.name), moment

@@ -69,6 +69,25 @@ def test_numbers_that_could_be_ids_or_rows_are_refused():
     assert_allclose(found, forecast.ppf([0.2, 0.2, 0.4, 0.4]))
 
 
+def test_periods_meet_their_first_days():
+    months = pd.period_range("2024-01", periods=12, freq="M")
+    forecast = skpi.NaiveForecaster().fit(pd.Series(np.arange(6.0), months[:6]))
+    forecast, levels = forecast.forecast(6), np.linspace(0.1, 0.9, 6)
+    given = pd.Series(levels, months[6:].to_timestamp())[::-1]
+    assert_allclose(forecast.ppf(given), forecast.ppf(levels))
+    with pytest.raises(ValueError, match="same kind of time"):
+        forecast.ppf(given.shift(freq="D"))
+    quarters = forecast.sum_over_time("QS")
+    given = pd.Series([0.9, 0.2], pd.PeriodIndex(["2024Q4", "2024Q3"], freq="Q"))
+    assert_allclose(quarters.ppf(given), quarters.ppf([0.2, 0.9]))
+
+
+def test_rows_with_no_dates_take_dated_values_in_order():
+    prices = pd.Series([1.0, 3, 2, 5, 4, 7], pd.bdate_range("2024-01-01", periods=6))
+    forecast = skpi.NaiveForecaster(freq="rows").fit(prices[:4]).forecast(2)
+    assert_allclose(forecast.cdf(prices[4:]), forecast.cdf([4, 7]))
+
+
 def test_years_are_times():
     history = pd.Series([1.0, 3, 2, 5], range(2020, 2024))
     forecast = skpi.NaiveForecaster().fit(history).forecast(2)
