@@ -219,7 +219,8 @@ class Distribution(Versioned, ABC):
         Parameters
         ----------
         by : array of shape (n_rows,), Series, or names of columns of X, optional
-            One total for each label, in sorted order. `to_frame` shows the labels.
+            One total for each label, in sorted order. `to_frame` shows the labels,
+            as its index in pandas and as columns in other libraries.
         """
         if self._shared_variance is None:
             raise ValueError(
