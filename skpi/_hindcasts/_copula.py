@@ -8,6 +8,7 @@ import numpy as np
 
 from skpi._core._saving import Versioned, cached
 from skpi._core._typing import Floats, Ints
+from skpi._hindcasts._direct_width import DirectWidth
 from skpi._hindcasts._error_table import ErrorTable, to_unit_length
 from skpi._hindcasts._factor_model import (
     FEWEST_ORIGINS,
@@ -17,13 +18,14 @@ from skpi._hindcasts._factor_model import (
     weight_of_origins,
 )
 from skpi._hindcasts._origins import Hindcasts
-from skpi.panel._noise import Purpose, make_keys, normals, series_keys
+from skpi.panel._noise import Purpose, chis, make_keys, normals, series_keys
 from skpi.panel._panel import Panel
 
 _POOLED_SERIES = 500  # enough for one mean correlation
 _ERRORS_WORTH_COMPUTING = 20_000_000  # of the cheapest forecasts, a few seconds
 _ORIGINS_ON_HUGE_PANELS = 24  # kept whatever they cost
 _RECENT_ORIGINS = 250, 1_000  # ten horizons' worth, within this range
+_MOST_AUTOCORRELATION = 0.95  # nearer to 1, a few origins cannot tell it apart
 
 
 @dataclass(frozen=True)
@@ -35,20 +37,27 @@ class Copula(Versioned):
     without a matrix of them. The pooled part has one correlation between steps and
     one between series, and carries the series that have few origins.
 
+    Series share only the direction of the weights, and each draws their length. A
+    shared length would make all series extreme in the same paths, and so add to a
+    total of skewed series a variance that their errors never had.
+
     Attributes
     ----------
     step_factor : array of shape (horizon, horizon)
         The Cholesky factor of the pooled correlation between steps.
     series_correlation : float
         The mean correlation between two series.
-    centred : bool
-        Whether the forecast has already removed the errors' bias.
+    bias : array of shape (horizon,), optional
+        The part of the standardised errors that the forecast has already removed.
+    shrinkage : float
+        The factor on every correlation between series.
     """
 
     table: ErrorTable
     step_factor: Floats
     series_correlation: float
-    centred: bool
+    bias: Floats | None = None
+    shrinkage: float = 1.0
 
     def at(self, ticks: Ints) -> Self:
         return replace(self, table=self.table.at(ticks))
@@ -63,30 +72,50 @@ class Copula(Versioned):
         steps = np.arange(horizon)
         series = series_keys(panel.ids)[:, None]
         own_keys = make_keys(seed, salt, Purpose.OWN, series, steps)
+        length_keys = make_keys(seed, salt, Purpose.LENGTH, series)
         delays, delay_of = np.unique(self.table.delays(panel), return_inverse=True)
         dates = steps - delays[:, None]
         common_keys = make_keys(seed, salt, Purpose.COMMON, dates)
-        common = SharedFactor(common_keys, delay_of, self.series_correlation)
+        common = SharedFactor(common_keys, delay_of, self._pooled_correlation)
         of_pooled = np.broadcast_to(self.step_factor, (len(panel), horizon, horizon))
         of_origins = np.empty((len(panel), horizon, 0))
         weights: Floats = np.empty((0, n_paths))
         if len(ticks := self.table.ticks) >= FEWEST_ORIGINS:
             errors, n_origins = self.table.of(panel)
-            units = _directions(errors, self.centred).transpose(0, 2, 1)
-            share = weight_of_origins(n_origins, horizon)[:, None] * units.any(axis=2)
+            units = _directions(errors, self.bias).transpose(0, 2, 1)
+            share = self.shrinkage * weight_of_origins(n_origins, horizon)
+            share = share[:, None] * units.any(axis=2)
             of_pooled = np.sqrt(1 - share)[:, :, None] * self.step_factor
             of_origins = np.sqrt(share)[:, :, None] * units
             weights = normals(make_keys(seed, Purpose.ORIGINS, ticks), n_paths)
+            weights /= np.sqrt((weights**2).sum(axis=0))
         scores = np.empty((len(panel), horizon, n_paths))
         for some, pooled in factor_scores(own_keys, [common], n_paths):
             np.matmul(of_pooled[some], pooled, out=scores[some])
-            scores[some] += of_origins[some] @ weights
+            lengths = chis(length_keys[some], n_paths, max(len(ticks), 1))
+            scores[some] += of_origins[some] @ (lengths * weights)
         return scores
+
+    @property
+    def _pooled_correlation(self) -> float:
+        """Shrinking enlarges the pooled part, which must not add correlation back."""
+        n_origins = np.array(len(self.table.ticks))
+        share = float(weight_of_origins(n_origins, len(self.step_factor)))
+        kept = self.shrinkage * (1 - share) / (1 - self.shrinkage * share)
+        return self.series_correlation * kept
 
 
 @dataclass(frozen=True, eq=False)
 class Dependence(Versioned):
-    """What a copula is estimated from, which only paths and totals need to do."""
+    """What a copula is estimated from, which only paths and totals need to do.
+
+    Attributes
+    ----------
+    centred : bool
+        Whether the forecast has already removed the bias that series share.
+    direct_width : DirectWidth, optional
+        If the model also forecasts the sum of its series.
+    """
 
     past: Hindcasts
     panel: Panel
@@ -94,6 +123,7 @@ class Dependence(Versioned):
     cost_per_error: int
     season_length: int
     centred: bool
+    direct_width: DirectWidth | None = None
 
     def copula(self) -> Copula:
         return self._cached_copula
@@ -109,20 +139,51 @@ class Dependence(Versioned):
         ticks = _thin(ticks, self.cost_per_error * horizon, horizon, self.season_length)
         table = ErrorTable.fit(self.past, pool, longest_step, ticks, last_tick)
         errors, n_origins = table.of(pool)
-        units = _directions(errors, self.centred)
+        bias = _removed_bias(errors) if self.centred else None
+        units = _directions(errors, bias)
+        shrinkage = self._shrinkage(table, bias)
         units = units[np.linalg.norm(units, axis=1).min(axis=1) > 0]
         pooled = units
         if longest_step < horizon:
             table, pooled = table.at(ticks[:0]), np.empty((0, 0, horizon))
         step_factor = pooled_step_factor(pooled, n_origins.sum())
-        return Copula(table, step_factor, _mean_correlation(units), self.centred)
+        return Copula(table, step_factor, _mean_correlation(units), bias, shrinkage)
+
+    def _shrinkage(self, table: ErrorTable, bias: Floats | None) -> float:
+        if self.direct_width is None or len(table.ticks) < FEWEST_ORIGINS:
+            return 1.0
+        series = self.panel.ids.get_indexer(self.direct_width.slopes.index)
+        errors = table.of(self.panel.take(series))[0]
+        return self.direct_width.shrinkage(_directions(errors, bias))
 
 
-def _directions(errors: Floats, centred: bool) -> Floats:
+def _directions(errors: Floats, bias: Floats | None) -> Floats:
     """Scale errors to length 1. A bias that the forecast ignores counts as error."""
-    if centred and errors.size:
-        errors = errors - errors.mean(axis=1, keepdims=True)
-    return to_unit_length(errors)
+    units = to_unit_length(errors)
+    if bias is None or not units.size:
+        return units
+    has_errors = units.any(axis=1, keepdims=True)
+    return to_unit_length(units - has_errors * bias / np.sqrt(units.shape[1]))
+
+
+def _removed_bias(errors: Floats) -> Floats | None:
+    """Return each step's mean standardised error, less what is unknown of it.
+
+    Centring on each series' own mean would hide a slow error that its forecast keeps.
+    Even the pooled mean is only an estimate. Its standard error stays in twice: once
+    for what centring takes out of the past, and once for what it adds to the future.
+    """
+    units = to_unit_length(errors)
+    n_series, n_times = units.any(axis=1).sum(axis=0), units.shape[1]
+    if n_times < FEWEST_ORIGINS:
+        return None
+    shared = units.sum(axis=0) * np.sqrt(n_times) / n_series.clip(1)
+    bias = shared.mean(axis=0)
+    unit = to_unit_length((shared - bias)[None])[0]
+    lag_1 = (unit[1:] * unit[:-1]).sum(axis=0).clip(0, _MOST_AUTOCORRELATION)
+    effective_size = (n_times * (1 - lag_1) / (1 + lag_1)).clip(1)
+    left = shared.std(axis=0) * np.sqrt(2 / effective_size)
+    return bias - np.copysign(left, bias.sum())
 
 
 def _mean_correlation(units: Floats) -> float:

@@ -22,7 +22,7 @@ _READER = {
 }
 
 CONSTANTS: dict[str, State] = {
-    "Alignment": {"share_of_groups": 0.7},
+    "Alignment": {"share_of_groups": 0.7, "is_additive": True},
     "ConformalModel": {"least_share": 0.01},
     "Effects": {
         "used": None,

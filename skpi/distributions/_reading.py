@@ -8,10 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.polynomial.hermite_e import hermegauss
 
 from skpi._core._frames import library_of
 from skpi._core._typing import Floats, Ints
 from skpi.distributions._base import Distribution
+
+_NODES = 6  # of Gauss-Hermite quadrature, which reach the 0.05% tails
 
 
 def quantiles_at_z(distribution: Distribution, z: Floats) -> Floats:
@@ -40,6 +43,18 @@ def crps_by_row(distribution: Distribution, y: Floats) -> Floats:
 def spread(distribution: Distribution) -> Floats:
     """Return half the width of the 68% interval: a normal's standard deviation."""
     return np.diff(distribution._at(np.array([[-1.0, 1.0]])))[:, 0] / 2
+
+
+def normal_slope(distribution: Distribution) -> Floats:
+    """Return the slope of each row's normal probability plot, E[z·Q(z)].
+
+    For a normal that is the standard deviation. Unlike `spread`, it is not 0 for a
+    row that is mostly 0, and it says how far a row moves with a shared normal factor.
+    """
+    scores, weights = hermegauss(_NODES)
+    quantiles = distribution._at(scores[None])
+    from_lowest = quantiles - quantiles[:, :1]  # so that a constant gives exactly 0
+    return (from_lowest * (scores * weights / weights.sum())).sum(axis=1)
 
 
 def from_model(

@@ -141,6 +141,7 @@ def dependence_of(model: Model, horizon: int) -> Dependence:
         cost_per_error=model.context.n_series * model.traits.relative_cost,
         season_length=model.context.season_length,
         centred=source.traits.removes_bias,
+        direct_width=source.direct_width,
     )
 
 

@@ -12,6 +12,7 @@ from skpi._core._arguments import check_bounds
 from skpi._core._saving import Versioned
 from skpi._core._typing import Bounds, Floats, Ints
 from skpi._features._holidays import Holidays
+from skpi._hindcasts._direct_width import DirectWidth
 from skpi._hindcasts._origins import Hindcasts
 from skpi.distributions import Distribution
 from skpi.distributions._derived import clip
@@ -107,6 +108,11 @@ class Model(Versioned, ABC):
     @property
     def traits(self) -> Traits:
         return Traits()
+
+    @property
+    def direct_width(self) -> DirectWidth | None:
+        """For the copula, if the model also forecasts a sum: see `Dependence`."""
+        return None
 
     def learn(self) -> None:
         """Fit to `self.panel`."""

@@ -29,6 +29,7 @@ class Purpose(IntEnum):
     RECURSION = 4
     RESAMPLING = 5
     LAUNCH = 6
+    LENGTH = 7
 
 
 def make_keys(*parts: Any) -> Keys:
@@ -49,6 +50,13 @@ def normals(keys: Keys, n_paths: int) -> Floats:
     """Return standard normal draws of shape (*keys.shape, n_paths)."""
     pieces = _bits(keys, -(-n_paths // 4)).astype("<u8", copy=False).view("<u2")
     return _normal_table().take(pieces[..., :n_paths])
+
+
+def chis(keys: Keys, n_paths: int, df: int) -> Floats:
+    """Return the lengths of `df` standard normal draws, after Wilson and Hilferty."""
+    variance = 2 / (9 * df)
+    cube_roots = (1 - variance + np.sqrt(variance) * normals(keys, n_paths)).clip(0)
+    return cube_roots * np.sqrt(df * cube_roots)
 
 
 def choices(keys: Keys, n_paths: int, n_options: int) -> Ints:

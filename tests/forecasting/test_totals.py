@@ -84,6 +84,42 @@ def test_dependence_over_time_is_read_from_the_errors():
     )
 
 
+def white_noise(n_series, n_steps, seed):
+    return as_panel(100 + np.random.default_rng(seed).normal(size=(n_series, n_steps)))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_bias_that_all_series_share_is_not_in_the_total(seed):
+    model = skpi.IntervalForecaster(horizon=5, effort=0, random_state=0)
+    forecast = model.fit(white_noise(600, 50, seed)).forecast()
+    low, high = forecast.sum_over_series().sum_over_time().interval(0.99)[0]
+    assert low < 300_000 < high < low + 3 * 5.15 * np.sqrt(3000)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        skpi.IntervalForecaster(effort=0),
+        skpi.BacktestForecaster(skpi.MeanForecaster()),
+    ],
+    ids=["default", "backtest"],
+)
+def test_independent_counts_stay_nearly_independent(model):
+    counts = np.random.default_rng(0).poisson(1, (800, 60)) * 1.0
+    model = clone(model).set_params(horizon=6, random_state=0).fit(as_panel(counts))
+    total = model.forecast().sum_over_series().sum_over_time()
+    assert 0.8 < widths(total.interval(0.9))[0] / (3.29 * np.sqrt(4800)) < 2.5
+
+
+def test_a_slow_error_of_each_series_is_not_centred_away():
+    """A mean of the last 10 values errs alike at every step, with variance 1 / 10."""
+    inner = skpi.BacktestForecaster(skpi.MeanForecaster(), max_train_size=10)
+    model = inner.set_params(horizon=20, random_state=0).fit(white_noise(200, 100, 0))
+    total = model.forecast().sum_over_time()
+    expected = 3.29 * np.sqrt(20 + 20**2 / 10)
+    assert_allclose(widths(total.interval(0.9)).mean(), expected, rtol=0.12)
+
+
 def test_far_more_series_than_origins():
     past = walks(3000, 30, correlation=0.5)
     total = NAIVE.fit(as_panel(past)).forecast(1).sum_over_series()

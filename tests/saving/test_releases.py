@@ -79,12 +79,35 @@ def test_no_constant_of_the_features_is_left_to_a_default(folder):
             assert state.keys() >= {field.name for field in fields(obj)}, obj._tag
 
 
+def from_the_copula(saved):
+    """Map places in `as_loaded` to the axis of their range: paths, and sums' bounds."""
+    saved = getattr(saved, "forecaster_", saved) if is_on_dask(saved) else saved
+    if not isinstance(saved, skpi.Forecast):
+        return {2: 0} if hasattr(saved, "series_") else {}
+    tags = {obj._tag for obj, _ in states_in(saved)}
+    return {1: 1, 2: 0} if tags & {"SummedPaths", "RunningPaths"} else {2: 0}
+
+
+def is_on_dask(saved):
+    return isinstance(saved, skpi.distributed.DistributedForecaster)
+
+
+def assert_nearly_the_same_draws(now, then, axis):
+    """The copula was corrected, but it still takes the same random numbers."""
+    assert np.abs(now - then).mean() <= 0.15 * np.ptp(then, axis=axis).mean()
+
+
 def assert_same_outputs(loaded, folder):
     outputs = joblib.load(folder / "outputs")
     for saved, (expected, updated) in zip(loaded, outputs, strict=True):
-        for now, then in zip(objects.as_loaded(saved), expected, strict=True):
+        drawn = from_the_copula(saved)
+        for index, (now, then) in enumerate(
+            zip(objects.as_loaded(saved), expected, strict=True)
+        ):
             if then.dtype.kind == "U":
                 assert_array_equal(now, then)
+            elif index in drawn:
+                assert_nearly_the_same_draws(now, then, axis=drawn[index])
             else:
                 assert_allclose(now, then, rtol=1e-9, atol=1e-9, err_msg=repr(saved))
         # An update calibrates by today's method. Only these two have a new one.
@@ -104,7 +127,7 @@ def test_a_model_too_short_for_intervals_keeps_its_points_and_its_error(folder):
 
 def test_a_plan_on_dask_still_runs(folder):
     plan, expected = joblib.load(folder / "plan")
-    assert_allclose(plan.sum_over_series().interval(), expected)
+    assert_nearly_the_same_draws(plan.sum_over_series().interval(), expected, axis=1)
 
 
 def test_every_import_path_of_a_public_name_works(folder):

@@ -15,7 +15,7 @@ from skpi._migrations._default_1._learner import Learner
 from skpi._migrations._default_1._network import LEVELS, spread_of
 from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._derived import Floor, Transformed
-from skpi.distributions._reading import subset
+from skpi.distributions._reading import spread, subset
 from skpi.forecasting._global import GlobalModel
 from skpi.forecasting._model import Traits, feed_back, required_horizon
 from skpi.forecasting._refits import recent_enough
@@ -120,9 +120,11 @@ class FirstIntervalModel(GlobalModel):
         members = Members.of(self.panel, self.context.season_length, self.reader.width)
         if members.can_be_summed:
             weights, n_series = 1 / members.scales, len(members.panel)
-            gaps, spreads = members.gaps(
-                self.distribution, required_horizon(self), weights[None]
-            )
+            horizon, total = required_horizon(self), members.sums(weights[None])
+            parts = self.distribution(members.panel, members.panel.last, horizon)
+            gaps = self.distribution(total, total.last, horizon).mean
+            gaps = gaps - weights @ parts.mean.reshape(-1, horizon)
+            units = weights @ spread(parts).reshape(-1, horizon)
             share = _SHARE_OF_GAP * n_series / (n_series + _HALF_TRUST)
-            shifts = share * gaps[0] / np.maximum(weights @ spreads, 1e-12)
+            shifts = share * gaps / np.maximum(units, 1e-12)
             self.alignment = Reconciliation(members.tick, shifts.clip(-1, 1))

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,11 +13,13 @@ from skpi._core._threads import single_threaded_blas
 from skpi._core._typing import Floats, Ints
 from skpi._features._windows._reader import WindowReader, warm_up
 from skpi._hindcasts._calibration import SeriesCalibration
+from skpi._hindcasts._direct_width import DirectWidth
 from skpi._hindcasts._origins import Hindcasts
 from skpi._hindcasts._table import LEVELS, HindcastTable, Predictions
 from skpi._hindcasts._weights import choose_weights, combine, spread_of
 from skpi.distributions import Distribution
 from skpi.distributions._derived import floored_grid
+from skpi.distributions._shifting import UnitShift
 from skpi.forecasting._global import GlobalModel
 from skpi.forecasting._model import Traits, required_horizon
 from skpi.forecasting._network._network import LEVEL_LIMITS, Network, shipped_network
@@ -24,7 +27,11 @@ from skpi.forecasting._refits import recent_enough
 from skpi.forecasting._windowed._baselines import WindowBaseline, predict_with_network
 from skpi.forecasting._windowed._effect_share import best_effect_share, hindcast_shares
 from skpi.forecasting._windowed._own_distribution import OwnDistribution
-from skpi.forecasting._windowed._reconciliation import Reconciliation, reconcile
+from skpi.forecasting._windowed._reconciliation import (
+    Members,
+    Reconciliation,
+    reconcile,
+)
 from skpi.panel._origins import every_step
 from skpi.panel._panel import Panel
 
@@ -80,7 +87,13 @@ class WindowedModel(GlobalModel):
 
     @property
     def traits(self) -> Traits:
-        return replace(super().traits, relative_cost=10)
+        is_reconciled = self.direct_width is not None
+        return replace(super().traits, relative_cost=10, removes_bias=is_reconciled)
+
+    @property
+    def direct_width(self) -> DirectWidth | None:
+        found = self.reconciliation
+        return None if found is None else found.direct_width
 
     @property
     def n_steps(self) -> int:
@@ -104,7 +117,7 @@ class WindowedModel(GlobalModel):
         self.network = shipped_network()
         self.weights, self.calibration = np.zeros(_N_CORRECTIONS), SeriesCalibration()
         with single_threaded_blas():
-            self._choose_effect_share(self._new_reader())
+            self._choose_effect_share(self._new_reader(self.panel))
         self.train()
         self._refresh()
         self.note_short(
@@ -124,18 +137,23 @@ class WindowedModel(GlobalModel):
         steps = every_step(origins, horizon)
         values, floors = np.empty((steps.size, len(LEVELS))), np.empty(steps.size)
         shifts: Floats = np.zeros(steps.size)
-        rows = slice(0, 0)
+        rows, is_additive = slice(0, 0), False
         if self.reconciliation is not None:
             shifts = self.reconciliation.at(panel, origins, horizon)
+            is_additive = self.reconciliation.is_additive
         with single_threaded_blas():
             for block in self.candidates(self.final, panel, origins, steps):
                 rows = slice(rows.stop, rows.stop + len(block))
                 quantiles = self.calibration.apply(combine(block, self.weights))
-                quantiles += (shifts[rows] * spread_of(quantiles))[:, None]
+                if is_additive:
+                    quantiles += (shifts[rows] * spread_of(quantiles))[:, None]
                 quantiles.sort(axis=1)  # since rounding can make equal ones cross
                 values[rows], floors[rows] = block.restore(quantiles), block.floor
         grid = floored_grid(LEVELS, values, floors)
-        return self._with_own_distribution(grid, self.reader, panel, origins)
+        found = self._with_own_distribution(grid, self.reader, panel, origins)
+        if is_additive or not shifts.any():
+            return found
+        return UnitShift.of(found).applied(found, shifts)
 
     def weigh_candidates(self) -> HindcastTable:
         """Add the forecasts that have come due to the table, and choose the weights."""
@@ -169,27 +187,46 @@ class WindowedModel(GlobalModel):
         self.reconcile()
 
     def reconcile(self) -> None:
-        """Compare the network's forecasts, without features, since a sum has none."""
-        panel, reader = self.panel, copy(self.reader)
+        """Compare forecasts of sums, by the network alone, with sums of forecasts.
+
+        Future features are not known here, so their effects are left out of both.
+        """
+        panel, reader = self.panel.without_zero_weights(), self.reader
+        self.reconciliation, predict_series = None, self.distribution
         if panel.dynamic.shape[1] or reader.exogenous is not None:
             panel = panel.sample(_SERIES_TO_RECONCILE).recent(reader.history_to_copy)
-        panel = panel.without_zero_weights()
-        if reader.exogenous is not None:
-            panel, reader.exogenous = reader.exogenous.removed(panel), None
+        if panel.dynamic.shape[1]:
+            reader = copy(reader)
+            if reader.exogenous is not None:
+                panel, reader.exogenous = reader.exogenous.removed(panel), None
+            panel = replace(panel, dynamic=panel.dynamic[[]])
+            predict_series = partial(self._pretrained, reader, self.calibration)
 
-        def predict(part: Panel, origins: Ints, horizon: int) -> Distribution:
-            rows = part, origins, every_step(origins, horizon)
-            with single_threaded_blas():
-                blocks = list(predict_with_network(reader, self.network, *rows))
-            found = Predictions.concat(blocks)
-            values = found.restore(found.quantiles[:, 0])
-            grid = floored_grid(LEVELS, values, found.floor)
-            return self._with_own_distribution(grid, reader, part, origins)
+        def predict_sums(sums: Panel, origins: Ints, horizon: int) -> Distribution:
+            # Holidays and trading days may show in the sums and in no single series.
+            own = reader if self.panel.dynamic.shape[1] else self._new_reader(sums)
+            return self._pretrained(own, SeriesCalibration(), sums, origins, horizon)
 
-        panel = replace(panel, dynamic=panel.dynamic[[]])
+        members = Members.of(panel, reader.season, reader.width)
         self.reconciliation = reconcile(
-            predict, panel, self.n_steps, reader.season, reader.width
+            predict_series, predict_sums, members, self.n_steps
         )
+
+    def _pretrained(
+        self,
+        reader: WindowReader,
+        calibration: SeriesCalibration,
+        panel: Panel,
+        origins: Ints,
+        horizon: int,
+    ) -> Distribution:
+        rows = panel, origins, every_step(origins, horizon)
+        with single_threaded_blas():
+            blocks = list(predict_with_network(reader, self.network, *rows))
+        found = Predictions.concat(blocks)
+        values = found.restore(calibration.apply(found.quantiles[:, 0]))
+        grid = floored_grid(LEVELS, np.sort(values), found.floor)
+        return self._with_own_distribution(grid, reader, panel, origins)
 
     def _with_own_distribution(
         self, rows: Distribution, reader: WindowReader, panel: Panel, origins: Ints
@@ -202,11 +239,11 @@ class WindowedModel(GlobalModel):
     def _held_out(self) -> Hindcasts:
         return Hindcasts([self.n_held_out], [self])
 
-    def _new_reader(self) -> WindowReader:
+    def _new_reader(self, panel: Panel) -> WindowReader:
         context = self.context
         seasons = context.season_length, *context.other_seasons
         reader = self.reader_type(
-            self.panel,
+            panel,
             self.n_steps,
             seasons,
             self.holidays,

@@ -12,9 +12,11 @@ import pandas as pd
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
+from skpi._hindcasts._direct_width import DirectWidth
 from skpi.calibration._shares import shrinkage_weight
 from skpi.distributions import Distribution
-from skpi.distributions._reading import spread
+from skpi.distributions._reading import subset
+from skpi.distributions._shifting import LARGEST_SHIFT, UnitShift
 from skpi.panel._panel import Panel, evenly_spaced, gather
 from skpi.panel._scales import ErrorScale
 
@@ -39,12 +41,18 @@ class Reconciliation(Versioned, tag="Alignment"):
         Towards the sum of all series.
     by_group : dict
         For some static features, a frame with the shifts towards each value's sum.
+    direct_width : DirectWidth, optional
+        Of the sum of all series, for the copula.
+    is_additive : bool
+        Whether shifts are added to the learner's quantiles, as in release 0.2.
     """
 
     tick: int
     shifts: Floats
     by_group: dict[Any, pd.DataFrame] = field(default_factory=dict)
     share_of_groups: float = _SHARE_OF_GROUPS
+    direct_width: DirectWidth | None = None
+    is_additive: bool = False
 
     def at(self, panel: Panel, origins: Ints, horizon: int) -> Floats:
         """Average the shifts of the sums that each origin's series is part of."""
@@ -86,44 +94,41 @@ class Members(NamedTuple):
         """With dynamic features, a sum's future ones are not known here."""
         return len(self.panel) >= _FEWEST_SERIES and not self.panel.dynamic.shape[1]
 
-    def gaps(
-        self, predict: Predict, horizon: int, weights: Floats
-    ) -> tuple[Floats, Floats]:
-        """Compare forecasts of (n_sums, n_series) weighted sums with sums of forecasts.
-
-        Return the gaps, and each series' spread, by step.
-        """
+    def sums(self, weights: Floats) -> Panel:
+        """Return a series for each row of (n_sums, n_series) weights."""
         n_sums = len(weights)
         sums = self.panel.take(np.zeros(n_sums, dtype=int)).recent(self.recent.shape[1])
         no_features = gather(sums.static, np.full(n_sums, -1))
-        sums = replace(sums, values=(weights @ self.recent).ravel(), static=no_features)
-        parts = predict(self.panel, self.panel.last, horizon)
-        summed = weights @ parts.mean.reshape(-1, horizon)
-        gaps = predict(sums, sums.last, horizon).mean.reshape(-1, horizon) - summed
-        return gaps, spread(parts).reshape(-1, horizon)
+        return replace(sums, values=(weights @ self.recent).ravel(), static=no_features)
 
 
 def reconcile(
-    predict: Predict, panel: Panel, horizon: int, season: int, most_history: int
+    predict_series: Predict,
+    predict_sums: Predict,
+    members: Members,
+    horizon: int,
 ) -> Reconciliation:
     """Close most of the gaps to the sum of all series, and to those of groups."""
-    members = Members.of(panel, season, most_history)
     if not members.can_be_summed:
         return Reconciliation(members.tick, np.zeros(horizon))
-    groups = _groups(members.panel.static)
-    everyone = np.ones(len(members.panel))
-    belongs = np.vstack([everyone, *(table.T for table in groups.values())])
-    gaps, spreads = members.gaps(predict, horizon, belongs)
+    panel, groups = members.panel, _groups(members.panel.static)
+    belongs = np.vstack([np.ones(len(panel)), *(table.T for table in groups.values())])
+    sums = members.sums(belongs)
+    series = predict_series(panel, panel.last, horizon)
+    direct = predict_sums(sums, sums.last, horizon)
+    gaps = direct.mean.reshape(-1, horizon) - belongs @ series.mean.reshape(-1, horizon)
+    spreads = UnitShift.of(series).sizes.reshape(-1, horizon)
     units = belongs @ spreads + _TINY
     # A sum that one large series dominates tells nothing new.
     n_others = (units**2 / (belongs @ spreads**2 + _TINY**2) - 1).clip(0)
     shares = _SHARE_OF_GAP * shrinkage_weight(n_others, _PRIOR_SERIES)
-    shifts = (shares * gaps / units).clip(-1, 1)
+    shifts = (shares * gaps / units).clip(-LARGEST_SHIFT, LARGEST_SHIFT)
     by_group, rows = {}, slice(0, 1)
     for name, table in groups.items():
         rows = slice(rows.stop, rows.stop + table.shape[1])
         by_group[name] = pd.DataFrame(shifts[rows], table.columns)
-    return Reconciliation(members.tick, shifts[0], by_group)
+    width = DirectWidth.of(panel.ids, series, subset(direct, np.arange(horizon)))
+    return Reconciliation(members.tick, shifts[0], by_group, direct_width=width)
 
 
 def _groups(static: pd.DataFrame) -> dict[Any, pd.DataFrame]:

@@ -1,0 +1,48 @@
+"""Moving rows by a multiple of their spread, without crossing a floor."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from skpi._core._saving import Versioned
+from skpi._core._typing import Floats, Ints
+from skpi.distributions._base import Distribution
+from skpi.distributions._derived import LocationScale
+from skpi.distributions._reading import normal_slope, quantiles_at_z
+
+LARGEST_SHIFT = 0.9  # for a mean. At -1, a row that is mostly 0 would lose its width
+_FAR_BELOW = np.array([[-5.0]])  # a normal score that no path reaches
+
+
+@dataclass(frozen=True, eq=False)
+class UnitShift(Versioned):
+    """Adds `offsets + rates * value` to each row, which raises its mean by `sizes`.
+
+    A row with a floor moves in proportion to its height above it, so a 0 stays 0, and
+    a shift of -1 or more keeps it there. Any other row moves as a whole.
+    """
+
+    sizes: Floats
+    offsets: Floats
+    rates: Floats
+
+    @classmethod
+    def of(cls, rows: Distribution, floor: float = 0.0) -> Self:
+        """`floor` holds for the rows that never go below it."""
+        means, slopes = rows.mean, normal_slope(rows)
+        has_floor = quantiles_at_z(rows, _FAR_BELOW)[:, 0] >= floor
+        heights = np.where(has_floor, (means - floor).clip(0), np.inf)
+        sizes = np.minimum(slopes, heights)
+        rates = sizes / np.where(heights > 0, heights, 1)
+        return cls(sizes, np.where(has_floor, -rates * floor, sizes), rates)
+
+    def shifted(self, values: Floats, shifts: Floats, rows: Ints) -> Floats:
+        """Shift some rows' (n_rows, k) values, each by its own number of units."""
+        offsets, rates = self.offsets[rows, None], self.rates[rows, None]
+        to_floor = -1 / np.maximum(rates, np.finfo(float).tiny)
+        return values + np.maximum(shifts, to_floor) * (offsets + rates * values)
+
+    def applied(self, rows: Distribution, shifts: Floats) -> Distribution:
+        """Shift each row by its own number of units."""
+        return LocationScale(rows, shifts * self.offsets, 1 + shifts * self.rates)
