@@ -95,6 +95,10 @@ _forecasters = {
     "block-bootstrap": skpi.BootstrapForecaster(
         skpi.SeasonalNaiveForecaster(), block_size=2
     ),
+    "reconciled": skpi.ReconciledForecaster(_direct),
+    "reconciled-paths": skpi.ReconciledForecaster(
+        skpi.BootstrapForecaster(skpi.BoxCoxForecaster(lmbda=0.5))
+    ),
     "box-cox": skpi.BoxCoxForecaster(skpi.DriftForecaster()),
     "stl": skpi.STLForecaster(),
     "arima": skpi.ARIMAForecaster(order=(0, 1, 1)),

@@ -12,14 +12,16 @@ from skpi._forecast._series_totals import GRAND_TOTAL, group_over_series
 from skpi._forecast._totals import Totals
 from skpi.distributions._derived import Stacked
 from skpi.distributions._reading import subset
-from skpi.panel._ids import id_texts, listed
-from skpi.panel._selection import check_constant
+from skpi.panel._ids import id_texts
+from skpi.panel._selection import read_levels
 
 
 def sum_to_levels(
     joint: Joint, levels: Any, progress: bool | None, notes: list[str]
 ) -> Joint:
-    columns = _read_levels(levels, joint.labels)
+    columns = read_levels(levels, joint.labels.by_series())
+    if LEVEL in joint.labels.by_series():
+        raise ValueError(f"The column {LEVEL!r} is needed for results; rename it.")
     each = [group_over_series(joint.labels, by, notes) for by in columns]
     sizes = np.concatenate([np.diff(level.offsets) for level in each])
     totals = Totals(
@@ -42,25 +44,13 @@ def sum_to_levels(
     return replace(summed, marginals=Stacked(parts, order))
 
 
-def _read_levels(levels: Any, labels: Labels) -> list[list[Any]]:
-    if not isinstance(levels, list | tuple) or not levels:
-        raise ValueError(
-            "levels must be a list with the columns of each level, such as "
-            f'[[], ["store"], ["store", "item"]]; got {levels!r}.'
-        )
-    columns = [[] if level is None else listed(level) for level in levels]
-    for level in columns:
-        check_constant(level, labels.by_series(), "levels")
-    if len(set(map(frozenset, columns))) < len(columns):
-        raise ValueError(f"levels names a level twice: {levels!r}. Keep one.")
-    if LEVEL in labels.by_series():
-        raise ValueError(f"The column {LEVEL!r} is needed for results; rename it.")
-    return columns
+def level_name(columns: list[Any]) -> str:
+    return "/".join(map(str, columns)) or GRAND_TOTAL
 
 
 def _join_labels(parts: list[Labels], columns: list[list[Any]]) -> Labels:
     """Concatenate the levels. A column that a level sums over is missing there."""
-    names = ["/".join(map(str, level)) or GRAND_TOTAL for level in columns]
+    names = list(map(level_name, columns))
     level = pd.Index(names).repeat([len(part.ids) for part in parts])
     ids = pd.Index(np.concatenate([id_texts(part.ids) for part in parts]).tolist())
     # Store 1 and item 1 need different ids.

@@ -16,6 +16,7 @@ from skpi.forecasting._wrappers._backtest import BacktestForecaster
 from skpi.forecasting._wrappers._bootstrap import BootstrapForecaster
 from skpi.forecasting._wrappers._box_cox import BoxCoxForecaster
 from skpi.forecasting._wrappers._conformal import ConformalForecaster
+from skpi.forecasting._wrappers._reconciled._forecaster import ReconciledForecaster
 from skpi.forecasting._wrappers._stl import STLForecaster
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "MeanForecaster",
     "NaiveForecaster",
     "ProphetForecaster",
+    "ReconciledForecaster",
     "ReductionForecaster",
     "STLForecaster",
     "SeasonalNaiveForecaster",

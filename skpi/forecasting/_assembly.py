@@ -1,5 +1,7 @@
 """From a model to a `Forecast`: its labels, its rows and the source of its paths."""
 
+from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -35,6 +37,28 @@ class _Part(NamedTuple):
     source: PathSource
 
 
+class Predicted(NamedTuple):
+    """`horizon` rows for each series of `panel`, which holds any future features."""
+
+    panel: Panel
+    horizon: int
+    marginals: Distribution
+    source: PathSource
+
+
+Adjust = Callable[[Request, Predicted, Dependence | None], Predicted]
+
+
+class AdjustingModel(Model):
+    """A model that changes some series' forecasts in the light of the others'."""
+
+    @abstractmethod
+    def adjust(
+        self, request: Request, found: Predicted, dependence: Dependence | None
+    ) -> Predicted:
+        """Return the final forecast of the series in `request`."""
+
+
 def predict_rows(model: Model, request: Request) -> Distribution:
     """Return the distribution of the rows of X, in their order."""
     later, parts = request.later, _parts(model, request, needs_paths=False)
@@ -43,8 +67,12 @@ def predict_rows(model: Model, request: Request) -> Distribution:
 
 
 def assemble_forecast(
-    model: Model, request: Request, copula: Copula | None = None
+    model: Model,
+    request: Request,
+    copula: Copula | None = None,
+    adjust: Adjust | None = None,
 ) -> Forecast:
+    """`copula` and `adjust` are given for a part of a larger panel."""
     panel, later, context = request.panel, request.later, model.context
     n_steps, stamps = request.n_missed + request.horizon, None
     if panel.stamps is not None and later is not None and later.rows.times is not None:
@@ -58,7 +86,7 @@ def assemble_forecast(
         first_time=panel.calendar.to_times(np.array([request.first_tick]))[0],
         n_missed=request.n_missed if request.n_missed.any() else None,
     )
-    parts = _parts(model, request, copula=copula)
+    parts = _parts(model, request, copula, adjust)
     marginals, source = parts[0].marginals, parts[0].source
     if len(parts) > 1 or len(marginals) > n_steps.sum():
         marginals, source = _gathered(parts, future.series, future.places + 1)
@@ -71,6 +99,7 @@ def _parts(
     model: Model,
     request: Request,
     copula: Copula | None = None,
+    adjust: Adjust | None = None,
     needs_paths: bool = True,
 ) -> list[_Part]:
     """Predict new, recently launched, late and up-to-date series separately."""
@@ -78,33 +107,51 @@ def _parts(
     conditions = [request.is_new, is_young, request.n_missed > 0]
     kinds = np.select(conditions, ["new", "young", "late"], "on time")
     dependence = dependence_of(model, request.horizon) if needs_paths else None
+    if adjust is None and isinstance(model, AdjustingModel):
+        adjust = model.adjust
     parts = []
     for kind in np.unique(kinds):
         series = np.flatnonzero(kinds == kind)
         part = request.take(series)
         horizon = part.horizon + int(part.n_missed.max())
-        panel, origins = with_future(model, part.panel, part.later, horizon)
-        panel = with_usual_features(model, panel, origins, request.usual)
         if kind in ("new", "young"):
             n_before = part.n_skipped if kind == "new" else None
+            panel, origins = _with_features(model, part, horizon)
             launches = forecast_launches(model, panel, origins, horizon, n_before)
             parts += [
                 _Part(series[some], horizon, d, paths) for some, d, paths in launches
             ]
             continue
-        marginals = model.predict(panel, origins, horizon)
-        simulated = SimulatedPaths(model, panel, origins, horizon)
-        source: PathSource = simulated
-        if dependence is not None:
-            values = model.error_source(part.panel)[1]
-            copula_paths = CopulaPaths(dependence, values, horizon, marginals, copula)
-            source = (
-                replace(simulated, stand_in=copula_paths)
-                if model.traits.n_joint_paths
-                else copula_paths
-            )
-        parts.append(_Part(series, horizon, marginals, source))
+        found = predict_together(model, part, horizon, dependence, copula)
+        if adjust is not None:
+            found = adjust(part, found, dependence)
+        parts.append(_Part(series, horizon, found.marginals, found.source))
     return list(map(_rounded, parts)) if model.context.is_discrete else parts
+
+
+def predict_together(
+    model: Model,
+    request: Request,
+    horizon: int,
+    dependence: Dependence | None,
+    copula: Copula | None = None,
+) -> Predicted:
+    """Forecast series from their own history. Paths need a `dependence`."""
+    panel, origins = _with_features(model, request, horizon)
+    marginals = model.predict(panel, origins, horizon)
+    simulated = SimulatedPaths(model, panel, origins, horizon)
+    source: PathSource = simulated
+    if dependence is not None:
+        values = model.error_source(request.panel)[1]
+        source = CopulaPaths(dependence, values, horizon, marginals, copula)
+        if model.traits.n_joint_paths:
+            source = replace(simulated, stand_in=source)
+    return Predicted(panel, horizon, marginals, source)
+
+
+def _with_features(model: Model, request: Request, horizon: int) -> tuple[Panel, Ints]:
+    panel, origins = with_future(model, request.panel, request.later, horizon)
+    return with_usual_features(model, panel, origins, request.usual), origins
 
 
 def _rounded(part: _Part) -> _Part:

@@ -48,6 +48,8 @@ class Request:
         Sentences for the call's one warning.
     usual : list of names
         Features to set to their reference values, whatever X says, for `explain`.
+    whole : Request, optional
+        The one for all series, from which these were taken.
     """
 
     panel: Panel
@@ -58,6 +60,7 @@ class Request:
     first_tick: int
     notes: list[str] = field(default_factory=list)
     usual: Sequence[Any] = ()
+    whole: "Request | None" = None
 
     def take(self, series: Ints) -> Self:
         if len(series) == len(self.panel):
@@ -68,7 +71,17 @@ class Request:
             later=None if self.later is None else self.later.of_series(series),
             n_missed=self.n_missed[series],
             is_new=self.is_new[series],
+            whole=self.whole or self,
         )
+
+    def widened(self, ids: pd.Index, horizon: int) -> "Request":
+        """Return the request for these series, asked for or not, up to `horizon`."""
+        whole = self.whole or self
+        found = whole.take(np.flatnonzero(whole.panel.ids.isin(ids)))
+        later = found.later
+        if later is not None:
+            later = later.take(np.flatnonzero(later.steps <= horizon))
+        return replace(found, later=later, usual=self.usual)
 
     @property
     def n_skipped(self) -> Ints:
@@ -134,8 +147,9 @@ def request_steps(
     later, notes = None, [] if rows is None else rows.notes
     if rows is not None:
         if series is not None:
-            is_asked = np.isin(find_ids(panel.ids, rows.ids), asked)
-            rows = rows.take(np.flatnonzero(is_asked[rows.series]))
+            found = find_ids(panel.ids, rows.ids)
+            used = np.arange(len(panel)) if model.traits.couples_series else asked
+            rows = rows.take(np.flatnonzero(np.isin(found, used)[rows.series]))
         later = place_after(panel, rows, 0 * panel.lengths, _ONLY_THE_FUTURE)
     n_missed = missed_steps(model, panel, last_tick)
     horizon = _choose_horizon(model, horizon, later, n_missed)

@@ -10,6 +10,7 @@ from pandas.api.types import is_list_like
 
 from skpi._core._arguments import name_some
 from skpi._core._typing import Ints
+from skpi.panel._ids import listed
 from skpi.panel._schema import Schema
 
 
@@ -79,3 +80,18 @@ def check_constant(names: list[Any], table: pd.DataFrame, argument: str) -> None
             f"{argument} names {name_some(unknown)}, but the columns that are constant "
             f"within each series are {name_some(table.columns)}. Use one of those."
         )
+
+
+def read_levels(levels: Any, table: pd.DataFrame) -> list[list[Any]]:
+    """Return the columns of each level of a hierarchy."""
+    if not isinstance(levels, list | tuple) or not levels:
+        raise ValueError(
+            "levels must be a list with the columns of each level, such as "
+            f'[[], ["store"], ["store", "item"]]; got {levels!r}.'
+        )
+    columns = [[] if level is None else listed(level) for level in levels]
+    for level in columns:
+        check_constant(level, table, "levels")
+    if len(set(map(frozenset, columns))) < len(columns):
+        raise ValueError(f"levels names a level twice: {levels!r}. Keep one.")
+    return columns

@@ -221,7 +221,7 @@ def test_bad_input_is_named(model):
 # These learn or calibrate each step separately, so know nothing of later ones.
 LIMITED_TO_HORIZON = {
     *("default", "direct", "windows", "direct-quantile", "direct-conformal"),
-    *("backtest", "sliding", "conformal", "aci", "pid"),
+    *("backtest", "sliding", "conformal", "aci", "pid", "reconciled"),
 }
 
 

@@ -51,8 +51,14 @@ def everything():
     overrides = pd.DataFrame({"item": [1], "factor": [1.5]})
     lead_times = 1 + plan.groupby("item")["item"].first() % 4
     default = skpi.IntervalForecaster(effort=0.02, **settings)
+    reconciled = []
+    if hasattr(skpi, "ReconciledForecaster"):
+        by_store = skpi.ReconciledForecaster(model, [[], ["store"]])
+        with warnings.catch_warnings(action="ignore"):
+            reconciled = [by_store.fit(history).forecast(X=plan).sum_over_series()]
     return [
         *tables(),
+        *reconciled,
         forecast,
         revenue.sum_to_levels([[], ["item"]]),
         revenue.scale(overrides).max_over_time(steps=lead_times),

@@ -81,6 +81,11 @@ class WrapperModel(Model):
         """Fit the wrapped forecaster, or `template`, with `changes` to the context."""
         template = clone(template or wrapped_by(self.forecaster))
         self.inner = learn(template, panel, replace(self.context, **changes))
+        if self.inner.traits.couples_series:
+            raise ValueError(
+                f"{type(template).__name__} must be the outermost forecaster. Put "
+                f"{type(self.forecaster).__name__} inside it."
+            )
         longest, horizon = self.inner.longest_step, self.context.max_horizon
         if longest is not None and horizon is not None and longest < horizon:
             raise ValueError(

@@ -1,0 +1,1 @@
+"""Forecasts of totals, combined with those of the series in them."""

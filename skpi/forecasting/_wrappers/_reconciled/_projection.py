@@ -1,0 +1,235 @@
+"""MinT: moving the series until their sums meet the totals' own forecasts part way.
+
+With the summing matrix A, the series' forecasts b and the totals' own d, the series
+become b + V A'(A V A' + W)⁻¹(d - A b). V and W are diagonal, so only a sparse matrix
+with a row for each total is ever solved.
+
+V holds each series' spread and not its variance. A gap between d and A b comes from
+what the series share, and that moves each of them by the same number of spreads.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+from scipy.special import ndtri
+
+from skpi._core._arguments import check_bounds
+from skpi._core._limits import check_size
+from skpi._core._saving import Versioned, cached
+from skpi._core._typing import Bounds, Floats, Ints
+from skpi._forecast._paths import PathSource, drawn_blocks
+from skpi.distributions import Distribution
+from skpi.distributions._derived import clip
+from skpi.distributions._reading import quantiles_at_z
+from skpi.distributions._shifting import LARGEST_SHIFT, UnitShift
+from skpi.forecasting._assembly import Predicted
+from skpi.forecasting._wrappers._reconciled._hierarchy import Hierarchy
+
+
+@dataclass(frozen=True, eq=False)
+class BaseForecasts(Versioned):
+    """Some series' forecasts before reconciliation, with `horizon` rows for each."""
+
+    ids: pd.Index
+    horizon: int
+    marginals: Distribution
+    source: PathSource
+    unit: UnitShift
+    bounds: Bounds
+
+    @classmethod
+    def of(cls, found: Predicted, bounds: Bounds) -> Self:
+        low = check_bounds(bounds)[0]
+        unit = UnitShift.of(found.marginals, low if np.isfinite(low) else 0.0)
+        rows = found.horizon, found.marginals, found.source
+        return cls(found.panel.ids, *rows, unit, bounds)
+
+    def coupled(self, ticks: Ints, salt: int) -> Self:
+        return replace(self, source=self.source.coupled(ticks, salt))
+
+
+@dataclass(frozen=True, eq=False)
+class BottomUp(Versioned):
+    """The base forecasts' sums. Those of a panel's parts add up.
+
+    Attributes
+    ----------
+    means : array of shape (n_totals, horizon)
+        A b.
+    spreads : array of shape (n_overlaps, horizon)
+        The entries of A V A' that `Hierarchy.overlaps` lists.
+    source : PathSource
+        A row for each total and step, then as many for what a unit shift adds to it.
+    """
+
+    means: Floats
+    spreads: Floats
+    source: PathSource
+
+    @classmethod
+    def of(cls, hierarchy: Hierarchy, base: BaseForecasts) -> Self:
+        shape = len(base.ids), base.horizon
+        return cls(
+            hierarchy.summing_matrix(base.ids) @ base.marginals.mean.reshape(shape),
+            hierarchy.overlap_matrix(base.ids) @ base.unit.sizes.reshape(shape),
+            BottomUpPaths(hierarchy, base),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class BottomUpPaths(PathSource):
+    hierarchy: Hierarchy
+    base: BaseForecasts
+
+    def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
+        base, by_series = self.base, self.hierarchy.summing_matrix(self.base.ids)
+        adder = sparse.kron(by_series, sparse.eye_array(base.horizon), format="csc")
+        check_size(
+            2 * adder.shape[0] * n_paths,
+            "The paths of every total in levels",
+            "Ask for fewer paths, or leave out the finest level.",
+        )
+        sums = np.zeros((2, adder.shape[0], n_paths))
+        sums[1] = (adder @ base.unit.offsets)[:, None]
+        needed = np.flatnonzero(np.diff(adder.indptr))
+        for block, values in drawn_blocks(base.source, needed, n_paths, seed):
+            part = adder[:, needed[block]].tocsr()
+            touched = np.flatnonzero(np.diff(part.indptr))
+            sums[0, touched] += part[touched] @ values
+            sums[1, touched] += part[touched] * base.unit.rates[needed[block]] @ values
+        return sums.reshape(-1, n_paths)[rows]
+
+    def history(self) -> Ints:
+        return self.base.source.history()
+
+    def coupled(self, ticks: Ints, salt: int) -> PathSource:
+        return replace(self, base=self.base.coupled(ticks, salt))
+
+
+@dataclass(frozen=True, eq=False)
+class Projection(Versioned):
+    """For each total, the shift that it asks of its members, in units of their spread.
+
+    Attributes
+    ----------
+    direct : Distribution
+        The totals' own forecasts, with a row for each total and step.
+    weights : array of shape (n_totals,)
+        The share of its gap that a total would close if it were the only one.
+    widths : array of shape (n_totals,)
+        The factor on its reconciled interval.
+    n_ranked : int
+        A path is ranked among this many, however many are drawn.
+    """
+
+    hierarchy: Hierarchy
+    bottom_up: BottomUp
+    direct: Distribution
+    weights: Floats
+    widths: Floats
+    n_ranked: int
+
+    def applied(self, base: BaseForecasts) -> tuple[Distribution, PathSource]:
+        """Reconcile any of the series. Those in no total stay as they are."""
+        gaps = self._direct_means - self.bottom_up.means[:, :, None]
+        by_total = np.zeros((len(self.hierarchy), base.horizon))
+        by_total[:, : gaps.shape[1]] = self._solve(gaps)[:, :, 0]
+        wanted = (self.hierarchy.summing_matrix(base.ids).T @ by_total).ravel()
+        shifts = wanted.clip(-LARGEST_SHIFT, LARGEST_SHIFT)
+        marginals = clip(base.unit.applied(base.marginals, shifts), base.bounds)
+        return marginals, ReconciledPaths(base, self, shifts - wanted)
+
+    def path_shifts(self, n_paths: int, seed: int) -> Floats:
+        """Return (n_totals, horizon, n_paths) shifts. The latest are kept."""
+        found = self._cached_path_shifts.get(seed)
+        if found is None or found.shape[2] < n_paths:
+            found = self._path_shifts(max(n_paths, self.n_ranked), seed)
+            self._cached_path_shifts.clear()
+            self._cached_path_shifts[seed] = found
+        return found[:, :, :n_paths]
+
+    def coupled(self, ticks: Ints, salt: int) -> Self:
+        source = self.bottom_up.source.coupled(ticks, salt)
+        return replace(self, bottom_up=replace(self.bottom_up, source=source))
+
+    @cached
+    def _cached_path_shifts(self) -> dict[int, Floats]:
+        return {}
+
+    @property
+    def _direct_means(self) -> Floats:
+        return self.direct.mean.reshape(len(self.hierarchy), -1, 1)
+
+    @property
+    def _spreads(self) -> Floats:
+        """The diagonal of A V A', by step."""
+        first, second = self.hierarchy.overlaps
+        return self.bottom_up.spreads[first == second]
+
+    def _path_shifts(self, n_paths: int, seed: int) -> Floats:
+        """Pair each path's sum with the direct forecast's quantile of the same rank."""
+        means = self.bottom_up.means[:, :, None]
+        drawn = self.bottom_up.source.draw(np.arange(2 * means.size), n_paths, seed)
+        scores = _normal_scores(drawn[: means.size], self.n_ranked)
+        summed, units = drawn.reshape(2, len(means), -1, n_paths)
+        direct = quantiles_at_z(self.direct, scores).reshape(summed.shape)
+        weights, widths = self.weights[:, None, None], self.widths[:, None, None]
+        deviations = weights * (direct - self._direct_means)
+        deviations += (1 - weights) * (summed - means)
+        shifts = self._solve(direct - summed + (widths - 1) * deviations / weights)
+        # Above a floor, a unit shift adds more to a high path than to the mean.
+        return shifts * self._spreads[:, :, None] / np.where(units > 0, units, np.inf)
+
+    def _solve(self, gaps: Floats) -> Floats:
+        """Return (A V A' + W)⁻¹ times each step's (n_totals, k) gaps."""
+        spreads, weights = self._spreads, self.weights[:, None]
+        of_direct = np.where(spreads > 0, spreads * (1 - weights) / weights, 1)
+        shifts = np.empty_like(gaps)
+        for step, entries in enumerate(self.bottom_up.spreads.T):
+            matrix = sparse.csc_array((entries, self.hierarchy.overlaps))
+            matrix += sparse.diags_array(of_direct[:, step])
+            shifts[:, step] = spsolve(matrix, gaps[:, step]).reshape(len(gaps), -1)
+        return shifts
+
+
+@dataclass(frozen=True, eq=False)
+class ReconciledPaths(PathSource):
+    """The base paths, each shifted. `offsets` takes back what was cut from the mean."""
+
+    base: BaseForecasts
+    projection: Projection
+    offsets: Floats
+
+    def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
+        base, by_total = self.base, self.projection.path_shifts(n_paths, seed)
+        series, steps = np.divmod(rows, base.horizon)
+        shifts = np.repeat(self.offsets[rows, None], n_paths, axis=1)
+        for totals in self._cached_totals[series].T:
+            moved = np.flatnonzero((totals >= 0) & (steps < by_total.shape[1]))
+            shifts[moved] += by_total[totals[moved], steps[moved]]
+        values = base.unit.shifted(base.source.draw(rows, n_paths, seed), shifts, rows)
+        return values.clip(*check_bounds(base.bounds))
+
+    def history(self) -> Ints:
+        return self.base.source.history()
+
+    def coupled(self, ticks: Ints, salt: int) -> PathSource:
+        base, projection = self.base, self.projection.coupled(ticks, salt)
+        return replace(self, base=base.coupled(ticks, salt), projection=projection)
+
+    @cached
+    def _cached_totals(self) -> Ints:
+        return self.projection.hierarchy.totals_of(self.base.ids)
+
+
+def _normal_scores(values: Floats, n_ranked: int) -> Floats:
+    """Score each row's values by their rank among its first ones. Ties share one."""
+    twice_ranks = [
+        np.searchsorted(ordered, row) + np.searchsorted(ordered, row, side="right") + 1
+        for ordered, row in zip(np.sort(values[:, :n_ranked]), values, strict=True)
+    ]
+    return ndtri(np.array(twice_ranks) / (2 * (n_ranked + 1)))
