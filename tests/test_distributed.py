@@ -57,8 +57,9 @@ def scattered(frame, n_partitions=5):
     [
         DIRECT,
         skpi.BootstrapForecaster(skpi.DriftForecaster(), horizon=4, random_state=0),
+        skpi.ReconciledForecaster(DIRECT, [[], ["state"]]),
     ],
-    ids=["copula", "bootstrap"],
+    ids=["copula", "bootstrap", "reconciled"],
 )
 def test_equals_one_machine(client, model):
     local = clone(model).fit(FRAME).forecast(X=FUTURE)
@@ -104,6 +105,20 @@ def test_per_series_models_fit_on_the_workers(client):
     )
     ours = forecast.to_frame(None).compute().sort_values(["unique_id", "ds"])
     assert_allclose(ours["mean"], model.fit(frame).forecast().mean)
+
+
+def test_totals_of_series_outside_the_sample_are_reconciled(client):
+    """Each series' own model is fitted on a worker, and the total's on their sum."""
+    frame = FRAME[:720].drop(columns="price")
+    inner = skpi.ARIMAForecaster((1, 0, 0), horizon=2, random_state=0)
+    model = DistributedForecaster(skpi.ReconciledForecaster(inner), max_rows=150)
+    forecast = model.fit(scattered(frame)).forecast()
+    assert len(model.forecaster_.series_) == 1
+    summed = clone(inner).fit(frame).forecast().sum_over_series().mean
+    direct = clone(inner).fit(frame.groupby("ds")["y"].sum()).forecast().mean
+    weight = model.forecaster_.weights_["total"]
+    total = forecast.sum_over_time(1, n_paths=1500).sum_over_series(n_paths=1200)
+    assert_allclose(total.mean - summed, weight * (direct - summed), rtol=0.05)
 
 
 def test_joblibs_backend_runs_searches_backtests_and_fits(client):

@@ -1,6 +1,7 @@
 """A forecast that is planned over Dask partitions, and run when a result is asked."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from operator import methodcaller
@@ -25,14 +26,13 @@ from skpi.distributed._partitions import (
     forecast_partition,
     partial_totals,
 )
+from skpi.distributed._reconciling import merged, plan_adjustment
 from skpi.distributed._scaling import used_overrides, with_overrides, without_positions
 from skpi.distributions._frame import bound_names
 from skpi.forecasting import Forecast, Forecaster
 from skpi.forecasting._assembly import dependence_of
 from skpi.forecasting._base import model_of
 from skpi.forecasting._model import Model
-
-_TOTALS_PER_MERGE = 8  # bounds one task's memory
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,8 @@ class _OverCalendar:
 
 class DistributedForecast:
     """A forecast that lives in partitions. Get one from `DistributedForecaster`."""
+
+    _most_paths = 0  # that any operation asks for
 
     def __init__(
         self,
@@ -119,7 +121,7 @@ class DistributedForecast:
     @shares_parameters(Forecast.cumsum)
     def cumsum(self, *, n_paths: int | None = None) -> "DistributedForecast":
         """Plan each series' running totals. See `Forecast.cumsum`."""
-        return self._then(methodcaller("cumsum", n_paths=n_paths))
+        return self._then(methodcaller("cumsum", n_paths=n_paths), n_paths)
 
     def sum_over_series(
         self, by: Any = None, *, n_paths: int = DEFAULT_PATHS
@@ -129,13 +131,9 @@ class DistributedForecast:
         Every partition weighs the same past origins with the same draws, which keeps
         the dependence between partitions. The result holds `n_paths` paths.
         """
-        delayed = import_extra("dask", "dask").delayed
         finish = partial(partial_totals, by=by, n_paths=check_n_paths(n_paths))
-        totals, size = self._on_each(finish, None), _TOTALS_PER_MERGE
-        while len(totals) > 1:
-            starts = range(0, len(totals), size)
-            totals = [delayed(add_totals)(totals[i : i + size]) for i in starts]
-        if (total := totals[0].compute()) is None:
+        totals = self._on_each(finish, None, n_paths)
+        if (total := merged(totals, add_totals).compute()) is None:
             raise ValueError("No series is left to forecast, so there is no total.")
         return total
 
@@ -150,13 +148,21 @@ class DistributedForecast:
         steps = tuple(steps) if isinstance(steps, list) else steps
         operation = methodcaller(method, period, steps=steps, n_paths=n_paths)
         is_dated = is_calendar_period(period)
-        return self._then(_OverCalendar(operation) if is_dated else operation)
+        return self._then(_OverCalendar(operation) if is_dated else operation, n_paths)
 
-    def _then(self, operation: Callable[[Forecast], Forecast]) -> "DistributedForecast":
-        operations = (*self._operations, operation)
-        return DistributedForecast(self._forecaster, self._partitions, operations)
+    def _then(
+        self, operation: Callable[[Forecast], Forecast], n_paths: int | None = None
+    ) -> "DistributedForecast":
+        planned = copy(self)
+        vars(planned).update(
+            _operations=(*self._operations, operation),
+            _most_paths=max(self._most_paths, check_n_paths(n_paths or 1)),
+        )
+        return planned
 
-    def _on_each(self, finish: Callable[[Forecast], Any], if_empty: Any) -> list[Any]:
+    def _on_each(
+        self, finish: Callable[[Forecast], Any], if_empty: Any, n_paths: int = 0
+    ) -> list[Any]:
         """Plan a task for each partition. An empty one gives `if_empty`."""
         delayed = import_extra("dask", "dask").delayed
         forecaster, _, _, horizon, *overview_parts = self._partitions[0]
@@ -164,21 +170,35 @@ class DistributedForecast:
         draws_paths = self._operations or if_empty is None
         copula = delayed(_shared_copula)(model, horizon) if draws_paths else None
         span, chosen = overview_parts or (None, None)
-        context = model_of(self._forecaster).context
+        fitted = model_of(self._forecaster)
+        context = fitted.context
         needs_span = (
             self._by_calendar or context.absent_is_zero or context.shares_origin
         )
         overview = delayed(Overview)(span if needs_span else None, chosen)
+        frames, adjust = [partition[1:3] for partition in self._partitions], None
+        if fitted.traits.couples_series:
+            ranked = fitted.traits.n_joint_paths or DEFAULT_PATHS
+            n_paths = max(n_paths, self._most_paths, ranked) if draws_paths else 0
+            steps = _common_horizon(fitted, horizon)
+            adjust = plan_adjustment(model, frames, steps, copula, overview, n_paths)
         run = delayed(partial(_run_partition, (*self._operations, finish)))
         return [
-            run(if_empty, model, history, future, horizon, copula, overview)
-            for _, history, future, *_ in self._partitions
+            run(if_empty, model, history, future, horizon, copula, overview, adjust)
+            for history, future in frames
         ]
 
 
 def _frame_like(empty: pd.DataFrame, coverage: Any, forecast: Forecast) -> Any:
     """Give a partition the types that Dask was told of, whichever ids it holds."""
     return forecast.to_frame(coverage).astype(empty.dtypes)
+
+
+def _common_horizon(model: Model, horizon: int | None) -> int:
+    horizon = model.context.horizon if horizon is None else horizon
+    if horizon is None:
+        raise ValueError("Say how many steps to forecast: forecast(horizon=12).")
+    return check_steps(horizon, "horizon")
 
 
 def _shared_copula(model: Model, horizon: int | None) -> Copula | None:

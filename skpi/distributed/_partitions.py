@@ -16,7 +16,7 @@ from skpi._forecast._labels import Labels
 from skpi._forecast._paths import PathSource
 from skpi._hindcasts._copula import Copula
 from skpi.distributions import Samples
-from skpi.forecasting._assembly import assemble_forecast
+from skpi.forecasting._assembly import Adjust, assemble_forecast
 from skpi.forecasting._base import learn
 from skpi.forecasting._future_features import read_future
 from skpi.forecasting._model import Model
@@ -46,10 +46,12 @@ def forecast_partition(
     horizon: int | None,
     copula: Copula | None,
     overview: Overview,
+    adjust: Adjust | None = None,
 ) -> Forecast | None:
     """Forecast any whole series in `history`, seen by the model or not."""
     first_time, last_time = overview.span or (None, None)
-    panel, asked = _read_history(model, history, last_time), None
+    (panel, notes), asked = read_partition(model, history, overview), None
+    warn_once(notes)
     if future is not None and future.empty:
         if overview.chosen is None:
             warn_once(name_series(panel.ids, "have no row in X, so get no forecast"))
@@ -68,15 +70,15 @@ def forecast_partition(
             asked = asked.append(read_future(model, future).ids).unique()
         if not len(asked := asked[asked.isin(overview.chosen)]):
             return None
-    if model.traits.fits_each_series:
-        model = learn(clone(model.forecaster), panel, model.context)
+    model = model_for(model, panel)
     last_tick = None if last_time is None else tick_of(panel.calendar, last_time)
     request = request_steps(
         model, panel, horizon, future, asked, last_tick=last_tick, is_partial=True
     )
+    forecast = None
     if len(request.panel):
         check_request(model, request)
-    forecast = assemble_forecast(model, request, copula) if len(request.panel) else None
+        forecast = assemble_forecast(model, request, copula, adjust)
     warn_once(request.notes)
     if forecast is None:
         return None
@@ -84,10 +86,26 @@ def forecast_partition(
     return Forecast(replace(joint, labels=replace(joint.labels, first_time=first_time)))
 
 
-def _read_history(model: Model, history: Any, last_time: Any) -> Panel:
-    panel = model.panel.take(np.arange(0))
+def model_for(model: Model, panel: Panel) -> Model:
+    """Return the model, or where each series has its own, one fitted to `panel`."""
+    if not model.traits.fits_each_series:
+        return model
+    if model.traits.couples_series:
+        assert model.inner is not None
+        model = model.inner  # since its totals span the partitions
+    return learn(clone(model.forecaster), panel, model.context)
+
+
+def read_partition(
+    model: Model, history: Any, overview: Overview
+) -> tuple[Panel, list[str]]:
+    """Return a partition's series, and what to warn of."""
+    panel, last_time = (
+        model.panel.take(np.arange(0)),
+        (overview.span or (None, None))[1],
+    )
     if history.empty:
-        return panel
+        return panel, []
     rows = read_rows(history, columns=model.context.schema)
     if model.context.absent_is_zero:
         rows = with_zero_rows(rows, None, panel.calendar, last_time)
@@ -95,8 +113,9 @@ def _read_history(model: Model, history: Any, last_time: Any) -> Panel:
         panel = _with_features_of(model.panel, build_panel(rows, None, model.panel)[0])
     if model.context.is_discrete:
         check_counts(panel)
-    warn_once(series_notes(rows.ids, panel) + rows.notes * model.traits.uses_features)
-    return panel
+    return panel, series_notes(
+        rows.ids, panel
+    ) + rows.notes * model.traits.uses_features
 
 
 def time_span(schema: Schema, history: pd.DataFrame) -> tuple[Any, Any] | None:
@@ -141,8 +160,13 @@ def add_totals(parts: Sequence[Forecast | None]) -> Forecast | None:
     return Forecast(replace(total, labels=replace(total.labels, shown=labels.shown)))
 
 
+def stored_paths(paths: Floats, seed: int) -> PathSource:
+    """Return a source of these (n_rows, n_paths) values, drawn with `seed`."""
+    return _StoredPaths(paths, seed)
+
+
 def _stored(joint: Joint, paths: Floats, mean: Floats) -> Forecast:
-    kept = replace(joint, source=_StoredPaths(paths, joint.seed))
+    kept = replace(joint, source=stored_paths(paths, joint.seed))
     return Forecast(kept.with_marginals(Samples(paths.T, mean)))
 
 
