@@ -210,3 +210,29 @@ class JoinedPaths(PathSource):
         shared = [np.intersect1d(ticks, part.history()) for part in self.parts]
         parts = [p.coupled(t, salt) for p, t in zip(self.parts, shared, strict=True)]
         return replace(self, parts=parts)
+
+
+@dataclass(frozen=True, eq=False)
+class StoredPaths(PathSource, tag="_StoredPaths"):
+    """(n_rows, n_paths) values. Another seed gives the paths in another order."""
+
+    values: Floats
+    seed: int
+
+    def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
+        if n_paths > self.values.shape[1]:
+            raise ValueError(
+                f"This forecast holds {self.values.shape[1]:,} paths, not {n_paths:,}. "
+                "Ask for fewer, or make it with more."
+            )
+        values = self.values[rows]
+        if seed != self.seed:
+            values = np.random.default_rng(seed).permutation(values, axis=1)
+        return values[:, :n_paths]
+
+    def history(self) -> Ints:
+        return np.empty(0, dtype=np.intp)
+
+    def coupled(self, ticks: Ints, salt: int) -> PathSource:
+        rng = np.random.default_rng([self.seed, salt])
+        return replace(self, values=rng.permutation(self.values, axis=1))

@@ -1,7 +1,7 @@
 """Forecasting one part of a panel with a model fitted on another, and adding parts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -9,11 +9,11 @@ import pandas as pd
 from sklearn.base import clone
 
 from skpi._core._notes import warn_once
-from skpi._core._typing import Floats, Ints
+from skpi._core._typing import Floats
 from skpi._forecast._forecast import Forecast, all_rows_of
 from skpi._forecast._joint import Joint
 from skpi._forecast._labels import Labels
-from skpi._forecast._paths import PathSource
+from skpi._forecast._paths import StoredPaths
 from skpi._hindcasts._copula import Copula
 from skpi.distributions import Samples
 from skpi.forecasting._assembly import Adjust, assemble_forecast
@@ -153,20 +153,15 @@ def add_totals(parts: Sequence[Forecast | None]) -> Forecast | None:
     if not joints:
         return None
     labels, first = Labels.join([joint.labels for joint in joints]), joints[0]
-    paths = np.vstack([cast(_StoredPaths, joint.source).values for joint in joints])
+    paths = np.vstack([cast(StoredPaths, joint.source).values for joint in joints])
     mean = np.concatenate([joint.marginals.mean for joint in joints])
     joined = _stored(replace(first, labels=labels), paths, mean)
     total = all_rows_of(partial_totals(joined, labels.schema.id_col, first.n_paths))
     return Forecast(replace(total, labels=replace(total.labels, shown=labels.shown)))
 
 
-def stored_paths(paths: Floats, seed: int) -> PathSource:
-    """Return a source of these (n_rows, n_paths) values, drawn with `seed`."""
-    return _StoredPaths(paths, seed)
-
-
 def _stored(joint: Joint, paths: Floats, mean: Floats) -> Forecast:
-    kept = replace(joint, source=stored_paths(paths, joint.seed))
+    kept = replace(joint, source=StoredPaths(paths, joint.seed))
     return Forecast(kept.with_marginals(Samples(paths.T, mean)))
 
 
@@ -180,27 +175,3 @@ def _with_features_of(training: Panel, panel: Panel) -> Panel:
     return replace(
         panel, dynamic=dynamic, static=panel.static.drop(columns=constant_here)
     )
-
-
-@dataclass(frozen=True, eq=False)
-class _StoredPaths(PathSource):
-    values: Floats
-    seed: int
-
-    def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
-        if n_paths > self.values.shape[1]:
-            raise ValueError(
-                f"This total holds {self.values.shape[1]:,} paths, not {n_paths:,}. "
-                "Ask sum_over_series for more."
-            )
-        values = self.values[rows]
-        if seed != self.seed:
-            values = np.random.default_rng(seed).permutation(values, axis=1)
-        return values[:, :n_paths]
-
-    def history(self) -> Ints:
-        return np.empty(0, dtype=np.intp)
-
-    def coupled(self, ticks: Ints, salt: int) -> PathSource:
-        rng = np.random.default_rng([self.seed, salt])
-        return replace(self, values=rng.permutation(self.values, axis=1))

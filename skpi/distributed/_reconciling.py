@@ -9,12 +9,12 @@ import pandas as pd
 
 from skpi._core._extras import import_extra
 from skpi._core._typing import Bounds, Floats
+from skpi._forecast._paths import StoredPaths
 from skpi._hindcasts._copula import Copula
 from skpi.distributed._partitions import (
     Overview,
     model_for,
     read_partition,
-    stored_paths,
 )
 from skpi.forecasting._assembly import (
     Adjust,
@@ -152,7 +152,7 @@ def _adjustment(
         return partial(_adjust, None, None)
     totals = sums.panel.averages(plan.hierarchy, plan.n_ahead, model.panel)
     history = totals.cut(totals.offsets[:-1], totals.last - plan.n_ahead)
-    paths = stored_paths(sums.paths, model.context.seed)
+    paths = StoredPaths(sums.paths, model.context.seed)
     bottom_up = BottomUp(sums.means, sums.spreads, paths)
     of_totals = model.model_of_totals(history)
     projection = model.projection(plan.hierarchy, bottom_up, of_totals, totals)

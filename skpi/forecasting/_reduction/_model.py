@@ -24,12 +24,12 @@ from skpi.distributions._derived import Floor, LocationScale, Stacked, Transform
 from skpi.distributions._reading import quantiles_at_z, subset
 from skpi.forecasting._assembly import SimulatedPaths
 from skpi.forecasting._model import Traits
-from skpi.forecasting._reduction._base import RegressorModel
-from skpi.forecasting._reduction._design import Inputs, explaining_holes
-from skpi.forecasting._reduction._lag_calibration import (
-    LagCalibration,
+from skpi.forecasting._quantile_calibration import (
+    QuantileCalibration,
     predict_quantiles,
 )
+from skpi.forecasting._reduction._base import RegressorModel
+from skpi.forecasting._reduction._design import Inputs, explaining_holes
 from skpi.forecasting._reduction._points_only import PointsOnly
 from skpi.forecasting._reduction._recursion import recurse
 from skpi.forecasting._reduction._regressors import has_distribution
@@ -73,7 +73,7 @@ class ReductionModel(RegressorModel):
     failure: str | None = None
     outruns_history = False
     table: HindcastTable | None = None
-    calibration: LagCalibration | None = None
+    calibration: QuantileCalibration | None = None
     outgrows_launches_at = 13  # lags need longer than window features do
 
     @property
@@ -185,7 +185,7 @@ class ReductionModel(RegressorModel):
             most_origins=n_rows // self.n_steps + 1,
             earlier=self.table,
         )
-        self.calibration = LagCalibration.fit(self.table, self)
+        self.calibration = QuantileCalibration.fit(self.table, self)
 
     def warm_up(self, lengths: Ints) -> Ints:
         return np.minimum(self.design.n_values_needed - 1, lengths // 2)

@@ -1,4 +1,4 @@
-"""The candidates of an interval regressor on lags: pooled errors, and its quantiles."""
+"""Calibrating a model's own quantiles, beside its pooled errors as a plain rival."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -30,11 +30,11 @@ def predict_quantiles(
 
 
 @dataclass(frozen=True, eq=False)
-class LagCalibration(Versioned):
-    """Combines the regressor's quantiles with a plain candidate, and calibrates them.
+class QuantileCalibration(Versioned):
+    """Combines a model's quantiles with a plain candidate, and calibrates them.
 
-    The plain one puts each step's pooled errors around the regressor's mean. A flexible
-    regressor is far too sure of some rows, which no common stretch would mend.
+    The plain one puts each step's pooled errors around the model's mean. A flexible
+    model is far too sure of some rows, which no common stretch would mend.
 
     Attributes
     ----------
