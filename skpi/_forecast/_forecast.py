@@ -4,15 +4,21 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from skpi._core._arguments import draw_seed
 from skpi._core._notes import warn_once
+from skpi._core._typing import Bounds, Seed
 from skpi._forecast._concat import concatenate
 from skpi._forecast._factors import read_factors
+from skpi._forecast._from_log import from_log
+from skpi._forecast._imported import from_paths
 from skpi._forecast._joint import Joint
 from skpi._forecast._labelled import LabelledDistribution
 from skpi._forecast._levels import sum_to_levels
 from skpi._forecast._series_totals import group_over_series
 from skpi._forecast._time_totals import MAX, SUM, group_over_time, is_calendar_period
+from skpi.panel._schema import DEFAULT_COLUMNS
 from skpi.panel._selection import select_series
 
 
@@ -240,6 +246,71 @@ class Forecast(LabelledDistribution):
         if not parts or not all(isinstance(part, Forecast) for part in parts):
             raise TypeError("forecasts must be a list or mapping of Forecast objects.")
         return Forecast(concatenate(list(map(all_rows_of, parts)), names))
+
+    @staticmethod
+    def from_log(
+        log: Any,
+        forecast_col: Any,
+        *,
+        cutoff_col: Any = "cutoff",
+        id_col: Any = DEFAULT_COLUMNS["id_col"],
+        time_col: Any = DEFAULT_COLUMNS["time_col"],
+        target_col: Any = DEFAULT_COLUMNS["target_col"],
+        freq: Any = None,
+        bounds: Bounds = None,
+        random_state: Seed = 0,
+    ) -> "Forecast":
+        """Calibrate any system's latest point forecasts on its earlier errors.
+
+        The errors give each step's interval, and how series and steps move together.
+        Coverage holds if future errors are like those; there is no guarantee. `mean`
+        stays the logged forecast, while quantiles and paths correct its past bias.
+
+        Parameters
+        ----------
+        log : frame
+            A row for each series, cutoff and time, as statsforecast's and mlforecast's
+            `cross_validation` give. The latest cutoff's rows are forecast, and targets
+            from their first time on are not read. It needs four earlier cutoffs whose
+            steps have all passed, and about 20 for totals.
+        forecast_col : str
+            The point forecasts.
+        cutoff_col : str, default="cutoff"
+            When they were made. Of cutoffs with the same first time, the last counts.
+        id_col, time_col, target_col, freq, bounds
+            As for a forecaster. Columns that are constant within a series can group it.
+        random_state : int, default=0
+            Seeds the paths.
+        """
+        columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col}
+        columns |= {"forecast_col": forecast_col, "cutoff_col": cutoff_col}
+        notes: list[str] = []
+        joint = from_log(log, columns, freq, bounds, draw_seed(random_state), notes)
+        warn_once(notes)
+        return Forecast(joint)
+
+    @staticmethod
+    def from_paths(
+        paths: ArrayLike,
+        rows: Any,
+        *,
+        id_col: Any = DEFAULT_COLUMNS["id_col"],
+        time_col: Any = DEFAULT_COLUMNS["time_col"],
+        freq: Any = None,
+    ) -> "Forecast":
+        """Take any model's joint draws as they are, with no calibration.
+
+        Parameters
+        ----------
+        paths : array of shape (n_paths, n_rows)
+        rows : frame
+            The id and time of each column of `paths`, in any order. The forecast's own
+            rows are sorted by them.
+        id_col, time_col, freq
+            As for a forecaster. Columns that are constant within a series can group it.
+        """
+        columns = DEFAULT_COLUMNS | {"id_col": id_col, "time_col": time_col}
+        return Forecast(from_paths(paths, rows, columns, freq))
 
 
 def joint_of(forecast: Forecast) -> Joint:
