@@ -57,6 +57,10 @@ class SeriesCalibration(Versioned):
         weights = shrinkage_weight(n * np.minimum(LEVELS, 1 - LEVELS), _IN_A_TAIL)
         return cls(np.sort(NORMAL_SCORES * (overall + weights * (stretches - overall))))
 
+    def scores_for(self, nominal: Floats) -> Floats:
+        """Return `scores` for any normal scores within those of `LEVELS`."""
+        return np.interp(nominal, NORMAL_SCORES, self.scores)
+
     def apply(self, quantiles: Floats) -> Floats:
         """Return calibrated (n_rows, n_levels) quantiles."""
         start = np.searchsorted(NORMAL_SCORES[1:-1], self.scores, side="right")

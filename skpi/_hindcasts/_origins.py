@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -46,6 +46,7 @@ class Hindcasts(Versioned):
     cutoffs: list[int]
     models: list[Any]
     failure: str | None = None
+    is_costly: ClassVar[bool] = False  # to ask about any origins but its own
 
     def origins(self, panel: Panel, n_following: int = 1) -> Ints:
         """Return the held-out origins with at least `n_following` steps after them."""

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Bools, Floats, Ints
@@ -39,6 +40,20 @@ class Predictions(Versioned):
     def of_points(cls, points: Floats) -> Self:
         n = points.size
         return cls(points.ravel(), np.ones(n), np.full(n, -np.inf), np.empty((n, 0, 0)))
+
+    @classmethod
+    def of_quantiles(cls, values: Floats) -> Self:
+        """Standardise (n_rows, n_candidates, n_levels) values by their average.
+
+        A row gets the floor that its lowest two quantiles share.
+        """
+        average = values.mean(axis=1)
+        location = average[:, MEDIAN]
+        scale = (average[:, -2] - average[:, 1]) / (2 * ndtri(LEVELS[-2]))
+        floor = np.where(average[:, 0] == average[:, 1], average[:, 0], -np.inf)
+        values = values - location[:, None, None]
+        values /= np.where(scale > 0, scale, np.inf)[:, None, None]
+        return cls(location, scale, floor, values)
 
     @classmethod
     def concat(cls, parts: Sequence[Self]) -> Self:

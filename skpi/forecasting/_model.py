@@ -1,9 +1,10 @@
 """The contract behind every forecaster: a model that predicts from any origin."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from skpi._hindcasts._direct_width import DirectWidth
 from skpi._hindcasts._origins import Hindcasts
 from skpi.distributions import Distribution
 from skpi.distributions._derived import clip
+from skpi.distributions._reading import spread
 from skpi.panel._origins import cut_at, recent_origins
 from skpi.panel._panel import Panel
 from skpi.panel._schema import Schema
@@ -69,6 +71,7 @@ class Traits:
     oldest_launch: int = 0  # and so are those with up to this many values
     n_joint_paths: int | None = None  # it draws this many itself, with no copula
     most_origins: int = 2_000  # the default limit on past origins to forecast from
+    most_hindcasts: int = 10_000  # forecasts worth making, over series and origins
     relative_cost: int = 1  # of one forecast; a higher cost means fewer past origins
 
 
@@ -85,6 +88,8 @@ class Model(Versioned, ABC):
         An unfitted copy, for its parameters.
     inner : Model, optional
         The model that a wrapper is around.
+    members : mapping
+        Those of an ensemble, by name.
     hindcasts : Hindcasts, optional
         Out-of-sample errors. Without them, dependence is estimated in sample.
     notes : list of str
@@ -96,6 +101,7 @@ class Model(Versioned, ABC):
     """
 
     inner: "Model | None" = None
+    members: Mapping[str, "Model"] = MappingProxyType({})
     hindcasts: Hindcasts | None = None
     notes: Sequence[str] = ()
     longest_step: int | None = None
@@ -146,6 +152,10 @@ class Model(Versioned, ABC):
         if len(origins):
             fitted[origins + 1] = self.predict_mean(panel, origins, 1)[:, 0]
         return fitted, panel.values - fitted
+
+    def held_out(self) -> Hindcasts | None:
+        """Return models for its past distributions, if it has them with no refit."""
+        return None
 
     def error_source(self, panel: Panel) -> tuple["Model", Panel]:
         """Return the model and values from whose errors the copula is estimated."""
@@ -202,3 +212,20 @@ def feed_back(
         copies.values[now + step + 1] = model.clip(np.maximum(values, floors))
     paths = copies.actuals(now, horizon).reshape(n_origins, n_paths, horizon)
     return paths.transpose(0, 2, 1)
+
+
+def carry_forward(model: Model, panel: Panel, origins: Ints, shocks: Floats) -> Floats:
+    """Simulate with one forecast, for a model too costly to run on every path.
+
+    As in a linear model, a shock carries over to each later step as far as the
+    forecast's variance grows there.
+    """
+    horizon = shocks.shape[1]
+    rows = model.distribution(panel, origins, horizon)
+    variances = np.maximum.accumulate(spread(rows).reshape(-1, horizon) ** 2, axis=1)
+    first = np.where(variances[:, :1] > 0, variances[:, :1], np.inf)
+    responses = np.sqrt(np.diff(variances) / first)
+    paths = model.mean(panel, origins, horizon)[:, :, None] + shocks
+    for lag, response in enumerate(responses.T, start=1):
+        paths[:, lag:] += response[:, None, None] * shocks[:, :-lag]
+    return model.clip(paths)

@@ -69,7 +69,7 @@ class PanelSums(NamedTuple):
         values, known, weights = self.target.T / hierarchy.n_members.repeat(lengths)
         panel = replace(
             like,
-            ids=pd.RangeIndex(len(hierarchy)),
+            ids=_names(len(hierarchy), like.ids),
             values=np.where(known >= 0.5, values, np.nan),
             offsets=np.append(0, np.cumsum(lengths)),
             starts=hierarchy.starts,
@@ -87,6 +87,14 @@ def aggregate(hierarchy: Hierarchy, panel: Panel, n_ahead: int = 0) -> Panel:
     """Return the totals of a panel that holds all their members."""
     sums = PanelSums.of(hierarchy, panel, n_ahead, panel)
     return sums.averages(hierarchy, n_ahead, panel)
+
+
+def _names(n_totals: int, like: pd.Index) -> pd.Index:
+    """Number the totals in every id column, since a user's function may read those."""
+    names = pd.Index([f"total {number}" for number in range(n_totals)])
+    if like.nlevels == 1:
+        return names
+    return pd.MultiIndex.from_arrays([names] * like.nlevels, names=like.names)
 
 
 def _lengths(hierarchy: Hierarchy, n_ahead: int) -> Ints:

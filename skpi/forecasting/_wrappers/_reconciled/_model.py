@@ -24,11 +24,13 @@ from skpi.forecasting._wrappers._reconciled._projection import (
     BottomUp,
     Projection,
 )
-from skpi.forecasting._wrappers._reconciled._weights import LevelErrors, level_errors
+from skpi.forecasting._wrappers._reconciled._weights import (
+    MOST_ORIGINS,
+    LevelErrors,
+    level_errors,
+)
 from skpi.panel._panel import Panel
 from skpi.panel._selection import read_levels
-
-_SERIES_TO_HINDCAST = 500  # a few seconds' work
 
 
 class ReconciledModel(WrapperModel, AdjustingModel):
@@ -106,7 +108,7 @@ class ReconciledModel(WrapperModel, AdjustingModel):
     def model_of_totals(self, totals: Panel) -> Model:
         context = replace(
             self.context,
-            schema=self.context.schema.with_one_id_col(),
+            schema=replace(self.context.schema, types=None),  # as its ids are text
             n_series=len(totals),
             is_discrete=False,
         )
@@ -137,7 +139,8 @@ class ReconciledModel(WrapperModel, AdjustingModel):
         if self.totals is None:
             return None
         members = np.flatnonzero(self.hierarchy.holds(self.panel))
-        sample = self.panel.take(members).sample(_SERIES_TO_HINDCAST)
+        affordable = self.traits.most_hindcasts // MOST_ORIGINS
+        sample = self.panel.take(members).sample(affordable)
         hierarchy = self.hierarchy_of(Spans.of(self.context.schema, sample))
         horizon = self.context.horizon or self.context.season_length
         return level_errors(self.inner, self.totals, hierarchy, sample, horizon)

@@ -19,7 +19,7 @@ from skpi.panel._panel import Panel
 _PRIOR_WEIGHT, _PRIOR_DEVIATION = 0.5, 0.25  # so that 0 and 1 are two deviations away
 _WEIGHT_RANGE = 0.05, 0.9  # at 1, nested levels would contradict each other
 _PRIOR_ERRORS = 200  # for a width factor of 1, as both forecasts are calibrated
-_MOST_ORIGINS = 20
+MOST_ORIGINS = 20
 _LARGEST_ERROR = 5  # in mean absolute deviations, so that no single event decides
 _SCORES = ndtri((np.arange(20) + 0.5) / 20)[None]
 
@@ -71,9 +71,9 @@ def level_errors(
         return found
     panel = panel.take(np.flatnonzero(hierarchy.holds(panel)))
     totals = aggregate(hierarchy, panel)
-    window = min(3 * horizon + _MOST_ORIGINS, int(np.median(totals.lengths)) // 3)
+    window = min(3 * horizon + MOST_ORIGINS, int(np.median(totals.lengths)) // 3)
     options: dict[str, Any] = {"n_origins": window - horizon + 1, "n_refits": 1}
-    ticks = hierarchy.end - 1 - some_of(np.arange(window), _MOST_ORIGINS)[::-1]
+    ticks = hierarchy.end - 1 - some_of(np.arange(window), MOST_ORIGINS)[::-1]
     try:
         series = fit_hindcasts(of_series, panel, horizon, **options)
         direct = fit_hindcasts(of_totals, totals, horizon, means_only=False, **options)

@@ -1,0 +1,1 @@
+"""Forecasters from outside skpi, which it calibrates and gives paths."""
