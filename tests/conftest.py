@@ -30,3 +30,17 @@ def real_data():
         return pd.read_csv(files[0])
 
     return read
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Skip a test whose pretrained model the hub cannot give."""
+    try:
+        return (yield)
+    except OSError as error:
+        if "'amazon/chronos" not in str(error):
+            raise
+        pytest.skip(f"needs a pretrained model: {error}")
+
+
+pytest_runtest_setup = pytest_runtest_call  # since fixtures fit models too

@@ -9,13 +9,16 @@ from skpi._core._saving import Versioned, cached
 from skpi._core._typing import Floats, Ints
 from skpi._features._windows._reader import WindowReader, warm_up
 from skpi._features._windows._reading import Windows
+from skpi._hindcasts._origins import Hindcasts
 from skpi._hindcasts._table import MEDIAN, Predictions
 from skpi.forecasting._model import Traits
 from skpi.forecasting._network._head import Head
 from skpi.forecasting._network._network import Network
+from skpi.forecasting._refits import recent_enough
 from skpi.panel._origins import every_step
 from skpi.panel._panel import Panel
 
+FEWEST_ORIGINS = 16  # with a whole horizon after them, to measure errors on
 _MOST_REMEMBERED_SERIES = 5_000  # more would keep much memory
 # Double precision makes a row all but independent of its batch, at twice the time.
 _MOST_PRECISE_ROWS = 200_000
@@ -104,3 +107,10 @@ class WindowBaseline(Versioned):
             windows = block.windows
             means[block.places] = np.maximum(windows.baseline, windows.floor)
         return means
+
+
+def baseline_hindcasts(reader: WindowReader, panel: Panel, horizon: int) -> Hindcasts:
+    """Return errors for a copula, where the model's own would cost too much."""
+    window = min(3 * int(np.median(panel.lengths)) // 4, recent_enough(horizon))
+    window = max(window, horizon + FEWEST_ORIGINS - 1)
+    return Hindcasts([window], [WindowBaseline(reader, panel)])

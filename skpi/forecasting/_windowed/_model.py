@@ -23,8 +23,11 @@ from skpi.distributions._shifting import UnitShift
 from skpi.forecasting._global import GlobalModel
 from skpi.forecasting._model import Traits, required_horizon
 from skpi.forecasting._network._network import LEVEL_LIMITS, Network, shipped_network
-from skpi.forecasting._refits import recent_enough
-from skpi.forecasting._windowed._baselines import WindowBaseline, predict_with_network
+from skpi.forecasting._windowed._baselines import (
+    FEWEST_ORIGINS,
+    baseline_hindcasts,
+    predict_with_network,
+)
 from skpi.forecasting._windowed._effect_share import best_effect_share, hindcast_shares
 from skpi.forecasting._windowed._own_distribution import OwnDistribution
 from skpi.forecasting._windowed._reconciliation import (
@@ -36,7 +39,6 @@ from skpi.panel._origins import every_step
 from skpi.panel._panel import Panel
 
 _N_CORRECTIONS = 2  # of the network's forecast, by either learner
-_FEWEST_ORIGINS = 16  # with a whole horizon after them, to measure errors on
 _HORIZONS_TO_HOLD_OUT = 200  # over all series; with fewer, one odd week sets the width
 _TABLE_ORIGINS, _TABLE_ROWS = 4_000, 30_000  # about a second's work
 _SERIES_TO_RECONCILE = 500  # each of which needs its regression
@@ -104,7 +106,7 @@ class WindowedModel(GlobalModel):
     def n_held_out(self) -> int:
         """It grows more slowly than the history, so never takes in training values."""
         panel, horizon = self.panel, self.n_steps
-        for_each = horizon + max(horizon, _FEWEST_ORIGINS)
+        for_each = horizon + max(horizon, FEWEST_ORIGINS)
         wanted = max(for_each, _HORIZONS_TO_HOLD_OUT * horizon // len(panel))
         return int(min(wanted, np.median(panel.lengths) / 4))
 
@@ -154,6 +156,11 @@ class WindowedModel(GlobalModel):
         if is_additive or not shifts.any():
             return found
         return UnitShift.of(found).applied(found, shifts)
+
+    def held_out(self) -> Hindcasts:
+        early = copy(self)
+        early.final, early.reconciliation = self.early, None
+        return Hindcasts([self.n_held_out], [early])
 
     def weigh_candidates(self) -> HindcastTable:
         """Add the forecasts that have come due to the table, and choose the weights."""
@@ -272,7 +279,4 @@ class WindowedModel(GlobalModel):
     def _refresh(self) -> None:
         self.calibrate()
         # The table has too few origins for correlations, and only some of the series.
-        panel, horizon = self.panel, self.n_steps
-        window = min(3 * int(np.median(panel.lengths)) // 4, recent_enough(horizon))
-        window = max(window, horizon + _FEWEST_ORIGINS - 1)
-        self.hindcasts = Hindcasts([window], [WindowBaseline(self.reader, panel)])
+        self.hindcasts = baseline_hindcasts(self.reader, self.panel, self.n_steps)
