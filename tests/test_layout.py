@@ -33,7 +33,7 @@ LAYERS = [
     "_columns",
     "_core",
 ]
-ROOMS = {"_classical", "_wrappers", "_reduction", "_default"}
+ROOMS = {"_classical", "_wrappers", "_reduction", "_default", "_external", "_ensemble"}
 
 
 def module_name(path):

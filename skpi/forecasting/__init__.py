@@ -10,6 +10,7 @@ from skpi.forecasting._classical._lines import (
 )
 from skpi.forecasting._classical._prophet import ProphetForecaster
 from skpi.forecasting._default._forecaster import IntervalForecaster
+from skpi.forecasting._ensemble._forecaster import EnsembleForecaster
 from skpi.forecasting._external._chronos import ChronosForecaster
 from skpi.forecasting._external._forecaster import ExternalForecaster
 from skpi.forecasting._naive import NaiveForecaster, SeasonalNaiveForecaster
@@ -29,6 +30,7 @@ __all__ = [
     "ChronosForecaster",
     "ConformalForecaster",
     "DriftForecaster",
+    "EnsembleForecaster",
     "ExternalForecaster",
     "Forecast",
     "Forecaster",

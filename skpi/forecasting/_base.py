@@ -242,10 +242,15 @@ def shared_settings(forecaster: Forecaster) -> dict[str, Any]:
     names = [each.name for each in fields(Forecaster) if each.init]
     settings = {name: getattr(forecaster, name) for name in names}
     for name, inherited in forecaster._inherited_settings().items():
-        given, default = settings[name], getattr(Forecaster, name)
-        if given is None or (isinstance(given, str | bool) and given == default):
+        if is_default(name, settings[name]):
             settings[name] = inherited
     return settings
+
+
+def is_default(name: str, given: Any) -> bool:
+    """Say whether one of every forecaster's parameters was left as it is."""
+    default = getattr(Forecaster, name)
+    return given is None or (isinstance(given, str | bool) and given == default)
 
 
 def read_history(
@@ -294,6 +299,26 @@ def learn(forecaster: Forecaster, panel: Panel, context: Context) -> Model:
     return forecaster._model_type(forecaster, panel, replace(context, **overrides))
 
 
+def learn_inside(
+    outer: Model, forecaster: Forecaster, panel: Panel, context: Context
+) -> Model:
+    """Fit a model for a wrapper or an ensemble, and check that it can serve there."""
+    inner = learn(forecaster, panel, context)
+    if inner.traits.couples_series:
+        raise ValueError(
+            f"{type(forecaster).__name__} must be the outermost forecaster. Put "
+            f"{type(outer.forecaster).__name__} inside it."
+        )
+    longest, horizon = inner.longest_step, outer.context.max_horizon
+    if longest is not None and horizon is not None and longest < horizon:
+        raise ValueError(
+            f"horizon={outer.context.horizon} is beyond the inner forecaster's "
+            f"longest step, {longest - outer.context.slack}. Give both the same "
+            "horizon, or set it on one only."
+        )
+    return inner
+
+
 def _check_seasons(given: Any) -> list[int]:
     lengths = list(given) if np.ndim(given) == 1 and len(given) else [given]
     return list(dict.fromkeys(check_steps(each, "season_length") for each in lengths))
@@ -312,8 +337,10 @@ def fitted_attributes(model: Model, blank_rows: Ints) -> dict[str, Any]:
     """
     shown = {name: value for name, value in vars(model).items() if name.endswith("_")}
     if model.inner is not None:
-        shown["forecaster_"] = inner = copy(model.inner.forecaster)
-        vars(inner).update(fitted_attributes(model.inner, 0 * blank_rows))
+        shown["forecaster_"] = _as_fitted(model.inner, 0 * blank_rows)
+    if model.members:
+        members = {n: _as_fitted(m, 0 * blank_rows) for n, m in model.members.items()}
+        shown["named_forecasters_"] = members
     return shown | {
         "season_length_": model.context.season_length,
         "series_": model.panel.ids,
@@ -321,3 +348,9 @@ def fitted_attributes(model: Model, blank_rows: Ints) -> dict[str, Any]:
         "_blank_rows": blank_rows,
         "_seed": model.context.seed,
     }
+
+
+def _as_fitted(model: Model, blank_rows: Ints) -> Forecaster:
+    forecaster = copy(model.forecaster)
+    vars(forecaster).update(fitted_attributes(model, blank_rows))
+    return forecaster

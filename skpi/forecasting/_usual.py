@@ -68,6 +68,9 @@ def without_holidays_after(part: Any, tick: int) -> Any:
     """
     if hasattr(part, "ordinary_after"):
         return part.ordinary_after(tick)
+    if isinstance(part, dict):  # an ensemble's members
+        items = {name: without_holidays_after(old, tick) for name, old in part.items()}
+        return part if all(items[name] is part[name] for name in part) else items
     if not isinstance(part, Versioned) or hasattr(part, "get_params"):
         return part
     copied = copy(part)

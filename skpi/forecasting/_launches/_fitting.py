@@ -84,8 +84,8 @@ def prepare_launches(model: Model, *, for_other_panels: bool = False) -> None:
     ages = np.arange(not traits.pools_unknown, traits.oldest_launch + 1)
     if not for_other_panels:
         ages = ages[(ages == 0) | np.isin(ages, model.panel.lengths)]
-        if model.inner is not None:  # users reach it as `forecaster_`
-            prepare_launches(model.inner)
+        for inner in filter(None, [model.inner, *model.members.values()]):
+            prepare_launches(inner)  # users reach it, as in `forecaster_`
     if len(ages) or model.launches is not None:
         model.launches = Launches(model, ages) if len(ages) else None
 

@@ -12,7 +12,7 @@ from skpi._core._typing import Floats, Ints
 from skpi._hindcasts._origins import Hindcasts
 from skpi.distributions import Distribution
 from skpi.distributions._derived import stack_origins
-from skpi.forecasting._base import Forecaster, learn, shared_settings
+from skpi.forecasting._base import Forecaster, learn_inside, shared_settings
 from skpi.forecasting._model import Model, Traits
 from skpi.forecasting._naive import NaiveForecaster
 from skpi.forecasting._refits import fit_hindcasts
@@ -80,19 +80,9 @@ class WrapperModel(Model):
     def learn_inner(self, panel: Panel, template: Any = None, **changes: Any) -> None:
         """Fit the wrapped forecaster, or `template`, with `changes` to the context."""
         template = clone(template or wrapped_by(self.forecaster))
-        self.inner = learn(template, panel, replace(self.context, **changes))
-        if self.inner.traits.couples_series:
-            raise ValueError(
-                f"{type(template).__name__} must be the outermost forecaster. Put "
-                f"{type(self.forecaster).__name__} inside it."
-            )
-        longest, horizon = self.inner.longest_step, self.context.max_horizon
-        if longest is not None and horizon is not None and longest < horizon:
-            raise ValueError(
-                f"horizon={self.context.horizon} is beyond the inner forecaster's "
-                f"longest step, {longest - self.context.slack}. Give both the same "
-                "horizon, or set it on one only."
-            )
+        context = replace(self.context, **changes)
+        self.inner = learn_inside(self, template, panel, context)
+        longest = self.inner.longest_step
         self.longest_step, self.notes = self.longest_step or longest, self.inner.notes
 
     def inner_values(self, panel: Panel) -> Panel:

@@ -1,0 +1,1 @@
+"""Several forecasters, whose quantiles are averaged."""
