@@ -1,7 +1,10 @@
 """One small instance of everything that a shared suite must reach."""
 
+from importlib import import_module
 from importlib.util import find_spec
 
+import narwhals as nw
+import numpy as np
 import pytest
 from lightgbm import LGBMRegressor
 from sklearn.base import clone
@@ -54,6 +57,37 @@ for _model in _regressors.values():
 REGRESSORS = _params(_regressors, {"neural": "torch"})
 DISTRIBUTION_REGRESSORS = [param for param in REGRESSORS if param.id != "cv+"]
 
+SMALL_CHRONOS = "amazon/chronos-bolt-tiny"
+
+
+def seasonal_mean(history, future):
+    """The mean of the same quarter in the last three years, for any frame library."""
+    history, future = (nw.from_native(each).to_pandas() for each in (history, future))
+    ids = [name for name in ("unique_id", "store", "item") if name in history]
+    y = history[history.columns.difference(future.columns)[0]]
+    pasts = (
+        [g for _, g in y.groupby([history[n] for n in ids], sort=False)] if ids else [y]
+    )
+    horizon, means = len(future) // len(pasts), []
+    for past in pasts:
+        latest_first = past.ffill().to_numpy()[::-1][:12]
+        for step in range(horizon):
+            same = latest_first[3 - step % 4 :: 4]
+            means.append(same.mean() if len(same) else latest_first[0])
+    return means
+
+
+def seasonal_normal(history, future):
+    means = np.array(seasonal_mean(history, future))
+    return skpi.distributions.Normal(means, np.abs(means) / 1000)
+
+
+def statsforecast_model():
+    if find_spec("statsforecast") is None:
+        return None
+    return import_module("statsforecast.models").SimpleExponentialSmoothing(0.3)
+
+
 _direct = skpi.ReductionForecaster(small_booster(), lags=4)
 _recursive = skpi.ReductionForecaster(small_booster(), lags=4, strategy="recursive")
 _forecasters = {
@@ -99,6 +133,13 @@ _forecasters = {
     "reconciled-paths": skpi.ReconciledForecaster(
         skpi.BootstrapForecaster(skpi.BoxCoxForecaster(lmbda=0.5))
     ),
+    "function": skpi.ExternalForecaster(seasonal_mean),
+    "function-distribution": skpi.ExternalForecaster(seasonal_normal),
+    "statsforecast": skpi.ExternalForecaster(statsforecast_model(), n_origins=25),
+    "chronos": skpi.ChronosForecaster(SMALL_CHRONOS),
+    "ensemble": skpi.EnsembleForecaster(
+        [("direct", _direct), ("naive", skpi.SeasonalNaiveForecaster())]
+    ),
     "box-cox": skpi.BoxCoxForecaster(skpi.DriftForecaster()),
     "stl": skpi.STLForecaster(),
     "arima": skpi.ARIMAForecaster(order=(0, 1, 1)),
@@ -111,7 +152,13 @@ FORECASTERS = _params(
         name: clone(model).set_params(horizon=HORIZON, random_state=0)
         for name, model in _forecasters.items()
     },
-    {"stl": "statsmodels", "arima": "statsmodels", "prophet": "prophet"},
+    {
+        "stl": "statsmodels",
+        "arima": "statsmodels",
+        "prophet": "prophet",
+        "statsforecast": "statsforecast",
+        "chronos": "chronos",
+    },
 )
 
 

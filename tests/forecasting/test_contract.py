@@ -222,6 +222,7 @@ def test_bad_input_is_named(model):
 LIMITED_TO_HORIZON = {
     *("default", "direct", "windows", "direct-quantile", "direct-conformal"),
     *("backtest", "sliding", "conformal", "aci", "pid", "reconciled"),
+    *("function", "function-distribution", "statsforecast", "chronos", "ensemble"),
 }
 
 
@@ -277,7 +278,8 @@ def test_fitted_values(model):
     assert list(frame) == ["unique_id", "ds", "y", "fitted", "residual", "innovation"]
     assert_array_equal(frame["y"], TRAIN["y"])
     known = frame.dropna()
-    assert len(known) >= len(frame) / 2
+    is_costly = isinstance(model, skpi.ExternalForecaster | skpi.ChronosForecaster)
+    assert len(known) >= len(frame) / (10 if is_costly else 2)
     assert_allclose(known["fitted"] + known["residual"], known["y"])
     assert (known["residual"].abs() / known["y"]).mean() < 0.15
 

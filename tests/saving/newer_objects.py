@@ -1,6 +1,7 @@
 """What users save that release 0.1 could not make."""
 
 import warnings
+from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from sklearn.base import clone
 
 import skpi
 from tests.estimators import small_booster
-from tests.saving.objects import X, y
+from tests.saving.objects import PAST, X, y
 from tests.simulations import PLANNING, shop
 
 
@@ -39,6 +40,29 @@ def tables():
     ]
 
 
+class LastValue:
+    def __call__(self, history, future):
+        return future["unique_id"].map(history.groupby("unique_id")["y"].last())
+
+
+def since_0_3(model, history, plan):
+    by_store = skpi.ReconciledForecaster(model, [[], ["store"]]).fit(history)
+    members = [("function", skpi.ExternalForecaster(LastValue(), n_origins=8))]
+    members.append(("stretched", skpi.BoxCoxForecaster(lmbda=1)))
+    if find_spec("chronos"):
+        members.append(("chronos", skpi.ChronosForecaster("amazon/chronos-bolt-tiny")))
+    ensemble = skpi.EnsembleForecaster(members, horizon=3, random_state=0).fit(PAST)
+    log = PAST.assign(plan=PAST["y"].mean(), cutoff=PAST["ds"])
+    logged = skpi.Forecast.from_log(log, "plan")
+    return [
+        by_store.forecast(X=plan).sum_over_series(),
+        ensemble,
+        ensemble.forecast().sum_over_series(),
+        logged,
+        skpi.Forecast.from_paths(X[:50, :3], PAST[:3]),
+    ]
+
+
 def everything():
     settings = {"holidays": "US", "past_features": ["visits"], "handle_unknown": "pool"}
     settings |= PLANNING | {"horizon": 4, "random_state": 0}
@@ -51,14 +75,13 @@ def everything():
     overrides = pd.DataFrame({"item": [1], "factor": [1.5]})
     lead_times = 1 + plan.groupby("item")["item"].first() % 4
     default = skpi.IntervalForecaster(effort=0.02, **settings)
-    reconciled = []
-    if hasattr(skpi, "ReconciledForecaster"):
-        by_store = skpi.ReconciledForecaster(model, [[], ["store"]])
-        with warnings.catch_warnings(action="ignore"):
-            reconciled = [by_store.fit(history).forecast(X=plan).sum_over_series()]
     return [
         *tables(),
-        *reconciled,
+        *(
+            since_0_3(model, history, plan)
+            if hasattr(skpi, "EnsembleForecaster")
+            else []
+        ),
         forecast,
         revenue.sum_to_levels([[], ["item"]]),
         revenue.scale(overrides).max_over_time(steps=lead_times),

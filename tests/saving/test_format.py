@@ -126,6 +126,8 @@ def test_saved_state_holds_no_code(everything):
 
     code = FunctionType | MethodType | BuiltinFunctionType | np.ufunc | type
     for obj, state in states_in(everything):
+        if isinstance(obj, skpi.ExternalForecaster):
+            del state["forecaster"]  # the user's own function
         assert not any(isinstance(leaf, code) for leaf in leaves(state)), type(obj)
 
 
