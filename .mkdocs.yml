@@ -28,6 +28,7 @@ nav:
       - planning.md
       - columns.md
       - totals.md
+      - external.md
       - explaining.md
       - evaluation.md
       - pipelines.md

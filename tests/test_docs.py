@@ -34,6 +34,18 @@ def test_a_pages_code_runs(page):
     exec(compile(code_of(page), page.name, "exec"), {"__name__": "__main__"})
 
 
+@pytest.mark.parametrize("package", ["statsforecast", "chronos"])
+def test_the_code_that_needs_another_package_runs(package):
+    """Such blocks are marked `py`, so the manual builds without running them."""
+    pytest.importorskip(package)
+    page = ROOT / "docs" / "external.md"
+    blocks = re.findall(r"^```py\n(.*?)^```", page.read_text(), re.M | re.S)
+    (block,) = (each for each in blocks if package in each.lower())
+    names = {}
+    exec(code_of(page).partition("\ndef ")[0] + block, names)
+    assert names["model"].forecast().to_frame()["mean"].min() > 0
+
+
 @pytest.mark.parametrize(
     "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda s: s.name
 )
