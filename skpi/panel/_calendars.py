@@ -4,7 +4,7 @@ Ticks count from a fixed epoch, so two panels on one calendar share them.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -97,7 +97,7 @@ class Periods(Calendar):
 class Dates(Calendar):
     """Timestamps, which keep their zone and unit."""
 
-    zone: Any
+    zone: Any = field(hash=False)  # since dateutil's cannot be hashed
     unit: str
 
     def _from_wall_clock(self, micros: Ints) -> pd.Index:
@@ -186,7 +186,8 @@ class Offsets(Dates):
 
     def to_times(self, ticks: Ints) -> pd.Index:
         low, high = int(ticks.min(initial=0)), int(ticks.max(initial=0))
-        start = self.first + low * self.offset
+        # Some offsets, such as 52-53-week years, refuse to be multiplied by 0.
+        start = self.first + low * self.offset if low else self.first
         grid = pd.date_range(start, periods=high - low + 1, freq=self.offset)
         return grid.as_unit(self.unit).take(ticks - low)
 
