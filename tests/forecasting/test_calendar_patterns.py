@@ -17,6 +17,31 @@ def observed(truth, times, horizon, noise=3):
     return pd.Series(values, times).iloc[:-horizon]
 
 
+@both_defaults
+@pytest.mark.parametrize(
+    ("zone", "last_day", "freq"),
+    [
+        ("Europe/Berlin", "2024-03-31", "h"),
+        ("Australia/Sydney", "2024-04-08", "30min"),
+        ("America/Chicago", "2024-11-03", "h"),
+    ],
+)
+def test_opening_hours_stay_on_the_local_clock(kind, zone, last_day, freq):
+    end = pd.Timestamp(f"{last_day} 22:00", tz=zone)
+    times = pd.date_range(end - pd.Timedelta(days=22), end, freq=freq)
+    truth, horizon = 50 + 100 * ((times.hour >= 9) & (times.hour < 18)), 48
+    model = kind(horizon=horizon, random_state=0).fit(observed(truth, times, horizon))
+    assert_allclose(model.forecast().mean, truth[-horizon:], atol=30)
+
+
+def test_a_series_that_ignored_the_last_clock_change_is_not_moved_at_the_next():
+    times = pd.date_range("2023-10-10", "2024-03-31 22:00", freq="h", tz="Europe/Paris")
+    truth = 50 + 100 * np.isin(times.tz_convert("UTC").hour, range(8, 16))
+    model = skpi.IntervalForecaster(horizon=24, effort=0)
+    forecast = model.fit(observed(truth, times, 24)).forecast()
+    assert_allclose(forecast.mean, truth[-24:], atol=20)
+
+
 @pytest.mark.parametrize("freq", ["REQ-N-JAN-FRI-2", "RE-L-AUG-SUN", "LWOM-MON"])
 def test_retail_calendars_continue(freq):
     times = pd.date_range("1995", periods=15, freq=freq)

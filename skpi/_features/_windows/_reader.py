@@ -11,6 +11,7 @@ from skpi._core._typing import Ints
 from skpi._features._holidays import Holidays
 from skpi._features._trading_days import follows_trading_days
 from skpi._features._windows._exogenous import ExogenousDesign
+from skpi._features._windows._local_clock import LocalPanel, follows_local_clock
 from skpi._features._windows._reading import (
     DAYS_IN_WEEK,
     NO_LIMITS,
@@ -40,8 +41,11 @@ class WindowReader(Versioned):
     """Holds what window features depend on: periods, settings and exogenous effects.
 
     With `keeps_sign`, a series with no negative value is forecast to have none.
-    `level_limits` are as in `read_windows`.
+    `level_limits` are as in `read_windows`. With `is_local`, windows are read by the
+    local clock, so a daily profile stays in place when the clocks change.
     """
+
+    is_local = False
 
     def __init__(
         self,
@@ -61,6 +65,7 @@ class WindowReader(Versioned):
         self.exogenous = None
         known = sorted({*panel.dynamic} - {*past_features}, key=str)
         panel, periods = panel.without_zero_weights(), {self.season, self.second_period}
+        self.is_local = follows_local_clock(panel)
         by_weekdays = follows_trading_days(panel)
         if known or by_weekdays or holidays is not None:
             self.exogenous = ExogenousDesign(
@@ -99,8 +104,16 @@ class WindowReader(Versioned):
             part, ahead, regression = _without_zero_weights(part), steps[places], None
             if self.exogenous is not None:
                 part, regression = self.exogenous.regress(part, at, ahead)
+            rows, effects = (part, at, ahead), regression
+            if self.is_local:
+                local = LocalPanel.of(part)
+                rows = local.panel, local.places[at], local.steps(*rows)
+                if effects is not None:
+                    effects = effects._replace(
+                        columns=effects.columns.take(local.sources, axis=1)
+                    )
             windows = read_windows(
-                *(part, at, ahead, self.season, self.second_period, regression),
+                *(*rows, self.season, self.second_period, effects),
                 baseline_only=baseline_only,
                 keeps_sign=self.keeps_sign,
                 level_limits=self.level_limits,
