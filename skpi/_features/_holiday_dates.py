@@ -1,5 +1,6 @@
 """A user's holidays, given as a code or a frame, as one checked table."""
 
+import re
 from functools import lru_cache
 from typing import Any
 
@@ -17,6 +18,8 @@ from skpi.panel._time_column import DAYS, decode, read_times
 # A model keeps its dates, so that another version of the package cannot change it.
 YEARS_AHEAD = 20
 WINDOWS = ["lower_window", "upper_window"]
+# The package marks a future lunar date as "(estimated)" or "(observed, estimated)".
+_ESTIMATED = re.compile(r" \(estimated\)|, estimated(?=\))")
 
 
 def holiday_table(given: Any, panel: Panel) -> pd.DataFrame:
@@ -76,6 +79,10 @@ def _of_country(code: str, first_year: int, last_year: int) -> pd.DataFrame:
             years=range(first_year, last_year + 1),
             language="en_US",
         )
-    rows = [(name, day) for day in sorted(found) for name in found.get_list(day)]
+    rows = [
+        (_ESTIMATED.sub("", name), day)
+        for day in sorted(found)
+        for name in found.get_list(day)
+    ]
     table = pd.DataFrame(rows, columns=["holiday", "ds"])
     return table.assign(ds=pd.to_datetime(table["ds"]), lower_window=-1, upper_window=1)

@@ -18,6 +18,8 @@ from skpi._features._holiday_dates import (
 from skpi.panel._calendars import DAY, Calendar, as_timestamps, show, wall_clock
 from skpi.panel._panel import Panel, ranges
 
+_ANY = "holiday=any"
+_MOST_TIMES_OF_DAY = 24
 _DAYS_AROUND_ANY = 3  # which reaches the Friday before a Monday
 _LONGEST_DAILY_STEP = 1.5 * DAY  # weekdays alone average 1.4 days
 
@@ -28,7 +30,8 @@ class Holidays(Versioned):
 
     Column `columns[i]` counts 1 at `units[i]`, which is a day's number, or a tick where
     steps are longer than `max_daily_step`. The first `n_pooled` columns are for any
-    holiday.
+    holiday. Where steps are shorter than a day, the last `n_times_of_day` are for any
+    holiday from Monday to Friday, at each time of day, since it changes the profile.
     """
 
     names: list[str]
@@ -38,6 +41,7 @@ class Holidays(Versioned):
     last_year: int | None
     last_tick: int | None = None
     max_daily_step: float = _LONGEST_DAILY_STEP
+    n_times_of_day: int = 0
 
     @classmethod
     def fit(cls, given: Any, panel: Panel, notes: list[str]) -> Self:
@@ -67,12 +71,15 @@ class Holidays(Versioned):
                 f"holidays lists no date after {show(table['ds'].max())}, so the "
                 "forecast expects none. Add the coming ones."
             )
+        n_times = min(int(DAY // calendar.duration), _MOST_TIMES_OF_DAY)
+        n_times *= n_times > 1 and _ANY in set(names["name"])
         return cls(
-            names["name"].tolist(),
+            [*names["name"], *(f"{_ANY}_time_{time}" for time in range(n_times))],
             int((~names["is_named"]).sum()),
             flags["unit"].to_numpy(),
             pd.Index(names["name"]).get_indexer(flags["name"]),
             years_of(panel)[1] + YEARS_AHEAD if isinstance(given, str) else None,
+            n_times_of_day=n_times,
         )
 
     def at(self, calendar: Calendar, ticks: Ints) -> Floats:
@@ -90,7 +97,14 @@ class Holidays(Versioned):
         rows = pd.Index(units).get_indexer(self.units)
         flags = np.zeros((len(units), len(self.names)), dtype=np.float32)
         np.add.at(flags, (rows[rows >= 0], self.columns[rows >= 0]), 1)
-        flags = flags[unit_of[places]]
+        flags = flags[unit_of]
+        if n_times := self.n_times_of_day:
+            days, micros = np.divmod(wall_clock(calendar.to_times(distinct)), DAY)
+            is_weekday = np.is_busday(days.astype("M8[D]"))
+            times = len(self.names) - n_times + micros * n_times // DAY
+            is_off = flags[:, self.names.index(_ANY)] * is_weekday
+            flags[np.arange(len(flags)), times] = is_off
+        flags = flags[places]
         if self.last_tick is not None:
             flags[ticks > self.last_tick] = 0
         return flags
@@ -115,7 +129,7 @@ def _flags(table: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     days = wall_clock(pd.DatetimeIndex(table["ds"])) // DAY
     lower, upper = windows_of(table)
     on_date, first, last = (
-        _units_of_days(calendar, days + n) for n in (0, lower, upper)
+        units_of_days(calendar, days + n) for n in (0, lower, upper)
     )
     first, last = np.minimum(first, on_date - 1), np.maximum(last, on_date + 1)
     rows = np.repeat(np.arange(len(table)), last - first + 1)
@@ -124,12 +138,10 @@ def _flags(table: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     stems = [f"holiday={words[row]}" for row in rows]
     named = pd.DataFrame({"name": _names(stems, units - on_date[rows]), "unit": units})
     around = _DAYS_AROUND_ANY if _is_daily(calendar) else 1
-    once = _units_of_days(calendar, np.unique(days))
+    once = units_of_days(calendar, np.unique(days))
     offsets = np.tile(np.arange(-around, around + 1), len(once))
     units = once.repeat(2 * around + 1) + offsets
-    pooled = pd.DataFrame(
-        {"name": _names(["holiday=any"] * len(units), offsets), "unit": units}
-    )
+    pooled = pd.DataFrame({"name": _names([_ANY] * len(units), offsets), "unit": units})
     named = named.drop_duplicates().assign(is_named=True)
     return pd.concat([pooled.assign(is_named=False), named], ignore_index=True)
 
@@ -139,7 +151,7 @@ def _names(stems: list[str], offsets: Ints) -> list[str]:
     return [f"{stem}{offset:+}" if offset else stem for stem, offset in pairs]
 
 
-def _units_of_days(calendar: Calendar, days: Ints) -> Ints:
+def units_of_days(calendar: Calendar, days: Ints) -> Ints:
     """A step holds the days from its date on, or up to it if dates are month ends."""
     if _is_daily(calendar):
         return days

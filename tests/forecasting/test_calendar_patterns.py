@@ -42,6 +42,30 @@ def test_a_series_that_ignored_the_last_clock_change_is_not_moved_at_the_next():
     assert_allclose(forecast.mean, truth[-24:], atol=20)
 
 
+def test_a_holiday_takes_out_the_days_peak_and_not_its_night():
+    times = pd.date_range("2023-01-01", "2024-07-04 22:00", freq="2h")
+    days = pd.to_datetime(
+        [
+            "2023-07-04",
+            "2024-07-04",
+            *pd.date_range("2023-02-01", periods=8, freq="59D"),
+        ]
+    )
+    is_open = (times.day_of_week < 5) & ~times.normalize().isin(days)
+    truth = 50 + 100 * (is_open & (times.hour >= 8) & (times.hour < 16))
+    holidays = pd.DataFrame({"ds": days, "holiday": "closed"})
+    model = skpi.IntervalForecaster(horizon=12, effort=0, holidays=holidays)
+    assert_allclose(model.fit(observed(truth, times, 12)).forecast().mean, 50, atol=20)
+
+
+def test_an_estimated_holiday_is_the_same_holiday():
+    from skpi._features._holiday_dates import _of_country
+
+    names = _of_country("SA", 2020, 2045)["holiday"]
+    assert names.str.contains("Eid al-Fitr").any()
+    assert not names.str.contains("estimated").any()
+
+
 @pytest.mark.parametrize("freq", ["REQ-N-JAN-FRI-2", "RE-L-AUG-SUN", "LWOM-MON"])
 def test_retail_calendars_continue(freq):
     times = pd.date_range("1995", periods=15, freq=freq)
@@ -54,3 +78,17 @@ def test_a_zone_of_dateutil_is_kept(freq):
     times = pd.date_range("2021-03-20", periods=40, freq=freq, tz="dateutil/US/Eastern")
     model = skpi.IntervalForecaster(horizon=3, effort=0).fit(observed(9, times, 3))
     assert model.forecast().to_frame()["ds"].tolist() == times[-3:].tolist()
+
+
+def test_prophet_counts_a_holiday_inside_a_step_and_warns_of_none():
+    pytest.importorskip("prophet")
+    times = pd.date_range("2018-01-07", periods=300, freq="W")
+    is_marked = np.arange(300) % 37 == 1
+    holidays = pd.DataFrame(
+        {"ds": times[is_marked] + pd.Timedelta(days=3), "holiday": "fair"}
+    )
+    truth, model = 100 + 50 * is_marked, skpi.ProphetForecaster(horizon=6, n_paths=50)
+    model.set_params(holidays=holidays).fit(observed(truth, times, 6))
+    assert_allclose(model.forecast().mean, truth[-6:], atol=8)
+    with pytest.warns(UserWarning, match="No holiday falls within the history"):
+        model.set_params(holidays=holidays[-1:]).fit(observed(truth, times, 6))

@@ -13,6 +13,7 @@ from skpi._core._extras import import_extra
 from skpi._core._limits import check_n_paths
 from skpi._core._silence import silenced
 from skpi._features._holiday_dates import holiday_table
+from skpi._features._holidays import Holidays, units_of_days
 from skpi.forecasting._classical._per_series import (
     OneSeries,
     PerSeriesForecaster,
@@ -20,7 +21,7 @@ from skpi.forecasting._classical._per_series import (
 )
 from skpi.forecasting._classical._prophet_fit import fit_prophet
 from skpi.forecasting._model import Traits
-from skpi.panel._calendars import DAY, WEEK, YEAR, as_timestamps
+from skpi.panel._calendars import DAY, WEEK, YEAR, as_timestamps, wall_clock
 
 _MOST_FOURIER_TERMS = 10  # as many as Prophet gives a year
 _BUILT_IN_CYCLES = {"daily": DAY, "weekly": WEEK, "yearly": YEAR}
@@ -104,25 +105,15 @@ class ProphetModel(PerSeriesModel):
                 'column, and no freq="rows": days without a row are then holes.'
             ]
             return None
-        frame = holiday_table(given, self.panel)
-        days = pd.DatetimeIndex(frame["ds"])
-        if calendar.duration > 1.5 * DAY and not self._falls_on_a_step(frame, days):
-            self.notes = [
-                "holidays have no effect, since none falls on the date of a step. Move "
-                "each to its step's date, or widen lower_window and upper_window."
-            ]
+        frame, notes = holiday_table(given, self.panel), list[str]()
+        Holidays.fit(given, self.panel, notes)  # for what it says of missing dates
+        self.notes = notes
+        if calendar.duration > 1.5 * DAY and len(frame):
+            # Prophet counts a holiday only on a step's own date.
+            ticks = units_of_days(calendar, wall_clock(pd.Index(frame["ds"])) // DAY)
+            frame = frame.assign(ds=as_timestamps(calendar.to_times(ticks)).normalize())
         # Prophet's JSON would turn a name such as "1111" into a number.
         return frame.assign(holiday="day " + frame["holiday"])
-
-    def _falls_on_a_step(self, holidays: pd.DataFrame, days: pd.Index) -> bool:
-        panel = self.panel
-        ticks = np.arange(panel.starts.min(), panel.ends.max() + 1)
-        steps = as_timestamps(panel.calendar.to_times(ticks)).normalize()
-        windows = holidays.reindex(columns=["lower_window", "upper_window"]).fillna(0)
-        first, last = (
-            days + pd.to_timedelta(n, "D") for n in windows.to_numpy(float).T
-        )
-        return any(steps.searchsorted(last, "right") > steps.searchsorted(first))
 
     def _limit_names(self) -> tuple[str, ...]:
         features = {*self.panel.dynamic, *self.panel.static}
