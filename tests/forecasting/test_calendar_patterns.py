@@ -42,6 +42,15 @@ def test_a_series_that_ignored_the_last_clock_change_is_not_moved_at_the_next():
     assert_allclose(forecast.mean, truth[-24:], atol=20)
 
 
+@both_defaults
+@pytest.mark.parametrize(("freq", "peaks"), [("D", "BMS"), ("B", "BME"), ("D", "ME")])
+def test_a_peak_at_the_edge_of_the_month_lands_on_its_date(kind, freq, peaks):
+    times = pd.date_range("2022-01-03", "2024-04-05", freq=freq)
+    truth = 100 + 80 * times.isin(pd.date_range("2022", "2025", freq=peaks))
+    model = kind(horizon=10, random_state=0).fit(observed(truth, times, 10))
+    assert_allclose(model.forecast().mean, truth[-10:], atol=12)
+
+
 def test_a_holiday_takes_out_the_days_peak_and_not_its_night():
     times = pd.date_range("2023-01-01", "2024-07-04 22:00", freq="2h")
     days = pd.to_datetime(
