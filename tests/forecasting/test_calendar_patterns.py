@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import skpi
+from tests.simulations import widths
 
 both_defaults = pytest.mark.parametrize(
     "kind", [skpi.IntervalForecaster, skpi.ReductionForecaster]
@@ -65,6 +66,17 @@ def test_a_holiday_takes_out_the_days_peak_and_not_its_night():
     holidays = pd.DataFrame({"ds": days, "holiday": "closed"})
     model = skpi.IntervalForecaster(horizon=12, effort=0, holidays=holidays)
     assert_allclose(model.fit(observed(truth, times, 12)).forecast().mean, 50, atol=20)
+
+
+@both_defaults
+@pytest.mark.filterwarnings("ignore:.*absent steps")
+def test_a_winter_business_remembers_its_week(kind):
+    times = pd.date_range("2020-12-01", "2023-12-12")
+    times = times[times.month.isin([12, 1, 2, 3])]
+    truth = 200 + 80 * (times.day_of_week == 5)
+    forecast = kind(horizon=7, random_state=0).fit(observed(truth, times, 7)).forecast()
+    assert_allclose(forecast.mean, truth[-7:], atol=12)
+    assert widths(forecast.interval(0.9)).mean() < 30
 
 
 def test_an_estimated_holiday_is_the_same_holiday():

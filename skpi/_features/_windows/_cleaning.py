@@ -6,7 +6,7 @@ import numpy as np
 
 from skpi._core._compiling import compiled
 from skpi._core._typing import Floats
-from skpi._features._windows._statistics import average, insert, last_of
+from skpi._features._windows._statistics import average, insert
 
 # An outlier lies over `3 + 40 / n` trimmed ranges outside the trimmed range.
 _OUTLIER_RANGES, _SMALL_SAMPLE_RANGES = 3.0, 40.0
@@ -18,6 +18,7 @@ _MIN_EXPECTED_NONZEROS = (
 )
 _SAMPLES_OF_HISTORY = 256
 _LONGEST_SHORT_GAP = 4
+_STEPS_IN_A_DAY, _DAYS_IN_WEEK = 24, 7  # such a season may be a day, so weeks are kept
 
 
 class Cleaned(NamedTuple):
@@ -47,7 +48,7 @@ def clean(history: Floats, width: int, season: int, keeps_sign: bool) -> Cleaned
     if end <= max(len(history) - width, 0):  # nothing recent, so the last value stands
         x = np.full(1, history[end - 1] if end else 0.0)
     else:
-        x = last_of(history, width).copy()
+        x = _recent(history, width, season)
     given_last, n_padding = x[-1], _count_padding(x)
     x = x[n_padding:]
     n_outliers, highest, lowest = _remove_outliers(x, season)
@@ -86,6 +87,26 @@ def long_run_distance(history: Floats, centre: float) -> float:
             total, count = total + abs(history[t] - centre), count + 1
             n_largest = insert(negated, n_largest, -abs(history[t] - centre))
     return max(total + negated[0] + negated[1], 0.0) / max(count, 1)
+
+
+@compiled
+def _recent(history: Floats, width: int, season: int) -> Floats:
+    """Copy the last values. A pause of over half the window is skipped, in seasons.
+
+    A business that opens only in summer would otherwise start each one as new.
+    """
+    x, n_taken, t = np.empty(width), 0, len(history)
+    cycle = season * (_DAYS_IN_WEEK if season >= _STEPS_IN_A_DAY else 1)
+    while t > 0 and n_taken < width:
+        start = t
+        while start > 0 and np.isnan(history[start - 1]):
+            start -= 1
+        if 2 * (t - start) > width and start > 0 and t < len(history):
+            t = start + (t - start) % cycle
+        while t >= max(start, 1) and n_taken < width:
+            t, n_taken = t - 1, n_taken + 1
+            x[width - n_taken] = history[t]
+    return x[width - n_taken :]
 
 
 @compiled
