@@ -63,6 +63,7 @@ class Traits:
     uses_features: bool = True
     uses_weights: bool = True
     needs_every_step: bool = False  # a step needs the features of those before it
+    lags_features: bool = False  # it is better with them, but can do without
     couples_series: bool = False  # one series' forecast depends on the others' future
     removes_bias: bool = False  # its distribution is shifted by its past errors
     past_features: tuple[Any, ...] = ()  # the columns known only up to the origin

@@ -114,9 +114,14 @@ def request_rows(model: Model, X: Any, blank_rows: Ints) -> Request:
     request = request.take(np.unique(later.series))
     _check_size(request)
     assert request.later is not None
+    n_steps = request.later.longest_steps(len(request.panel))
     if model.traits.needs_every_step and needed_features(model, panel):
-        n_steps = request.later.longest_steps(len(request.panel))
         check_complete(model, request.panel, request.later, request.n_skipped, n_steps)
+    elif model.traits.lags_features and len(rows) < (n_steps - request.n_skipped).sum():
+        request.notes.append(
+            "A feature acts some steps later, and X lacks earlier steps, so they keep "
+            "its last known value. Give a row for every step."
+        )
     return replace(request, n_missed=0 * request.n_missed)
 
 

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import skpi
+from skpi.forecasting._base import model_of
 from tests.simulations import widths
 
 both_defaults = pytest.mark.parametrize(
@@ -52,6 +53,15 @@ def test_a_peak_at_the_edge_of_the_month_lands_on_its_date(kind, freq, peaks):
     assert_allclose(model.forecast().mean, truth[-10:], atol=12)
 
 
+def test_noise_gets_no_calendar_columns_and_no_lags():
+    times, rng = pd.date_range("2022", periods=500), np.random.default_rng(1)
+    model = skpi.IntervalForecaster(horizon=7, effort=0)
+    frame = observed(100, times, 1).rename("y").to_frame()
+    assert model_of(model.fit(frame)).reader.exogenous is None
+    frame = frame.assign(a=rng.normal(size=499).cumsum(), b=rng.random(499) < 0.1)
+    assert not model_of(model.fit(frame)).reader.exogenous.lags
+
+
 def test_a_holiday_takes_out_the_days_peak_and_not_its_night():
     times = pd.date_range("2023-01-01", "2024-07-04 22:00", freq="2h")
     days = pd.to_datetime(
@@ -77,6 +87,20 @@ def test_a_winter_business_remembers_its_week(kind):
     forecast = kind(horizon=7, random_state=0).fit(observed(truth, times, 7)).forecast()
     assert_allclose(forecast.mean, truth[-7:], atol=12)
     assert widths(forecast.interval(0.9)).mean() < 30
+
+
+@both_defaults
+def test_the_dip_after_a_promotion_is_learned(kind):
+    rng = np.random.default_rng(0)
+    promo = 1.0 * (rng.random(300) < 0.1)
+    promo[-9:] = [0, 0, 1, 0, 0, 0, 1, 0, 0]
+    truth = 100 + 60 * promo - 25 * np.roll(promo, 1) - 12 * np.roll(promo, 2)
+    frame = pd.DataFrame({"ds": pd.date_range("2022", periods=300), "promo": promo})
+    history = frame.assign(y=truth + rng.normal(0, 2, 300))[:-6]
+    model = kind(horizon=6, random_state=0).fit(history)
+    assert_allclose(model.predict(frame[-6:]), truth[-6:], atol=6)
+    with pytest.warns(UserWarning, match="X lacks earlier steps"):
+        model.predict(frame[-2:])
 
 
 def test_an_estimated_holiday_is_the_same_holiday():

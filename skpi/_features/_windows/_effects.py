@@ -25,6 +25,8 @@ _MAX_NEGATIVE_SHARE = 0.002  # so that a few returns do not rule out a log model
 _MULTIPLICATIVE_MARGIN = 0.005  # in log error; a near tie goes to the log model
 _POOLING_ITERATIONS = 12
 _SCREENING_ROUNDS = 4  # a small effect shows only once the large ones are out
+_TEST_SIZE_OF_A_SEARCH = 1e-5  # strict, since the errors are never quite independent
+_LEAST_GAIN = 0.02  # in mean absolute error, for a searched column to be worth it
 _LEAST_VARIANCE = 1e-4  # of the noise's, so that more data can still show an effect
 _PRODUCTS_PER_BLOCK = 2_000_000
 
@@ -150,6 +152,35 @@ class Effects(Versioned):
                 break
             used = used | (p < sizes)
         return effects
+
+    def forward_selection(
+        self, panel: Panel, columns: Floats, tried: Floats
+    ) -> list[int]:
+        """Return the few of `tried` that clearly explain what `columns` leave.
+
+        Both are (n_columns, n_slots). Each round refits with those found so far.
+        """
+
+        def errors_with(chosen: list[int]) -> Floats:
+            both = np.vstack([columns[self._used], tried[chosen]])
+            flat = replace(self, variance_inflation=1.0)
+            return flat._with_unit_prior(np.ones(len(both), bool))._errors(panel, both)
+
+        found, errors = list[int](), errors_with([])
+        candidates = self._innovations(panel, tried)[:, :-1]
+        for _ in range(_SCREENING_ROUNDS):
+            known = np.where(np.isnan(candidates[:, 0]), np.nan, errors)
+            p = p_values(panel, candidates, known)
+            best = int(p.argmin())
+            if p[best] * len(tried) > _TEST_SIZE_OF_A_SEARCH:
+                break
+            fewer = errors_with([*found, best])
+            before, after = (panel.mean_by_series(np.abs(e)) for e in (errors, fewer))
+            gains = 1 - after[before > 0] / before[before > 0]
+            if gains.sum() <= _LEAST_GAIN * len(gains):
+                break
+            found, errors = [*found, best], fewer
+        return found
 
     def slopes(self, panel: Panel, columns: Floats, origins: Ints) -> Floats:
         """Return (n_origins, n_columns) slopes, from the values up to each origin."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from skpi._core._saving import Versioned
 from skpi._core._typing import Bools, Floats, Ints
 from skpi._features._encoding import NumericEncoder
 from skpi._features._holidays import Holidays
+from skpi._features._past import steps_back
 from skpi._features._trading_days import trading_days
 from skpi._features._windows._effects import Effects
 from skpi._features._windows._ranges import Limits, Ranges
@@ -31,6 +33,7 @@ _CLOSURE_TEST_SIZE = 1e-4  # the chance that a flag's rows are all 0 by coincide
 _TEST_SIZE, _TEST_SIZE_OF_FLAGS = 0.005, 0.05
 # For missing-value indicators, which one outage must not give an effect.
 _TEST_SIZE_OF_BLANKS = 1e-6
+_LONGEST_LAG, _MOST_LAGGED = 7, 20  # steps, and encoded features
 _MOST_FLAG_VALUES = 3  # off, on and missing
 
 
@@ -38,7 +41,8 @@ class ExogenousDesign(Versioned, tag="Regressors"):
     """Encodes exogenous features as at fit, and holds their estimated effects.
 
     The columns are: each encoded feature x, standardised and less its median; the hinge
-    terms `max(x - knot, 0)`, then `max(-x - knot, 0)`; holidays; and trading days.
+    terms `max(x - knot, 0)`, then `max(-x - knot, 0)`; lagged features; holidays; and
+    trading days.
 
     Attributes
     ----------
@@ -46,6 +50,8 @@ class ExogenousDesign(Versioned, tag="Regressors"):
         The median of each encoded feature.
     hinged : array
         The encoded features that get hinge terms.
+    lags : list of (encoded feature, steps)
+        The features that act some steps later.
     kept : array
         The columns in use. If there are too many, `_screen_columns` picks them.
     closures : list of (column, value)
@@ -67,6 +73,7 @@ class ExogenousDesign(Versioned, tag="Regressors"):
     test_sizes: Floats | float
     is_continuous: Bools | bool
     limits: Limits | None
+    lags: Sequence[tuple[int, int]] = ()
 
     def __init__(
         self,
@@ -89,6 +96,19 @@ class ExogenousDesign(Versioned, tag="Regressors"):
         n_values = np.array([len(np.unique(column)) for column in encoded.T])
         n_hinged = min(len(sample) // _ROWS_PER_HINGED, _MOST_HINGED)
         self.hinged = np.flatnonzero(n_values >= _FEWEST_VALUES_TO_HINGE)[:n_hinged]
+        self._fit_effects(panel, sample, n_values, periods, horizon)
+        self.lags = self._find_lags(self._sample(panel, _CELLS_TO_CHOOSE_BY))
+        if self.lags:
+            self._fit_effects(panel, sample, n_values, periods, horizon)
+
+    def _fit_effects(
+        self,
+        panel: Panel,
+        sample: Ints,
+        n_values: Ints,
+        periods: set[int],
+        horizon: int,
+    ) -> None:
         columns = self._every_column(panel, sample, panel.ticks(sample))
         self.kept: Ints = np.arange(columns.shape[1])
         if len(self.kept) > _MOST_COLUMNS:
@@ -99,6 +119,18 @@ class ExogenousDesign(Versioned, tag="Regressors"):
             *self._open_rows(self._sample(panel, _CELLS_TO_CHOOSE_BY)), periods, horizon
         )
         self._pool(panel)
+
+    def _find_lags(self, panel: Panel) -> list[tuple[int, int]]:
+        """Choose among each feature's recent values, for what the design leaves."""
+        n_features = min(len(self.usual), _MOST_LAGGED)
+        tried = list(product(range(n_features), range(1, _LONGEST_LAG + 1)))
+        tried = [pair for pair in tried if pair[0] not in self.encoder.blank_flags]
+        if not tried:
+            return []
+        lagged = self._lagged(panel, np.arange(len(panel.values)), tried)
+        lagged = np.ascontiguousarray(np.hstack(lagged).T, dtype=np.float32)
+        found = self.effects.forward_selection(*self._open_rows(panel), lagged)
+        return [tried[index] for index in found]
 
     def pooled(self, panel: Panel) -> Self:
         """Return a copy whose prior and limits are those of this panel."""
@@ -135,7 +167,8 @@ class ExogenousDesign(Versioned, tag="Regressors"):
 
         It follows the order of `_every_column`.
         """
-        sources = np.r_[: len(self.usual), self.hinged, self.hinged, -1]
+        lagged = np.array([column for column, _ in self.lags], dtype=np.intp)
+        sources = np.r_[: len(self.usual), self.hinged, self.hinged, lagged, -1]
         return sources.take(self.kept, mode="clip")
 
     def _classify_columns(self, n_values: Ints) -> None:
@@ -161,13 +194,26 @@ class ExogenousDesign(Versioned, tag="Regressors"):
         """Return (n_positions, n_columns) values. Holidays are read at `ticks`."""
         return self._every_column(panel, positions, ticks).take(self.kept, axis=1)
 
-    def _every_column(self, panel: Panel, positions: Ints, ticks: Ints) -> Floats:
+    def _linear(self, panel: Panel, positions: Ints) -> Floats:
         frame = feature_frame(panel, positions, self.names)
         fills = {} if self.limits is None else _series_means(panel, positions, frame)
         linear = self.encoder(frame, fills) - self.usual
-        linear = linear.clip(-self.max_value, self.max_value)
+        return linear.clip(-self.max_value, self.max_value)
+
+    def _lagged(
+        self, panel: Panel, positions: Ints, lags: Sequence[tuple[int, int]]
+    ) -> list[Floats]:
+        by_lag = {
+            lag: self._linear(panel, steps_back(panel, positions, np.array(lag)))
+            for lag in {lag for _, lag in lags}
+        }
+        return [by_lag[lag][:, [column]] for column, lag in lags]
+
+    def _every_column(self, panel: Panel, positions: Ints, ticks: Ints) -> Floats:
+        linear = self._linear(panel, positions)
         hinged = linear[:, self.hinged]
         blocks = [linear, (hinged - self.knot).clip(0), (-hinged - self.knot).clip(0)]
+        blocks += self._lagged(panel, positions, self.lags)
         if self.holidays is not None:
             blocks.append(self.holidays.at(panel.calendar, ticks))
         if self.has_trading_days:

@@ -49,6 +49,7 @@ class EnsembleModel(Model):
             uses_features=any(t.uses_features for t in each),
             uses_weights=any(t.uses_weights for t in each),
             needs_every_step=any(t.needs_every_step for t in each),
+            lags_features=any(t.lags_features for t in each),
             past_features=tuple(sorted(set.intersection(*past or [set()]), key=str)),
             holidays=next((t.holidays for t in each if t.holidays is not None), None),
             pools_unknown=any(t.pools_unknown for t in each),

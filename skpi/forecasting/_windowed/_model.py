@@ -90,7 +90,13 @@ class WindowedModel(GlobalModel):
     @property
     def traits(self) -> Traits:
         is_reconciled = self.direct_width is not None
-        return replace(super().traits, relative_cost=10, removes_bias=is_reconciled)
+        exogenous = self.reader.exogenous
+        return replace(
+            super().traits,
+            relative_cost=10,
+            removes_bias=is_reconciled,
+            lags_features=exogenous is not None and bool(exogenous.lags),
+        )
 
     @property
     def direct_width(self) -> DirectWidth | None:
