@@ -5,6 +5,7 @@ from math import gcd
 from typing import Self
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from skpi._core._saving import Versioned, cached
 from skpi._core._typing import Floats, Ints
@@ -25,6 +26,7 @@ _POOLED_SERIES = 500  # enough for one mean correlation
 _ERRORS_WORTH_COMPUTING = 20_000_000  # of the cheapest forecasts, a few seconds
 _ORIGINS_ON_HUGE_PANELS = 24  # kept whatever they cost
 _RECENT_ORIGINS = 250, 1_000  # ten horizons' worth, within this range
+_LEVEL = 0.95  # at which Student's t is matched: the end of a 90% interval
 _MOST_AUTOCORRELATION = 0.95  # nearer to 1, a few origins cannot tell it apart
 
 
@@ -170,8 +172,8 @@ def _removed_bias(errors: Floats) -> Floats | None:
     """Return each step's mean standardised error, less what is unknown of it.
 
     Centring on each series' own mean would hide a slow error that its forecast keeps.
-    Even the pooled mean is only an estimate. Its standard error stays in twice: once
-    for what centring takes out of the past, and once for what it adds to the future.
+    Even the pooled mean is only an estimate. So is the errors' variance. Enough
+    bias stays in to widen a sum as Student's prediction interval widens a normal one.
     """
     units = to_unit_length(errors)
     n_series, n_times = units.any(axis=1).sum(axis=0), units.shape[1]
@@ -181,8 +183,9 @@ def _removed_bias(errors: Floats) -> Floats | None:
     bias = shared.mean(axis=0)
     unit = to_unit_length((shared - bias)[None])[0]
     lag_1 = (unit[1:] * unit[:-1]).sum(axis=0).clip(0, _MOST_AUTOCORRELATION)
-    effective_size = (n_times * (1 - lag_1) / (1 + lag_1)).clip(1)
-    left = shared.std(axis=0) * np.sqrt(2 / effective_size)
+    n = (n_times * (1 - lag_1) / (1 + lag_1)).clip(FEWEST_ORIGINS)  # the effective size
+    widening = (n + 1) / (n - 1) * (stdtrit(n - 1, _LEVEL) / ndtri(_LEVEL)) ** 2
+    left = shared.std(axis=0) * np.sqrt(widening - 1)
     return bias - np.copysign(left, bias.sum())
 
 
