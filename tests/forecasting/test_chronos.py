@@ -69,13 +69,24 @@ def test_walks_and_their_total_get_nearly_the_closed_form_widths(chronos):
 
 
 def test_hindcasts_have_a_budget_and_no_forecast_is_made_twice(chronos, n_inputs):
-    history, later = split_last(as_panel(walks(1500, 44)), 4)
+    history, later = split_last(as_panel(walks(2500, 44)), 4)
     model = small().fit(history)
-    assert len(n_inputs) == 1 and n_inputs[0] < 2000
+    n_hindcasts, n_sampled, n_sums = n_inputs
+    assert max(n_hindcasts, n_sampled) < 2000 and n_sums == 1
     model.forecast().sum_over_series().interval()
     model.forecast(series="s007")
+    assert n_inputs[3:] == [2500 - n_sampled]
     model.update(later)  # whose one new hindcast is that forecast
-    assert n_inputs[1:] == [1500]
+    assert len(n_inputs) == 6 and n_inputs[-1] == 1
+
+
+def test_a_season_that_only_the_total_shows_reaches_it(chronos):
+    season = np.sin(np.arange(104) * np.pi / 2)
+    values = 100 + season + np.random.default_rng(0).normal(0, 5, (200, 104))
+    total = (
+        small().fit(as_panel(values[:, :100], freq="QS")).forecast().sum_over_series()
+    )
+    assert_allclose(total.mean, 200 * (100 + season[100:]), atol=110)
 
 
 def test_an_ensemble_adds_no_call(chronos, n_inputs):

@@ -13,12 +13,14 @@ from skpi._core._threads import single_threaded_blas
 from skpi._core._typing import Floats, Ints
 from skpi._features._windows._reader import WindowReader
 from skpi._hindcasts._calibration import NORMAL_SCORES, SeriesCalibration
+from skpi._hindcasts._direct_width import DirectWidth
 from skpi._hindcasts._table import HindcastTable, Predictions
 from skpi._hindcasts._weights import choose_weights
 from skpi.calibration._shapes import LEVELS
 from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._derived import floored_grid
 from skpi.distributions._reading import quantiles_at_z
+from skpi.distributions._shifting import UnitShift
 from skpi.forecasting._base import Forecaster
 from skpi.forecasting._external._model import (
     FEWEST_VALUES,
@@ -29,6 +31,11 @@ from skpi.forecasting._external._pretrained import Checkpoint
 from skpi.forecasting._model import Traits, required_horizon
 from skpi.forecasting._notes import name_series
 from skpi.forecasting._windowed._baselines import baseline_hindcasts
+from skpi.forecasting._windowed._reconciliation import (
+    Members,
+    Reconciliation,
+    reconcile,
+)
 from skpi.panel._panel import Panel
 from skpi.panel._scales import ErrorScale
 
@@ -49,6 +56,7 @@ class ChronosModel(CostlyModel):
     """
 
     values_per_step = 0.01  # almost none, since pretraining covers every step
+    reconciliation: Reconciliation | None = None
 
     @property
     def traits(self) -> Traits:
@@ -59,7 +67,13 @@ class ChronosModel(CostlyModel):
             most_origins=_ORIGINS[1],
             most_hindcasts=self.n_hindcasts,
             relative_cost=10,
+            removes_bias=self.direct_width is not None,
         )
+
+    @property
+    def direct_width(self) -> DirectWidth | None:
+        found = self.reconciliation
+        return None if found is None else found.direct_width
 
     def learn(self) -> None:
         params = self.forecaster
@@ -108,13 +122,22 @@ class ChronosModel(CostlyModel):
                 panel, horizon, seasons, None, self.past_features, context.keeps_sign
             )
         self.hindcasts = baseline_hindcasts(reader, panel, horizon)
+        # A bias too small to see in any series adds up in their total.
+        self.reconciliation, sample = None, panel.sample(self.n_hindcasts)
+        members = Members.of(sample, context.season_length, self.context_length)
+        predict = self.distribution
+        self.reconciliation = reconcile(predict, predict, members, horizon)
 
     def error_source(self, panel: Panel) -> tuple["ChronosModel", Panel]:
         return self, self._seen(panel)
 
     def distribution(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
         scores = self.calibration.scores_for(_SCORES)
-        return self.quantiles_read_at(panel, origins, horizon, scores)
+        rows = self.quantiles_read_at(panel, origins, horizon, scores)
+        if self.reconciliation is None:
+            return rows
+        shifts = self.reconciliation.at(panel, origins, horizon)
+        return UnitShift.of(rows).applied(rows, shifts) if shifts.any() else rows
 
     def compute(self, panel: Panel, origins: Ints) -> Floats:
         horizon, params = required_horizon(self), self.forecaster
@@ -210,8 +233,9 @@ class ChronosForecaster(Forecaster):
 
     Each series is forecast by itself, with the features that change over time, and
     nothing is trained. `fit` spends about half a minute of one core on hindcasts, which
-    correct the quantiles' levels. Coverage is empirical; there is no guarantee. Needs
-    the extra `chronos`.
+    correct the quantiles' levels. Ten or more series with no features are also moved
+    towards the forecast of their sum. Coverage is empirical; there is no guarantee.
+    Needs the extra `chronos`.
 
     A saved forecaster holds the model's name and revision, and not its weights.
 
