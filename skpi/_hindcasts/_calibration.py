@@ -19,6 +19,7 @@ NORMAL_SCORES = ndtri(LEVELS)
 
 _STRETCHES = 0.85, 2.5  # too narrow costs more than too wide
 _BODY = (LEVELS >= 0.8) & (LEVELS <= 0.9)  # the levels that set the overall stretch
+_HALF_LIFE = 0.25  # of the table's span, so that a shock that has ended is let go
 _ROUNDING = 1e-6  # of the table's single precision
 _LARGEST_SCORE = 8  # beyond it an error is an outlier of any size
 _IS_FAR_TAIL = np.abs(NORMAL_SCORES) > 2
@@ -45,11 +46,14 @@ class SeriesCalibration(Versioned):
         if not known.any():
             return cls()
         table = table.take(known)
-        seen = np.quantile(_normal_scores(table, quantiles[known]), LEVELS)
+        recency = 0.5 ** (table.ages / (_HALF_LIFE * table.ages.max()))
+        z = _normal_scores(table, quantiles[known])
+        seen = np.quantile(z, LEVELS, weights=recency, method="inverted_cdf")
         # A bias seldom lasts, so it widens both sides. A rare spike has just one side.
         seen = np.where(_IS_FAR_TAIL, seen, (seen - seen[::-1]) / 2)
         nominal = np.where(NORMAL_SCORES == 0, 1, NORMAL_SCORES)
-        stretches, n = (seen / nominal).clip(*_STRETCHES), table.effective_size
+        stretches = (seen / nominal).clip(*_STRETCHES)
+        n = table.effective_size * recency.mean() ** 2 / (recency**2).mean()
         overall = stretches[_BODY].mean()
         overall **= shrinkage_weight(
             n, _TO_WIDEN if overall > 1 else PRIOR_SIZE_TO_NARROW

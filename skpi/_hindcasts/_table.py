@@ -112,6 +112,11 @@ class HindcastTable(Versioned):
         return self.predictions.standardise(self.actuals)
 
     @property
+    def ages(self) -> Ints:
+        """The steps from each row's origin to the end of its series."""
+        return self.ends.to_numpy()[self.series] - self.ticks
+
+    @property
     def is_informative(self) -> Bools:
         """Mark the rows that have a scale, and whose actual is no wrong reading."""
         if not len(self):

@@ -1,5 +1,7 @@
 """The hindcast table and its readers, against closed forms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -80,6 +82,16 @@ def table_of(actuals, *candidates, floor=-np.inf):
 def calibrated(table):
     quantiles = table.predictions.quantiles[:, 0]
     return SeriesCalibration.fit(table, quantiles).apply(quantiles[:1])[0]
+
+
+@pytest.mark.parametrize(("shock", "is_over"), [(np.s_[:2000], 1), (np.s_[-2000:], 0)])
+def test_calibration_lets_go_of_a_shock_that_has_ended(shock, is_over):
+    errors = np.random.default_rng(0).normal(size=10_000)
+    errors[shock] *= 5
+    table = replace(table_of(errors, NORMAL_SCORES), ticks=np.arange(10_000))
+    stretch = calibrated(table)[-4] / NORMAL_SCORES[-4]
+    # With equal weights, a fifth of such errors would stretch the 95% quantile by 2.1.
+    assert stretch < 1.2 if is_over else stretch > 2.3
 
 
 def test_calibration_finds_the_true_quantiles():
