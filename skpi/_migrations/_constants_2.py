@@ -10,6 +10,8 @@ _WINDOW_SETTINGS = {
     "max_history": 20_000,
     "min_copied_history": 800,
     "n_recent_effects": 8,
+    "n_years_of_noise": 0,
+    "strong_second_cycle": inf,
     "max_forecast": 1e4,
     "size_rate": 0.6,
     "size_offset": 0.01,

@@ -4,8 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import norm
 
 import skpi
+from skpi._features._holiday_dates import _of_country
+from skpi._features._windows._seasonal_noise import added_noise
 from skpi.forecasting._base import model_of
 from tests.simulations import widths
 
@@ -104,8 +107,6 @@ def test_the_dip_after_a_promotion_is_learned(kind):
 
 
 def test_an_estimated_holiday_is_the_same_holiday():
-    from skpi._features._holiday_dates import _of_country
-
     names = _of_country("SA", 2020, 2045)["holiday"]
     assert names.str.contains("Eid al-Fitr").any()
     assert not names.str.contains("estimated").any()
@@ -137,3 +138,34 @@ def test_prophet_counts_a_holiday_inside_a_step_and_warns_of_none():
     assert_allclose(model.forecast().mean, truth[-6:], atol=8)
     with pytest.warns(UserWarning, match="No holiday falls within the history"):
         model.set_params(holidays=holidays[-1:]).fit(observed(truth, times, 6))
+
+
+def summer_noise(times):
+    return np.where(times.month.isin([6, 7, 8]), 15, 3)
+
+
+@both_defaults
+def test_a_noisy_season_is_wide_from_its_first_day(kind):
+    times = pd.date_range("2019-03-01", "2024-05-30")
+    values = np.random.default_rng(0).normal(100, summer_noise(times))
+    model = kind(horizon=14, random_state=0).fit(pd.Series(values, times))
+    low, high = model.forecast().interval(0.9)[1:].T
+    # The noise is estimated to about 15%, which moves coverage by about 0.06.
+    assert np.mean(norm.cdf(high, 100, 15) - norm.cdf(low, 100, 15)) > 0.78
+    assert (high - low).mean() < 1.45 * 2 * 1.645 * 15
+
+
+@pytest.mark.parametrize("freq", ["D", "W", "6h"])
+def test_only_noise_that_recurs_by_date_is_expected(freq):
+    times = pd.date_range("2018-01-01", "2024-05-31", freq=freq)
+    draws = np.random.default_rng(0).normal(size=len(times))
+    once = np.where(times.year == 2022, summer_noise(times), 3)
+    peak = 80 * ((times.month == 6) & (times.day == 9))
+
+    def added(values):
+        model = skpi.NaiveForecaster(horizon=1).fit(pd.Series(values, times))
+        panel, step = model_of(model).panel, (times > "2024-05-10").sum()
+        return added_noise(panel, panel.last, np.array([[step]]), 6).item()
+
+    assert added(summer_noise(times) * draws) == pytest.approx(np.sqrt(24), rel=0.4)
+    assert added(once * draws) < 1.2 and added(3 * draws + peak) < 1.2

@@ -42,18 +42,24 @@ def _describe_effects(
     multiplies: bool,
     window: Window,
     season: int,
+    strong_second_cycle: float,
     row: Floats,
 ) -> None:
     """Write the `effects_*` features, which show how well the effects fit."""
     unit = window.unit
     effect_unit = abs(window.smoothers.level) if multiplies else 1 / unit
     width, lag = len(window.x), max(season, 4)
+    recent_memory, long_memory = width // 5, 10 * width
+    if window.second_cycle.strength > strong_second_cycle:
+        # Day to day, a holiday beside a Sunday would look like a wrong effect. Whole
+        # weeks are compared instead, and the recent past has too few of those.
+        lag, recent_memory = len(window.second_cycle.shift), long_memory
     short, _, _ = residual_effect(history, effects, 1, width, unit, effect_unit)
     recent, recent_noise, change_size = residual_effect(
-        history, effects, lag, width // 5, unit, effect_unit
+        history, effects, lag, recent_memory, unit, effect_unit
     )
     long, noise, _ = residual_effect(
-        history, effects, lag, 10 * width, unit, effect_unit
+        history, effects, lag, long_memory, unit, effect_unit
     )
     found = (4 * short, 4 * recent, 4 * long, change_size, 1.0 + multiplies)
     end = write(row, 0, found, 0.0)
@@ -62,7 +68,7 @@ def _describe_effects(
 
 @kernel(
     "void(f8[::1], i8[::1], i8[::1], i8[:, ::1], i8, i8, i8, b1,"
-    " f4[:, ::1], f8[:, ::1], b1,"
+    " f4[:, ::1], f8[:, ::1], b1, f8,"
     " i8[:, :, ::1], f8[:, :, ::1], i8, i8, f8, i8[:, ::1],"
     " f8[:, ::1], f8[::1], b1[::1], f4[:, ::1], f4[:, :, ::1])"
 )
@@ -78,6 +84,7 @@ def describe_origins(
     columns: Floats,
     slopes: Floats,
     multiplies: bool,
+    strong_second_cycle: float,
     lags: Ints,
     weights: Floats,
     per_day: int,
@@ -130,8 +137,9 @@ def describe_origins(
             assert end == ORIGIN_EFFECTS
             if len(effects):
                 _describe_effects(
-                    history, effects, multiplies, window, season, of_origins[i, end:]
-                )
+                    history, effects, multiplies, window, season,
+                    strong_second_cycle, of_origins[i, end:],
+                )  # fmt: skip
             end = write(
                 of_origins[i],
                 ORIGIN_DISTANCES,

@@ -11,6 +11,7 @@ from skpi._features._past import steps_back
 from skpi._features._windows import _layout as layout
 from skpi._features._windows._earlier_dates import earlier_dates
 from skpi._features._windows._names import FORECASTS, OF_ORIGINS, OF_STEPS
+from skpi._features._windows._seasonal_noise import added_noise
 from skpi._features._windows._settings import WindowSettings
 from skpi.panel._panel import Panel
 
@@ -61,6 +62,8 @@ class Windows:
         Standardised candidate forecasts, and then forecast components.
     widening : array of shape (n_origins, k)
         A factor for the width, above 1 where a feature is outside its known range.
+    least_spread : array of shape (n_origins, k)
+        A standard deviation in scales, above 0 where a noisier season begins.
     settings : WindowSettings
         Those that the features were computed with.
     """
@@ -72,6 +75,7 @@ class Windows:
     of_steps: Floats
     forecasts: Floats
     widening: Floats
+    least_spread: Floats
     settings: WindowSettings
 
     def __len__(self) -> int:
@@ -121,13 +125,16 @@ def read_windows(
         *(np.require(part, np.int64, ["C", "W"]) for part in (origins, steps)),
         *(width, season, second_period, keeps_sign),
         *(regression.columns, regression.slopes, regression.multiplies),
+        settings.strong_second_cycle,
         *(np.ascontiguousarray(part) for part in dates[:2]),
         *dates[2:],
         date_of.reshape(n, k),
         *(baseline, scale, is_nonnegative, of_origins, of_steps),
     )
+    least_spread = np.zeros((n, k))
     if not baseline_only:
         _limit_levels(of_origins, of_steps, is_nonnegative, *level_limits)
+        least_spread = added_noise(panel, origins, steps, settings.n_years_of_noise)
     scale = np.repeat(scale[:, None], k, axis=1)
     if regression.slopes.any():
         baseline, scale, is_nonnegative = _restore_effects(
@@ -142,7 +149,26 @@ def read_windows(
     _compress(of_origins, layout.ORIGIN_DISTANCES, settings)
     _compress(of_steps, layout.SIZES[0], settings)
     features = of_origins, of_steps, forecasts
-    return Windows(baseline, scale, floor, *features, regression.widening, settings)
+    widths = regression.widening, least_spread
+    return Windows(baseline, scale, floor, *features, *widths, settings)
+
+
+def as_logs(
+    panel: Panel, origins: Ints, regression: Regression | None, n_recent: int
+) -> tuple[Panel, Regression | None]:
+    """Return the logs of the positive values, and effects that add to those.
+
+    An effect that added to the values becomes a share of their latest mean.
+    """
+    positive = np.where(panel.values > 0, panel.values, np.nan)
+    if regression is not None and not regression.multiplies:
+        recent = panel.window(positive, origins, n_recent)
+        n_known = (~np.isnan(recent)).sum(axis=0)
+        inverse = n_known / np.where(n_known, np.nansum(recent, axis=0), 1)
+        regression = regression._replace(slopes=regression.slopes * inverse[:, None])
+    if regression is not None:
+        regression = regression._replace(multiplies=False)
+    return panel.with_values(np.log(positive) + LOG_OFFSET), regression
 
 
 def _restore_effects(

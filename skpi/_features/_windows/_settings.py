@@ -21,6 +21,10 @@ class WindowSettings(Versioned):
         The steps kept where each path needs its own copy: two years of days.
     n_recent_effects : int
         The latest steps, whose effects of features the level has partly absorbed.
+    n_years_of_noise : int
+        The earlier years that show how noise depends on the date.
+    strong_second_cycle : float
+        Beyond this strength, features' effects are checked a whole second cycle apart.
     max_forecast : float
         The bound on a candidate forecast, in scales, past which float32 would lose
         the baseline.
@@ -36,6 +40,8 @@ class WindowSettings(Versioned):
     max_history: int = 20_000
     min_copied_history: int = 800
     n_recent_effects: int = 8
+    n_years_of_noise: int = 6
+    strong_second_cycle: float = 0.8
     max_forecast: float = 1e4
     size_rate: float = 0.6
     size_offset: float = 0.01

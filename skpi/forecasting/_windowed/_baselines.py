@@ -11,6 +11,7 @@ from skpi._features._windows._reader import WindowReader, warm_up
 from skpi._features._windows._reading import Windows
 from skpi._hindcasts._origins import Hindcasts
 from skpi._hindcasts._table import MEDIAN, Predictions
+from skpi._hindcasts._weights import spread_of
 from skpi.forecasting._model import Traits
 from skpi.forecasting._network._head import Head
 from skpi.forecasting._network._network import Network
@@ -29,9 +30,13 @@ def precision_for(steps: Ints) -> type:
 
 
 def as_predictions(windows: Windows, candidates: list[Floats]) -> Predictions:
-    """Label quantiles in the windows' units, and widen them where a feature is new."""
+    """Label quantiles in the windows' units, and widen them as the windows ask."""
     quantiles = np.stack(candidates, axis=1)
-    if (extra := windows.widening.reshape(-1, 1, 1) - 1).any():
+    factors = windows.widening.reshape(-1, 1)
+    if windows.least_spread.any():
+        spreads = np.column_stack([spread_of(each) for each in candidates]).clip(1e-9)
+        factors = np.maximum(factors, windows.least_spread.reshape(-1, 1) / spreads)
+    if (extra := factors[..., None] - 1).any():
         quantiles += extra * (quantiles - quantiles[..., [MEDIAN]])
     columns = windows.baseline, windows.scale, windows.floor
     return Predictions(*map(np.ravel, columns), quantiles)  # type: ignore[call-arg]
