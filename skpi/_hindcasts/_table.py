@@ -74,6 +74,11 @@ class Predictions(Versioned):
         """Return (n_rows, k) standardised values in the data's units."""
         return self.location[:, None] + self.scale[:, None] * standardised
 
+    def with_candidate(self, values: Floats) -> Self:
+        """Append (n_rows, n_levels) quantiles, which are in the data's units."""
+        added = self.standardise(values.T).T[:, None]
+        return replace(self, quantiles=np.concatenate([self.quantiles, added], axis=1))
+
     @property
     def _columns(self) -> list[Any]:
         return [getattr(self, each.name) for each in fields(self)]

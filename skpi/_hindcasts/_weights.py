@@ -26,7 +26,8 @@ def choose_weights(table: HindcastTable, n_corrections: int) -> Floats:
     floors = predictions.standardise(predictions.floor)[:, None]
     combined = predictions.quantiles[:, 0]
     unit = (spread_of(combined) + _LEAST_SPREAD) ** _SPREAD_POWER
-    for i, change in enumerate(np.diff(predictions.quantiles, axis=1).swapaxes(0, 1)):
+    changes = np.diff(predictions.quantiles[:, : n_corrections + 1], axis=1)
+    for i, change in enumerate(changes.swapaxes(0, 1)):
         if change.any():
             tried = (np.maximum(combined + share * change, floors) for share in SHARES)
             losses = [loss_by_row(errors, each, LEVELS) / unit for each in tried]

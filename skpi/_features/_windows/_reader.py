@@ -17,6 +17,7 @@ from skpi._features._windows._reading import (
     NO_LIMITS,
     Regression,
     Windows,
+    as_logs,
     read_windows,
 )
 from skpi._features._windows._settings import WindowSettings
@@ -96,7 +97,12 @@ class WindowReader(Versioned):
         return reader
 
     def blocks(
-        self, panel: Panel, origins: Ints, steps: Ints, baseline_only: bool = False
+        self,
+        panel: Panel,
+        origins: Ints,
+        steps: Ints,
+        baseline_only: bool = False,
+        on_log_scale: bool = False,
     ) -> Iterator[Block]:
         """Yield the windows of (n_origins, k) steps, a few origins at a time."""
         for places in self._split(panel, origins, steps.shape[1]):
@@ -104,6 +110,9 @@ class WindowReader(Versioned):
             part, ahead, regression = _without_zero_weights(part), steps[places], None
             if self.exogenous is not None:
                 part, regression = self.exogenous.regress(part, at, ahead)
+            if on_log_scale:
+                n_recent = max(self.settings.n_recent_effects, self.season)
+                part, regression = as_logs(part, at, regression, n_recent)
             rows, effects = (part, at, ahead), regression
             if self.is_local:
                 local = LocalPanel.of(part)
@@ -115,7 +124,7 @@ class WindowReader(Versioned):
             windows = read_windows(
                 *(*rows, self.season, self.second_period, effects),
                 baseline_only=baseline_only,
-                keeps_sign=self.keeps_sign,
+                keeps_sign=self.keeps_sign and not on_log_scale,
                 level_limits=self.level_limits,
                 settings=self.settings,
             )

@@ -16,6 +16,8 @@ from skpi._features._windows._settings import WindowSettings
 from skpi.panel._panel import Panel
 
 DAYS_IN_WEEK = 7  # a season may be a day, so a cycle this many times as long is tried
+# Added to logs, so that 0 is too far away to affect a forecast, whatever the unit.
+LOG_OFFSET = 1_000.0
 NO_LIMITS = -np.inf, np.inf, np.inf
 
 

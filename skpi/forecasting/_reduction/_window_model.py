@@ -83,7 +83,7 @@ class WindowRegressorModel(RegressorModel, WindowedModel):
     def weigh_candidates(self) -> HindcastTable:
         table = super().weigh_candidates()
         if not self.calibrates:
-            self.weights = np.array([1.0, 0.0])
+            self.weights, self.log_candidate = np.array([1.0, 0.0]), None
         # A regressor's own shape is often too narrow, which few errors would not show.
         self.weights[1:] *= shrinkage_weight(table.effective_size, PRIOR_SIZE_TO_NARROW)
         return table

@@ -29,6 +29,7 @@ from skpi.forecasting._windowed._baselines import (
     predict_with_network,
 )
 from skpi.forecasting._windowed._effect_share import best_effect_share, hindcast_shares
+from skpi.forecasting._windowed._log_scale import LogCandidate
 from skpi.forecasting._windowed._own_distribution import OwnDistribution
 from skpi.forecasting._windowed._reconciliation import (
     Members,
@@ -54,9 +55,11 @@ class WindowedModel(GlobalModel):
     early, final
         The learner as trained without the latest values, and with them.
     table : HindcastTable
-        What `early` forecast for the latest values. It sets the next three.
+        What `early` forecast for the latest values. It sets the next four.
     weights : array
         The share to follow of each of the learner's corrections.
+    log_candidate : LogCandidate, optional
+        The table's last candidate. A model from release 0.2 has none.
     calibration : SeriesCalibration
     own_distribution : OwnDistribution, optional
         For the series that mostly hold one value.
@@ -73,6 +76,7 @@ class WindowedModel(GlobalModel):
     final: Any
     table: HindcastTable | None = None
     effect_table: HindcastTable | None = None
+    log_candidate: LogCandidate | None = None
     own_distribution: OwnDistribution | None = None
     reconciliation: Reconciliation | None = None
     reader_type: ClassVar[type[WindowReader]] = WindowReader
@@ -122,7 +126,7 @@ class WindowedModel(GlobalModel):
 
     def learn(self) -> None:
         super().learn()
-        self.network = shipped_network()
+        self.network, self.log_candidate = shipped_network(), LogCandidate()
         self.weights, self.calibration = np.zeros(_N_CORRECTIONS), SeriesCalibration()
         with single_threaded_blas():
             self._choose_effect_share(self._new_reader(self.panel))
@@ -150,9 +154,10 @@ class WindowedModel(GlobalModel):
             shifts = self.reconciliation.at(panel, origins, horizon)
             is_additive = self.reconciliation.is_additive
         with single_threaded_blas():
-            for block in self.candidates(self.final, panel, origins, steps):
+            blocks = self.candidates(self.final, panel, origins, steps)
+            for block in self._with_rival(blocks, self.reader, panel, origins, steps):
                 rows = slice(rows.stop, rows.stop + len(block))
-                quantiles = self.calibration.apply(combine(block, self.weights))
+                quantiles = self.calibration.apply(self._combined(block, self.weights))
                 if is_additive:
                     quantiles += (shifts[rows] * spread_of(quantiles))[:, None]
                 quantiles.sort(axis=1)  # since rounding can make equal ones cross
@@ -172,7 +177,8 @@ class WindowedModel(GlobalModel):
         """Add the forecasts that have come due to the table, and choose the weights."""
 
         def predict(_: Any, *rows: Any) -> Iterator[Predictions]:
-            return self.candidates(self.early, *rows)
+            blocks = self.candidates(self.early, *rows)
+            return self._with_rival(blocks, self.reader, *rows, is_hindcast=True)
 
         with single_threaded_blas():
             self.table = self._held_out.table(
@@ -184,6 +190,9 @@ class WindowedModel(GlobalModel):
                 earlier=self.table,
             )
         self.weights = choose_weights(self.table, len(self.weights))
+        if self.log_candidate is not None and len(self.table):
+            others = combine(self.table.predictions, self.weights)
+            self.log_candidate = self.log_candidate.weighed(self.table, others)
         return self.table
 
     def calibrate(self) -> None:
@@ -191,7 +200,7 @@ class WindowedModel(GlobalModel):
         self.calibration = SeriesCalibration()
         quantiles: Floats = np.empty((0, len(LEVELS)))
         if len(table):
-            quantiles = combine(table.predictions, self.weights)
+            quantiles = self._combined(table.predictions, self.weights)
             self.calibration = SeriesCalibration.fit(table, quantiles)
             quantiles = self.calibration.apply(quantiles)
         self.own_distribution = OwnDistribution.fit(
@@ -235,11 +244,37 @@ class WindowedModel(GlobalModel):
     ) -> Distribution:
         rows = panel, origins, every_step(origins, horizon)
         with single_threaded_blas():
-            blocks = list(predict_with_network(reader, self.network, *rows))
-        found = Predictions.concat(blocks)
-        values = found.restore(calibration.apply(found.quantiles[:, 0]))
+            blocks = predict_with_network(reader, self.network, *rows)
+            found = Predictions.concat(list(self._with_rival(blocks, reader, *rows)))
+        values = found.restore(calibration.apply(self._combined(found, np.zeros(0))))
         grid = floored_grid(LEVELS, np.sort(values), found.floor)
         return self._with_own_distribution(grid, reader, panel, origins)
+
+    def _with_rival(
+        self,
+        blocks: Iterator[Predictions],
+        reader: WindowReader,
+        panel: Panel,
+        origins: Ints,
+        steps: Ints,
+        is_hindcast: bool = False,
+    ) -> Iterator[Predictions]:
+        """Append the log-scale candidate. A forecast skips it if it has no weight."""
+        rival, some = self.log_candidate, slice(0, 0)
+        for block in blocks:
+            if rival is not None and (rival.share or is_hindcast):
+                some = slice(some.stop, some.stop + len(block) // steps.shape[1])
+                rows = panel, origins[some], steps[some]
+                block = block.with_candidate(
+                    rival.quantiles(reader, self.network, *rows)
+                )
+            yield block
+
+    def _combined(self, block: Predictions, weights: Floats) -> Floats:
+        quantiles, rival = combine(block, weights), self.log_candidate
+        if rival is None or not rival.share:
+            return quantiles
+        return rival.mixed(quantiles, block.quantiles[:, -1])
 
     def _with_own_distribution(
         self, rows: Distribution, reader: WindowReader, panel: Panel, origins: Ints
