@@ -185,10 +185,17 @@ class Pipeline(Versioned, pipeline.Pipeline):
         return forecaster.explain(horizon, X, series=series)
 
     @available_if(_offers("update"))
-    def update(self, X: Any, y: Any = None) -> "Pipeline":
-        """Transform new observations X, and pass them with y to the last step."""
+    def update(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        overwrite: bool = False,
+    ) -> "Pipeline":
+        """Transform X. Pass it with y, sample_weight and overwrite to the last step."""
         forecaster, X = unwrap_forecaster(self, X)
-        forecaster.update(X, y)
+        forecaster.update(X, y, sample_weight, overwrite=overwrite)
         return self
 
 

@@ -66,7 +66,9 @@ def check_bounds(bounds: Bounds) -> tuple[float, float]:
     )
 
 
-def check_sample_weight(sample_weight: ArrayLike | None, n_rows: int) -> Floats | None:
+def check_sample_weight(
+    sample_weight: ArrayLike | None, n_rows: int, *, may_all_be_zero: bool = False
+) -> Floats | None:
     """Return one finite, non-negative weight a row, or None."""
     if sample_weight is None:
         return None
@@ -80,7 +82,7 @@ def check_sample_weight(sample_weight: ArrayLike | None, n_rows: int) -> Floats 
         )
     if not np.isfinite(weights).all() or (weights < 0).any():
         raise ValueError("sample_weight must be finite and not negative.")
-    if not weights.any():
+    if not (weights.any() or may_all_be_zero):
         raise ValueError("sample_weight is all zero; give some row a positive weight.")
     return weights
 

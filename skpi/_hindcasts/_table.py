@@ -12,6 +12,7 @@ from skpi._core._saving import Versioned
 from skpi._core._typing import Bools, Floats, Ints
 from skpi.calibration._shapes import COARSE_LEVELS
 from skpi.panel._panel import Panel
+from skpi.panel._revisions import NO_CHANGE, first_changes
 
 LEVELS = COARSE_LEVELS
 MEDIAN = len(LEVELS) // 2
@@ -150,6 +151,16 @@ class HindcastTable(Versioned):
     def if_small(self) -> Self | None:
         """Return it if it is worth keeping for `update`, which otherwise makes anew."""
         return self if len(self) <= _MOST_ROWS_TO_KEEP else None
+
+    def revised(self, previous: Panel, panel: Panel) -> Self:
+        """Drop each series' rows from its first corrected step on, to be made again."""
+        places = previous.ids.get_indexer(self.ends.index)
+        changes = first_changes(previous.take(places.clip(0)), panel)
+        ends = np.minimum(self.ends, np.where(places >= 0, changes, NO_CHANGE) - 1)
+        if ends.equals(self.ends):
+            return self
+        kept = self.take(self.ticks + self.steps <= ends.to_numpy()[self.series])
+        return replace(kept, ends=ends)
 
     def after(self, earlier: Self, window: int) -> Self:
         """Put in front the rows of `earlier` whose origins are still in the window."""

@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skpi._base import DistributionEstimator
-from skpi._core._arguments import check_bounds, draw_seed
+from skpi._core._arguments import check_bounds, check_switch, draw_seed
 from skpi._core._docstrings import with_inherited_parameters
 from skpi._core._limits import check_steps
 from skpi._core._notes import warn_once
@@ -25,7 +25,12 @@ from skpi.forecasting._explanation import explain_forecast
 from skpi.forecasting._lateness import ended_notes, missed_steps
 from skpi.forecasting._launches._fitting import prepare_launches
 from skpi.forecasting._model import Context, Model
-from skpi.forecasting._notes import first_change_notes, input_notes, update_notes
+from skpi.forecasting._notes import (
+    first_change_notes,
+    input_notes,
+    update_notes,
+    zero_filled_notes,
+)
 from skpi.forecasting._requests import request_rows, request_steps
 from skpi.forecasting._settings import check_counts, first_context, with_absent_rows
 from skpi.panel._appending import append_observations
@@ -129,9 +134,7 @@ class Forecaster(DistributionEstimator):
         if (horizon := model.context.horizon) is not None:
             n_missed = missed_steps(model, panel, panel.ends.max())
             notes += ended_notes(model, panel, n_missed, horizon)
-        if rows.weights is not None and not model.traits.uses_weights:
-            notes.append(f"{type(self).__name__} ignores sample_weight.")
-        warn_once(notes)
+        warn_once(notes + _weight_notes(rows, model))
         return self
 
     @keeps_filters
@@ -186,13 +189,30 @@ class Forecaster(DistributionEstimator):
         return model.context.schema.native(frame)
 
     @keeps_filters
-    def update(self, X: Any, y: ArrayLike | None = None) -> Self:
-        """Take later observations and refresh calibration, with no refit.
+    def update(
+        self,
+        X: Any,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        overwrite: bool = False,
+    ) -> Self:
+        """Take new, late or corrected rows, and refresh calibration, with no refit.
 
-        X and y are as for `fit`, for any series. New ones join the panel, and are named
-        in a warning. If this raises an error, the forecaster is unchanged.
+        If this raises an error, the forecaster is unchanged.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As for `fit`, for any series. New ones join the panel, and are named in a
+            warning. A row that is held already is ignored if it is equal, and fills a
+            hole if it was NaN or absent. Such rows may leave out the features.
+        overwrite : bool, default=False
+            Whether a row may change a value, a weight or a feature that was given
+            before. NaN then takes a value back.
         """
-        observe(self, X, y, names_new_series=True)
+        overwrite = check_switch(overwrite, "overwrite")
+        observe(self, X, y, sample_weight, overwrite=overwrite, names_series=True)
         return self
 
     def fitted_values(self) -> Any:
@@ -262,16 +282,32 @@ def read_history(
     return read_rows(X, y, sample_weight, columns=columns, freq=settings["freq"])
 
 
-def observe(forecaster: Forecaster, X: Any, y: Any, *, names_new_series: bool) -> None:
+def observe(
+    forecaster: Forecaster,
+    X: Any,
+    y: Any,
+    sample_weight: ArrayLike | None = None,
+    *,
+    overwrite: bool = False,
+    names_series: bool,
+) -> None:
     """Update a forecaster atomically: after an error it is unchanged."""
-    model, blank_rows = model_of(forecaster), forecaster._blank_rows
-    context, rows = model.context, read_rows(X, y, columns=model.context.schema)
+    model = model_of(forecaster)
+    context = model.context
+    rows = read_rows(X, y, sample_weight, columns=context.schema)
     panel, blank_rows = append_observations(
-        model.panel, rows, blank_rows, absent_is_zero=context.absent_is_zero
+        model.panel,
+        rows,
+        forecaster._blank_rows,
+        absent_is_zero=context.absent_is_zero,
+        overwrite=overwrite,
     )
     if context.is_discrete:
         check_counts(panel)
-    notes = update_notes(rows, model.panel, panel) if names_new_series else []
+    notes = update_notes(rows, model.panel, panel) if names_series else []
+    if names_series and context.absent_is_zero:
+        notes += zero_filled_notes(rows.ids, model.panel, int(panel.ends.max()))
+    notes += _weight_notes(rows, model)
     if model.traits.uses_features:
         notes += rows.notes + first_change_notes(model.panel, panel, [*panel.dynamic])
     warn_once(notes)
@@ -317,6 +353,12 @@ def learn_inside(
             "horizon, or set it on one only."
         )
     return inner
+
+
+def _weight_notes(rows: Rows, model: Model) -> list[str]:
+    if rows.weights is None or model.traits.uses_weights:
+        return []
+    return [f"{type(model.forecaster).__name__} ignores sample_weight."]
 
 
 def _check_seasons(given: Any) -> list[int]:

@@ -10,6 +10,7 @@ import pandas as pd
 from skpi._columns._kinds import Number
 from skpi._core._arguments import as_name
 from skpi._core._typing import Ints
+from skpi._features._past import steps_back
 from skpi.forecasting._model import Model
 from skpi.forecasting._notes import first_change_notes
 from skpi.panel._calendars import show
@@ -47,8 +48,12 @@ def with_future(
     slots = later.slots_in(extended, n_steps)
     needed = needed_features(model, extended)
     later.rows.notes.extend(first_change_notes(model.panel, extended, needed))
+    # A step that was a hole a season ago, as a closed Sunday is, need have no features.
+    season = model.context.season_length
+    a_season_ago = steps_back(extended, slots, -(-later.steps // season) * season)
+    open_slots = slots[~np.isnan(extended.values[a_season_ago])]
     for name in needed_features(model, panel):
-        _note_missing(name, model.panel, extended, slots, later.rows.notes)
+        _note_missing(name, model.panel, extended, open_slots, later.rows.notes)
     return extended, extended.last - horizon
 
 

@@ -15,6 +15,7 @@ from skpi._core._typing import Bounds, Floats, Ints
 from skpi._features._holidays import Holidays
 from skpi._hindcasts._direct_width import DirectWidth
 from skpi._hindcasts._origins import Hindcasts
+from skpi._hindcasts._table import HindcastTable
 from skpi.distributions import Distribution
 from skpi.distributions._derived import clip
 from skpi.distributions._reading import spread
@@ -139,7 +140,7 @@ class Model(Versioned, ABC):
         return feed_back(self, panel, origins, shocks)
 
     def observe(self, previous: Panel) -> None:
-        """React to `self.panel` having more steps or series than `previous`."""
+        """React to `self.panel` having more steps or series, or corrected ones."""
         return
 
     def warm_up(self, lengths: Ints) -> Ints | int:
@@ -178,6 +179,9 @@ class Model(Versioned, ABC):
         """Return an updated copy, since earlier forecasts still refer to this model."""
         model = copy(self)
         model.panel = panel
+        for name, table in vars(self).items():
+            if isinstance(table, HindcastTable):
+                setattr(model, name, table.revised(self.panel, panel))
         model.observe(self.panel)
         return model
 

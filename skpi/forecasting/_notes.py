@@ -15,6 +15,8 @@ from skpi.panel._rows import Rows
 _NAMES_OF_TOTALS = ("total", "totals", "grand total", "subtotal", "sum")
 # Public holidays leave out a few steps in a hundred, and days with no sale far more.
 _MOST_ABSENT_SHARE, _MOST_ABSENT_STEPS = 0.2, 5
+_STEPS_FOR_ZERO_SHARE = 200
+_UNLIKELY_ZEROS = 0.01  # so that one absent day of a fast seller is enough
 _N_SAMPLE_ROWS = 1_000  # which spares most columns a full pass
 
 
@@ -65,6 +67,22 @@ def update_notes(rows: Rows, previous: Panel, panel: Panel) -> list[str]:
     notes = name_series(new, "are new, and are forecast from now on")
     return notes + series_notes(
         panel.ids.append(empty) if len(empty) else panel.ids, panel
+    )
+
+
+def zero_filled_notes(given: pd.Index, previous: Panel, last_tick: int) -> list[str]:
+    """Name the series with no row in an update, whose zeros are unlike their past."""
+    n_added = last_tick - previous.ends
+    n_added[np.isin(np.arange(len(previous)), find_ids(previous.ids, given))] = 0
+    recent = previous.take(np.flatnonzero(n_added > 0)).recent(_STEPS_FOR_ZERO_SHARE)
+    if not len(recent):
+        return []
+    n_zeros = recent.mean_by_series(1.0 * (recent.values == 0)) * recent.lengths
+    chances = ((n_zeros + 1) / (recent.lengths + 2)) ** n_added[n_added > 0]
+    return name_series(
+        recent.ids[chances < _UNLIKELY_ZEROS],
+        'have no row in this update, so absent="zero" gave them zeros, which they '
+        "seldom have. If their rows are late, give them later with overwrite=True",
     )
 
 

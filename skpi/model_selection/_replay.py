@@ -61,7 +61,7 @@ class Replay:
             elif (new := train & ~seen & self._is_known(train)).any():
                 X, y = self._data(new)
                 forecaster, X = unwrap_forecaster(model, X)
-                observe(forecaster, X, y, names_new_series=False)
+                observe(forecaster, X, y, names_series=False)
             seen = train
             if not (test & ~np.isnan(self.rows.y)).any():
                 continue

@@ -8,31 +8,63 @@ from skpi.panel._absent import check_no_sparse_stray
 from skpi.panel._frequency import like, ticks_on
 from skpi.panel._ids import find_ids
 from skpi.panel._later import extend, place_after
+from skpi.panel._layout import check_no_stray
 from skpi.panel._new_series import first_rows, with_new_series
 from skpi.panel._panel import Panel, ranges
 from skpi.panel._repeats import check_no_repeats
+from skpi.panel._revisions import is_held, revise
 from skpi.panel._rows import Rows
 
-_ONLY_NEW_ROWS = "update takes only new rows; to correct old ones, fit again."
-_ZEROS_ARE_OLD = (
-    ' With absent="zero", steps with no row are already taken as 0: give all series\' '
-    "rows for a date together, and mark those that are late with NaN."
+_TO_OVERWRITE = "To correct what was given before, pass overwrite=True."
+_ZEROS_ARE_HELD = (
+    ' With absent="zero", steps with no row were taken as 0: next time, mark those '
+    "that are late with NaN."
 )
 
 
 def append_observations(
-    panel: Panel, rows: Rows, blank_rows: Ints, *, absent_is_zero: bool
+    panel: Panel,
+    rows: Rows,
+    blank_rows: Ints,
+    *,
+    absent_is_zero: bool,
+    overwrite: bool = False,
 ) -> tuple[Panel, Ints]:
-    """Return the panel up to the last new value, and the blank rows after that."""
+    """Return the panel up to the last value, and the blank rows after that."""
+    if rows.times is not None and panel.stamps is None:
+        _check_no_stray(panel, rows, absent_is_zero)
+    held = is_held(panel, rows)
+    if not held.any():
+        return _append(panel, rows, blank_rows, absent_is_zero)
+    remedy = _TO_OVERWRITE + _ZEROS_ARE_HELD * absent_is_zero
+    earlier = rows.take(np.flatnonzero(held))
+    panel = revise(panel, earlier, overwrite=overwrite, remedy=remedy)
+    panel, blank_rows = _trimmed(panel, blank_rows)
+    if held.all():
+        return panel, blank_rows
+    return _append(panel, rows.take(np.flatnonzero(~held)), blank_rows, absent_is_zero)
+
+
+def _trimmed(panel: Panel, blank_rows: Ints) -> tuple[Panel, Ints]:
+    """Shorten the series whose first or last value was taken back."""
+    if not np.isnan(panel.values[np.append(panel.offsets[:-1], panel.last)]).any():
+        return panel, blank_rows
+    known = np.flatnonzero(~np.isnan(panel.values))
+    first = known[np.searchsorted(known, panel.offsets[:-1])]
+    last = panel.latest_known()[panel.last]
+    return panel.cut(first, last), blank_rows + panel.last - last
+
+
+def _append(
+    panel: Panel, rows: Rows, blank_rows: Ints, absent_is_zero: bool
+) -> tuple[Panel, Ints]:
     if (find_ids(panel.ids, rows.ids) < 0).any():
         panel, rows, blank_rows = _begin_new_series(panel, rows, blank_rows)
-    remedy = _ONLY_NEW_ROWS + _ZEROS_ARE_OLD * absent_is_zero
-    later = place_after(panel, rows, blank_rows, remedy)
+    later = place_after(panel, rows, blank_rows, "")
     n_rows = np.maximum(later.longest_steps(len(panel)), blank_rows)
     n_steps = later.take(np.flatnonzero(~np.isnan(rows.y))).longest_steps(len(panel))
     fills_zeros = absent_is_zero and rows.times is not None
     if fills_zeros:
-        check_no_sparse_stray(_span_and_ends(panel, n_steps), panel.calendar)
         n_steps = (panel.ends + n_steps).max() - panel.ends
     if not n_steps.any():
         return panel, n_rows
@@ -46,10 +78,15 @@ def append_observations(
     return grown, np.maximum(n_rows, n_steps) - (grown.lengths - panel.lengths)
 
 
-def _span_and_ends(panel: Panel, n_steps: Ints) -> Ints:
-    """Return every tick so far, and the new end."""
-    ticks = np.arange(panel.starts.min(), panel.ends.max() + 1)
-    return np.union1d(ticks, panel.ends + n_steps)
+def _check_no_stray(panel: Panel, rows: Rows, absent_is_zero: bool) -> None:
+    """Refuse a date that `fit` would refuse beside the history."""
+    assert rows.times is not None
+    given = ticks_on(panel.calendar, rows.times, rows.schema.time_col)
+    ticks = np.union1d(np.r_[panel.starts.min() : panel.ends.max() + 1], given)
+    if absent_is_zero:
+        check_no_sparse_stray(ticks, panel.calendar)
+    else:
+        check_no_stray(ticks, panel.calendar, len(ticks))
 
 
 def _begin_new_series(

@@ -96,9 +96,9 @@ def extend(
     latest_given = np.maximum.accumulate(np.arange(len(source)) * (source >= 0))
     carried = source[latest_given]
 
-    n_blank, weights, stamps = len(positions) + 1, panel.weights, panel.stamps
-    if weights is not None:
-        weights = np.append(weights, np.full(n_blank, usual_weight(weights)))[source]
+    n_blank, stamps = len(positions) + 1, panel.stamps
+    if (weights := stack_weights(panel, later.rows)) is not None:
+        weights = np.append(weights, usual_weight(weights[:n_old]))[source]
     if stamps is not None:
         stamps = stamps.append(_times_of(later.rows)).take(carried)
     dynamic, static = _join_features(panel, later)
@@ -113,8 +113,18 @@ def extend(
     )
 
 
+def stack_weights(panel: Panel, rows: Rows) -> Floats | None:
+    """Append the rows' weights. Where either side has none, they are the usual ones."""
+    if panel.weights is None and rows.weights is None:
+        return None
+    held = np.ones(len(panel.values)) if panel.weights is None else panel.weights
+    if rows.weights is None:
+        return np.append(held, np.full(len(rows), usual_weight(held)))
+    return np.append(held, rows.weights)
+
+
 def usual_weight(weights: Floats) -> float:
-    return float(weights[weights > 0].mean())
+    return float(weights[weights > 0].mean()) if weights.any() else 1.0
 
 
 def _times_of(rows: Rows) -> pd.Index:

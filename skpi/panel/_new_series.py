@@ -9,7 +9,7 @@ import pandas as pd
 from skpi._core._arguments import name_some
 from skpi._core._typing import Bools, Floats, Ints
 from skpi.panel._ids import id_parts, read_ids
-from skpi.panel._later import stack_feature, usual_weight
+from skpi.panel._later import stack_feature, stack_weights
 from skpi.panel._panel import Panel, gather, ranges
 from skpi.panel._rows import Rows
 
@@ -30,9 +30,7 @@ def with_new_series(
     order, n_old = np.argsort(places), len(panel.values)
     lengths = np.append(panel.lengths, np.ones(len(first), np.intp))[order]
     heads = np.append(panel.offsets[:-1], n_old + np.arange(len(first)))[order]
-    slots, weights = ranges(heads, lengths), panel.weights
-    if weights is not None:
-        weights = np.append(weights, np.full(len(first), usual_weight(weights)))[slots]
+    slots, weights = ranges(heads, lengths), stack_weights(panel, first)
     grown = replace(
         panel,
         ids=ids,
@@ -41,7 +39,7 @@ def with_new_series(
         starts=np.append(panel.starts, ticks)[order],
         dynamic=gather(_stacked(panel, panel.dynamic, first), slots),
         static=gather(_stacked(panel, panel.static, first), order),
-        weights=weights,
+        weights=None if weights is None else weights[slots],
         stamps=None
         if panel.stamps is None
         else panel.stamps.append(stamps).take(slots),

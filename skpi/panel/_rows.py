@@ -104,7 +104,9 @@ def read_rows(
     frame = with_ids_from_level(frame, schema)
     id_cols, time_col = locate_keys(frame, schema)
     keys = id_cols if time_col is None else [*id_cols, time_col]
-    weights = check_sample_weight(sample_weight, len(frame))
+    weights = check_sample_weight(
+        sample_weight, len(frame), may_all_be_zero=bool(fitted)
+    )
     copies = _copies_of_target(frame, y, target) if fitted is None else []
     frame = frame.drop(columns=list({target_col, *copies} - {None, *keys}))
     n_given = len(frame)

@@ -16,6 +16,7 @@ from skpi.forecasting._model import Model, Traits, required_horizon
 from skpi.forecasting._wrappers._base import Calibrator, CalibratorModel
 from skpi.forecasting._wrappers._score_log import ScoreBatch, ScoreLog
 from skpi.panel._panel import Panel
+from skpi.panel._revisions import NO_CHANGE, first_changes
 from skpi.panel._scales import ErrorScale
 
 _METHODS = ("split", "aci", "pid")
@@ -41,10 +42,7 @@ class ConformalModel(CalibratorModel):
         self.learn_inner(panel, means_only=means_only and self.context.means_only)
         self.learn_hindcasts(self.inner, panel, horizon, means_only=means_only)
         self.scale = ErrorScale(panel, self.context.season_length)
-        pool = self.hindcasts.affordable(panel, horizon)
-        batch = self._score_batch(self.hindcasts, pool, self.hindcasts.origins(pool))
-        symmetric = not self.traits.removes_bias
-        self.log = ScoreLog.begin(batch, symmetric=symmetric, most=params.max_scores)
+        self.log = self._held_out_scores()
         if params.method != "split":
             rate = params.learning_rate or DEFAULT_RATES[params.method]
             self.log = self.log.tracked(params.method, rate)
@@ -54,7 +52,7 @@ class ConformalModel(CalibratorModel):
         panel, horizon = self.panel, required_horizon(self)
         known = panel.ids.get_indexer(previous.ids)
         n_new = np.zeros(len(panel), np.intp)  # nothing was issued for a new series
-        n_new[known] = panel.lengths[known] - previous.lengths
+        n_new[known] = (panel.ends[known] - previous.ends).clip(0)
         # Score the model from before the update, whose forecasts were the ones issued.
         previous_model = Hindcasts([int(n_new.max()) + horizon - 1], [self.inner])
         origins = previous_model.origins(panel)
@@ -66,6 +64,11 @@ class ConformalModel(CalibratorModel):
         )
         elapsed = int(np.median(panel.ends[known]) - np.median(previous.ends))
         self.log = self.log.after(batch, elapsed, len(panel))
+        if (first_changes(previous, panel) != NO_CHANGE).any():
+            # Scores do not say which value they came from, so all are made again.
+            self.scale = ErrorScale(panel, self.context.season_length)
+            fresh = self._held_out_scores()
+            self.log = replace(self.log, scores=fresh.scores, ages=fresh.ages)
         self.shape = self.log.shape(self.forecaster.half_life)
         super().observe(previous)
 
@@ -75,6 +78,14 @@ class ConformalModel(CalibratorModel):
         steps = np.tile(np.arange(horizon), len(origins))
         skewed = below if self.forecaster.conformity_score == "quantile" else None
         return LocationScale(self.shape, centre, above, steps, skewed, mean)
+
+    def _held_out_scores(self) -> ScoreLog:
+        past = self.hindcasts
+        assert past is not None
+        pool = past.affordable(self.panel, required_horizon(self))
+        batch = self._score_batch(past, pool, past.origins(pool))
+        symmetric, most = not self.traits.removes_bias, self.forecaster.max_scores
+        return ScoreLog.begin(batch, symmetric=symmetric, most=most)
 
     def _location_and_scales(
         self, model: Model, panel: Panel, origins: Ints, horizon: int
