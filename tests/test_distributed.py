@@ -1,5 +1,6 @@
 import os
 import pickle
+import warnings
 
 import joblib
 import numpy as np
@@ -303,3 +304,25 @@ def test_factors_are_checked_against_all_partitions(in_process):
         ours.scale(OVERRIDES.replace({"unique_id": {4: 44}}))
     with pytest.raises(ValueError, match="On Dask, factors must be"):
         ours.scale(np.ones(6))
+
+
+@pytest.mark.parametrize("max_rows", [2_000_000, 1_000])
+def test_an_update_with_corrections_equals_one_machines(max_rows):
+    history, week = split_last(FRAME.drop(columns="price"), 3)
+    news = pd.concat([history[5::117].assign(y=1.0), week]).assign(w=1.0)
+    news.loc[week.index[-3:], ["y", "w"]] = 1e3, 0
+    local = skpi.IntervalForecaster(horizon=2, effort=0, random_state=0)
+    if max_rows < len(history):  # a sample calibrates differently
+        local = skpi.MeanForecaster(horizon=2)
+    model = DistributedForecaster(local, max_rows)
+    with dask.config.set(scheduler="synchronous"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*ignores sample_weight")
+        before = model.fit(scattered(history, 3)).forecaster_
+        with pytest.raises(ValueError, match=r"is 1.0, and was .* overwrite=True"):
+            model.update(scattered(news, 2), "w")
+        assert model.forecaster_ is before
+        model.update(scattered(news, 2), "w", overwrite=True)
+        found = model.forecast().to_frame().compute().sort_values(["unique_id", "ds"])
+        weights = news.pop("w")
+        expected = local.fit(history).update(news, None, weights, overwrite=True)
+    assert_allclose(found["upper_95"], expected.forecast().interval(0.95)[:, 1], 1e-5)

@@ -1,5 +1,6 @@
 """Training on a sample of a Dask frame, and planning its forecast."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
@@ -10,13 +11,15 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
 from skpi._columns._kinds import as_text
-from skpi._core._arguments import check_count, name_some
+from skpi._core._arguments import check_count, check_switch, name_some
 from skpi._core._extras import import_extra
+from skpi._core._notes import warn_once
 from skpi._core._saving import Versioned
 from skpi.distributed._forecast import DistributedForecast
-from skpi.distributed._partitions import series_in, time_span
+from skpi.distributed._partitions import WEIGHT, series_in, time_span
+from skpi.distributed._updating import check_update, like_history, merged
 from skpi.forecasting import Forecaster
-from skpi.forecasting._base import model_of, shared_settings
+from skpi.forecasting._base import model_of, observe, shared_settings
 from skpi.forecasting._classical._per_series import PerSeriesForecaster
 from skpi.forecasting._launches._fitting import prepare_launches
 from skpi.panel._ids import listed
@@ -58,8 +61,7 @@ class DistributedForecaster(Versioned, BaseEstimator):
 
     def fit(self, X: Any) -> Self:
         """Train on a sample of X, and remember X as the history to forecast from."""
-        if not isinstance(X, import_extra("dask.dataframe", "dask").DataFrame):
-            raise TypeError(f"X must be a Dask DataFrame; got {type(X).__name__}.")
+        X = _checked(X)
         if not isinstance(self.forecaster, Forecaster):
             raise TypeError(
                 "forecaster must be a skpi forecaster. Transform X in Dask first."
@@ -99,31 +101,107 @@ class DistributedForecaster(Versioned, BaseEstimator):
         series : id, list of ids, or mapping, optional
             Only these, as for `Forecast.select`.
         history : Dask DataFrame, optional
-            By default the frame given to `fit`, which is not saved with the model.
+            By default what `fit` and `update` were given, which is not saved with the
+            model.
         """
-        check_is_fitted(self)
-        history = getattr(self, "_cached_history", None) if history is None else history
-        if history is None:
-            raise ValueError(
-                "A loaded model holds no data. Pass the Dask frame as history."
-            )
-        pasts = self._by_series(history, history.npartitions)
-        futures = [None] * len(pasts) if X is None else self._by_series(X, len(pasts))
-        if len(futures) != len(pasts):
-            raise ValueError(
-                "With partitioned=True, X needs the partitions of the history."
-            )
+        history = self._history(history)
+        pairs = self._paired(history, X)
         delayed = import_extra("dask", "dask").delayed
         sent = delayed(self.forecaster_, traverse=False, pure=False)
         chosen = None
         if series is not None:
             model = delayed(model_of)(sent)
             pools = X is not None and model_of(self.forecaster_).traits.pools_unknown
-            tables = [delayed(series_in)(model, p) for p in pasts + futures * pools]
+            frames = [frame for pair in pairs for frame in pair[: 1 + pools]]
+            tables = [delayed(series_in)(model, frame) for frame in frames]
             chosen = delayed(partial(_choose, series))(tables)
-        span, pairs = self._time_span(history), zip(pasts, futures, strict=True)
+        span = self._time_span(history)
         partitions = [(sent, past, X, horizon, span, chosen) for past, X in pairs]
         return DistributedForecast(self.forecaster_, partitions)
+
+    def update(
+        self,
+        X: Any,
+        sample_weight: Any = None,
+        *,
+        overwrite: bool = False,
+        history: Any = None,
+    ) -> Self:
+        """Merge new, late or corrected rows into the history, with no refit.
+
+        It reads the history once to check X. If that raises an error, nothing changes.
+
+        Parameters
+        ----------
+        X : Dask DataFrame
+            With the columns of the history.
+        sample_weight : column name, optional
+            The column of X that holds each row's weight.
+        overwrite : bool, default=False
+            As for `Forecaster.update`.
+        history : Dask DataFrame, optional
+            As for `forecast`.
+        """
+        dask, frames = (import_extra(n, "dask") for n in ("dask", "dask.dataframe"))
+        history = self._history(history)
+        X = like_history(_checked(X), history, sample_weight)
+        if WEIGHT in X and WEIGHT not in history:
+            history = history.assign(**{WEIGHT: 1.0})
+        model, overwrite = (
+            model_of(self.forecaster_),
+            check_switch(overwrite, "overwrite"),
+        )
+        sent, span = dask.delayed(model, traverse=False), self._time_span(history)
+        pairs = self._paired(history, X)
+        check = partial(check_update, overwrite=overwrite)
+        new_span = self._time_span(X)
+        notes = dask.compute(
+            *(dask.delayed(check)(sent, *p, span, new_span) for p in pairs)
+        )
+        forecaster, sample = copy(self.forecaster_), self._rows_of_sample(X)
+        if len(sample):
+            weights = sample.pop(WEIGHT) if WEIGHT in sample else None
+            options = {"overwrite": overwrite, "names_series": False}
+            observe(forecaster, sample, None, weights, **options)
+            prepare_launches(model_of(forecaster), for_other_panels=True)
+        warn_once([note for part in notes for note in part])
+        parts = [dask.delayed(merged)(model.context.schema, *pair) for pair in pairs]
+        self._cached_history = frames.from_delayed(
+            parts, meta=history.head(0, compute=False), verify_meta=False
+        )
+        self.forecaster_ = forecaster
+        return self
+
+    def _history(self, given: Any) -> Any:
+        check_is_fitted(self)
+        history = getattr(self, "_cached_history", None) if given is None else given
+        if history is None:
+            raise ValueError(
+                "A loaded model holds no data. Pass the Dask frame as history."
+            )
+        return history
+
+    def _paired(self, history: Any, X: Any) -> list[tuple[Any, Any]]:
+        """Return each partition of the history with the rows of X for its series."""
+        pasts = self._by_series(history, history.npartitions)
+        others = [None] * len(pasts) if X is None else self._by_series(X, len(pasts))
+        if len(others) != len(pasts):
+            raise ValueError(
+                "With partitioned=True, X needs the partitions of the history."
+            )
+        return list(zip(pasts, others, strict=True))
+
+    def _rows_of_sample(self, X: Any) -> pd.DataFrame:
+        """Collect the rows of the series that the model holds, or all if it has all."""
+        model = model_of(self.forecaster_)
+        if model.context.n_series <= len(model.panel) and len(X) <= self.max_rows:
+            return X.compute()
+        schema = model.context.schema
+        held = with_keys(
+            pd.DataFrame(schema.id_columns(model.panel.ids)), schema.id_col
+        )
+        keyed = X.map_partitions(with_keys, _id_columns(X, schema.id_col))
+        return keyed[keyed[_KEY].isin(held[_KEY].tolist())].drop(columns=_KEY).compute()
 
     def _by_series(self, frame: Any, n_partitions: int) -> list[Any]:
         if not self.partitioned:
@@ -143,6 +221,12 @@ class DistributedForecaster(Versioned, BaseEstimator):
         parts = history[[name for name in names if name is not None]].to_delayed()
         delayed = import_extra("dask", "dask").delayed
         return delayed(_widest)([delayed(time_span)(schema, part) for part in parts])
+
+
+def _checked(X: Any) -> Any:
+    if not isinstance(X, import_extra("dask.dataframe", "dask").DataFrame):
+        raise TypeError(f"X must be a Dask DataFrame; got {type(X).__name__}.")
+    return X
 
 
 def _widest(spans: list[Any]) -> tuple[Any, Any] | None:

@@ -27,9 +27,11 @@ from skpi.panel._absent import tick_of, with_zero_rows
 from skpi.panel._layout import build_panel
 from skpi.panel._new_series import first_rows
 from skpi.panel._panel import Panel, gather
-from skpi.panel._rows import read_rows
+from skpi.panel._rows import Rows, read_rows
 from skpi.panel._schema import Schema
 from skpi.panel._selection import series_table
+
+WEIGHT = "_skpi_weight"  # the column in which an updated history keeps its weights
 
 
 class Overview(NamedTuple):
@@ -106,7 +108,7 @@ def read_partition(
     )
     if history.empty:
         return panel, []
-    rows = read_rows(history, columns=model.context.schema)
+    rows = read_weighted(model.context.schema, history)
     if model.context.absent_is_zero:
         rows = with_zero_rows(rows, None, panel.calendar, last_time)
     if not np.isnan(rows.y).all():
@@ -116,6 +118,13 @@ def read_partition(
     return panel, series_notes(
         rows.ids, panel
     ) + rows.notes * model.traits.uses_features
+
+
+def read_weighted(schema: Schema, frame: pd.DataFrame) -> Rows:
+    """Read a partition. A row that was given no weight counts 1."""
+    weights = frame[WEIGHT].fillna(1) if WEIGHT in frame else None
+    frame = frame.drop(columns=WEIGHT, errors="ignore")
+    return read_rows(frame, None, weights, columns=schema)
 
 
 def time_span(schema: Schema, history: pd.DataFrame) -> tuple[Any, Any] | None:
