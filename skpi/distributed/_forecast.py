@@ -169,13 +169,13 @@ class DistributedForecast:
         model = delayed(model_of)(forecaster)
         draws_paths = self._operations or if_empty is None
         copula = delayed(_shared_copula)(model, horizon) if draws_paths else None
-        span, chosen = overview_parts or (None, None)
+        span, *choice = overview_parts or [None]
         fitted = model_of(self._forecaster)
         context = fitted.context
         needs_span = (
             self._by_calendar or context.absent_is_zero or context.shares_origin
         )
-        overview = delayed(Overview)(span if needs_span else None, chosen)
+        overview = delayed(Overview)(span if needs_span else None, *choice)
         frames, adjust = [partition[1:3] for partition in self._partitions], None
         if fitted.traits.couples_series:
             ranked = fitted.traits.n_joint_paths or DEFAULT_PATHS

@@ -25,7 +25,7 @@ from skpi.forecasting._launches._fitting import prepare_launches
 from skpi.panel._ids import listed
 from skpi.panel._noise import make_keys, series_keys
 from skpi.panel._schema import find_column
-from skpi.panel._selection import select_series
+from skpi.panel._selection import names_ids, select_series
 
 _KEY = "_skpi_series_key"
 _ROWS_TO_LEARN_THE_COLUMNS = 10_000  # where the real fits happen on the workers
@@ -116,7 +116,8 @@ class DistributedForecaster(Versioned, BaseEstimator):
             tables = [delayed(series_in)(model, frame) for frame in frames]
             chosen = delayed(partial(_choose, series))(tables)
         span = self._time_span(history)
-        partitions = [(sent, past, X, horizon, span, chosen) for past, X in pairs]
+        shared = horizon, span, chosen, names_ids(series)
+        partitions = [(sent, past, X, *shared) for past, X in pairs]
         return DistributedForecast(self.forecaster_, partitions)
 
     def update(

@@ -39,6 +39,7 @@ class Overview(NamedTuple):
 
     span: tuple[Any, Any] | None = None  # the times of the first and the last value
     chosen: pd.Index | None = None  # the ids that were asked for
+    by_name: bool = False  # and not by their columns
 
 
 def forecast_partition(
@@ -75,7 +76,14 @@ def forecast_partition(
     model = model_for(model, panel)
     last_tick = None if last_time is None else tick_of(panel.calendar, last_time)
     request = request_steps(
-        model, panel, horizon, future, asked, last_tick=last_tick, is_partial=True
+        model,
+        panel,
+        horizon,
+        future,
+        asked,
+        last_tick=last_tick,
+        is_partial=True,
+        by_name=overview.by_name,
     )
     forecast = None
     if len(request.panel):

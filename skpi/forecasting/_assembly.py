@@ -24,6 +24,7 @@ from skpi.forecasting._lateness import most_missed
 from skpi.forecasting._launches._forecasts import forecast_launches, young_series
 from skpi.forecasting._model import Model, Traits
 from skpi.forecasting._requests import Request
+from skpi.forecasting._silent_series import forecast_silent, silent_paths
 from skpi.forecasting._usual import with_usual_features
 from skpi.panel._panel import Panel
 
@@ -102,10 +103,11 @@ def _parts(
     adjust: Adjust | None = None,
     needs_paths: bool = True,
 ) -> list[_Part]:
-    """Predict new, recently launched, late and up-to-date series separately."""
+    """Predict new, recently launched, silent, late and up-to-date series apart."""
     is_young = young_series(model, request.panel)
-    conditions = [request.is_new, is_young, request.n_missed > 0]
-    kinds = np.select(conditions, ["new", "young", "late"], "on time")
+    is_silent = request.n_missed > most_missed(model, request.horizon)
+    conditions = [request.is_new, is_silent, is_young, request.n_missed > 0]
+    kinds = np.select(conditions, ["new", "silent", "young", "late"], "on time")
     dependence = dependence_of(model, request.horizon) if needs_paths else None
     if adjust is None and isinstance(model, AdjustingModel):
         adjust = model.adjust
@@ -121,6 +123,14 @@ def _parts(
             parts += [
                 _Part(series[some], horizon, d, paths) for some, d, paths in launches
             ]
+            continue
+        if kind == "silent":
+            assert dependence is not None  # since `predict` counts no missed steps
+            rows = forecast_silent(
+                model, *_with_features(model, part, horizon), horizon
+            )
+            paths = silent_paths(model, dependence, part.panel, rows, horizon)
+            parts.append(_Part(series, horizon, rows, paths))
             continue
         found = predict_together(model, part, horizon, dependence, copula)
         if adjust is not None:

@@ -38,6 +38,7 @@ from skpi.panel._layout import build_panel
 from skpi.panel._panel import Panel
 from skpi.panel._rows import Rows, read_rows
 from skpi.panel._schema import DEFAULT_COLUMNS
+from skpi.panel._selection import names_ids
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -67,7 +68,8 @@ class Forecaster(DistributionEstimator):
     origin : {"own", "common"}, default="own"
         Whether forecasts start after each series' last value, or after the panel's.
         With "common", a late series' interval widens for the steps that it missed, and
-        one that is more than `horizon` steps behind is left out with a warning.
+        one that is more than `horizon` steps behind is left out with a warning,
+        unless `forecast` is given its id.
     discrete : bool, default=False
         Whether the target is a count. Quantiles, bounds and paths are then whole
         numbers, and `cdf(k)` is P(y ≤ k). The mean is not rounded.
@@ -151,10 +153,13 @@ class Forecaster(DistributionEstimator):
             The features that change over time, for every step. Series that it does not
             cover are left out, and named in a warning.
         series : id, list of ids, or mapping, optional
-            Only these, as for `Forecast.select`.
+            Only these, as for `Forecast.select`. A series named by its id is forecast
+            however long it has been silent.
         """
         model = model_of(self)
-        request = request_steps(model, model.panel, horizon, X, series)
+        request = request_steps(
+            model, model.panel, horizon, X, series, by_name=names_ids(series)
+        )
         forecast = assemble_forecast(model, request)
         warn_once(request.notes)
         return forecast
@@ -183,7 +188,9 @@ class Forecaster(DistributionEstimator):
             `skpi.plotting.ExplanationDisplay` draws it.
         """
         model = model_of(self)
-        request = request_steps(model, model.panel, horizon, X, series)
+        request = request_steps(
+            model, model.panel, horizon, X, series, by_name=names_ids(series)
+        )
         frame = explain_forecast(model, request)
         warn_once(request.notes)
         return model.context.schema.native(frame)

@@ -40,7 +40,7 @@ def ended_notes(model: Model, panel: Panel, n_missed: Ints, horizon: int) -> lis
     return name_series(
         panel.ids[has_ended],
         f"have been silent for more than {longest} steps, so count as ended and get no "
-        "forecast",
+        "forecast, unless it is asked for by id",
     ) + name_series(
         panel.ids[(n_missed > most) & ~has_ended],
         f"are over {most} steps late, which the history at fit was too short to learn, "

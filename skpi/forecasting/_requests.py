@@ -134,11 +134,13 @@ def request_steps(
     *,
     last_tick: int | None = None,
     is_partial: bool = False,
+    by_name: bool = False,
 ) -> Request:
     """Return the request for the next steps of `panel`, fitted on or not.
 
     `last_tick` is given for a part of a larger panel. With `is_partial`, X may lack
-    steps, and the request may come out empty.
+    steps, and the request may come out empty. With `by_name`, `series` are kept even if
+    they count as ended.
     """
     if hasattr(horizon, "columns"):
         raise TypeError("The first argument is the horizon; pass a frame as X=.")
@@ -161,7 +163,8 @@ def request_steps(
     request = Request(
         panel, later, horizon, n_missed, is_new, panel.starts.min(), notes
     )
-    request = _without_ended(model, request.take(asked))
+    request = request.take(asked)
+    request = _within_limit(request) if by_name else _without_ended(model, request)
     _check_size(request)
     if request.later is not None:
         request = _within_horizon(request, drops_uncovered=series is None)
@@ -234,6 +237,16 @@ def _without_ended(model: Model, request: Request) -> Request:
     return request.take(np.flatnonzero(n_missed <= most_missed(model, horizon)))
 
 
+def _within_limit(request: Request) -> Request:
+    if (is_too_old := request.n_missed + request.horizon > MAX_STEPS).any():
+        raise ValueError(
+            f"Series {name_some(request.panel.ids[is_too_old])} have been silent for "
+            f"so long that the forecast is over the limit of {MAX_STEPS:,} steps. "
+            "Leave them out."
+        )
+    return request
+
+
 def _within_horizon(request: Request, drops_uncovered: bool) -> Request:
     """Drop the rows of X beyond the horizon, and the series with none inside it."""
     assert request.later is not None
@@ -250,5 +263,5 @@ def _within_horizon(request: Request, drops_uncovered: bool) -> Request:
 
 
 def _check_size(request: Request) -> None:
-    n_rows = len(request.panel) * request.horizon
+    n_rows = len(request.panel) * (request.horizon + request.n_missed.max(initial=0))
     check_size(n_rows, "The forecast", "Ask for fewer steps or series.")

@@ -37,6 +37,11 @@ def select_series(ids: pd.Index, table: pd.DataFrame, given: Any) -> Ints:
     return pd.unique(places)
 
 
+def names_ids(given: Any) -> bool:
+    """Whether a selection lists ids, and does not describe series by their columns."""
+    return given is not None and not isinstance(given, Mapping)
+
+
 def _as_ids(given: Any, ids: pd.Index) -> pd.Index:
     if is_into_dataframe(given):
         raise TypeError("series must be ids or a mapping, not a frame.")

@@ -78,7 +78,8 @@ def test_a_series_silent_for_over_a_horizon_has_ended(model):
     with pytest.warns(UserWarning, match="s002"):
         assert set(model.forecast().to_frame()["unique_id"]) == {"s000", "s001"}
     with pytest.raises(ValueError, match=r"No series is left.*s002"):
-        model.forecast(series="s002")
+        model.forecast(series={"unique_id": "s002"})
+    assert len(model.forecast(series="s002")) == 4
     back = frame.tail(1).assign(ds=frame["ds"].max())
     assert len(model.update(back).forecast()) == 12
 
@@ -126,3 +127,43 @@ def test_a_backtest_scores_what_it_can_and_says_what_it_could_not(origin, refit)
     assert_allclose(
         totals.forecasts["mean"], rows.forecasts.groupby("ds")["mean"].sum()
     )
+
+
+def with_one_silent(values, n_silent, freq="D"):
+    values = values.copy()
+    values[0, -n_silent:] = np.nan
+    return as_panel(values, freq=freq)
+
+
+@pytest.mark.filterwarnings("ignore:.*silent")
+@pytest.mark.parametrize(
+    "model",
+    [
+        skpi.NaiveForecaster(),
+        skpi.BacktestForecaster(),
+        skpi.IntervalForecaster(effort=0),
+    ],
+)
+def test_a_silent_walk_that_is_asked_for_by_id_widens_as_a_walk_does(model):
+    history = with_one_silent(100 + walks(30, 400), 60)
+    model = clone(model).set_params(horizon=7, origin="common", random_state=0)
+    assert "s000" not in set(model.fit(history).forecast().to_frame()["unique_id"])
+    forecast = model.forecast(series=["s000", "s001"])
+    frame = forecast.to_frame()
+    assert frame["ds"][:7].tolist() == frame["ds"][7:].tolist()
+    expected = 2 * 1.645 * np.sqrt(60 + np.arange(1, 8))
+    assert_allclose(widths(forecast.interval(0.9))[:7], expected, rtol=0.3)
+    total = forecast.select("s000").sum_over_time().interval(0.9)
+    assert widths(total) == pytest.approx(7 * expected[2], rel=0.4)
+
+
+@pytest.mark.filterwarnings("ignore:.*silent")
+def test_a_silent_series_keeps_its_weekdays_and_takes_its_promotion(make):
+    rng = np.random.default_rng(0)
+    promo = 1.0 * (rng.random((3, 407)) < 0.1)
+    promo[0, -7:] = [0, 0, 0, 1, 0, 0, 0]
+    truth = 50 + 30 * (np.arange(407) % 7 == 2) + 40 * promo
+    data = with_one_silent(rng.normal(truth, 3), 7 + 45).assign(promo=promo.ravel())
+    history, plan = split_last(data, 7)
+    model = make(horizon=7, origin="common").fit(history)
+    assert_allclose(model.forecast(X=plan, series="s000").mean, truth[0, -7:], atol=7)
