@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -118,8 +119,8 @@ class WindowReader(Versioned):
                 local = LocalPanel.of(part)
                 rows = local.panel, local.places[at], local.steps(*rows)
                 if effects is not None:
-                    effects = effects._replace(
-                        columns=effects.columns.take(local.sources, axis=1)
+                    effects = replace(
+                        effects, columns=effects.columns.take(local.sources, axis=1)
                     )
             windows = read_windows(
                 *(*rows, self.season, self.second_period, effects),

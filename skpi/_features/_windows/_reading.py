@@ -1,7 +1,7 @@
 """From a panel and origins to baselines, scales and window features."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -21,7 +21,8 @@ LOG_OFFSET = 1_000.0
 NO_LIMITS = -np.inf, np.inf, np.inf
 
 
-class Regression(NamedTuple):
+@dataclass(frozen=True)
+class Regression:
     """The regression on exogenous features, as it stood at each origin.
 
     Attributes
@@ -167,9 +168,9 @@ def as_logs(
         recent = panel.window(positive, origins, n_recent)
         n_known = (~np.isnan(recent)).sum(axis=0)
         inverse = n_known / np.where(n_known, np.nansum(recent, axis=0), 1)
-        regression = regression._replace(slopes=regression.slopes * inverse[:, None])
+        regression = replace(regression, slopes=regression.slopes * inverse[:, None])
     if regression is not None:
-        regression = regression._replace(multiplies=False)
+        regression = replace(regression, multiplies=False)
     return panel.with_values(np.log(positive) + LOG_OFFSET), regression
 
 
@@ -184,7 +185,8 @@ def _restore_effects(
     of_steps: Floats,
 ) -> tuple[Floats, Floats, Bools]:
     """Add the effects to the baseline, and write their features in `of_steps`."""
-    columns, ahead, slopes, multiplies, *_ = regression
+    columns, ahead = regression.columns, regression.ahead
+    slopes, multiplies = regression.slopes, regression.multiplies
     recent = steps_back(panel, origins[:, None], np.arange(n_recent))
     past = np.einsum("jik,ij->ik", columns[:, recent], slopes)
     effects = np.einsum("ikj,ij->ik", ahead, slopes)

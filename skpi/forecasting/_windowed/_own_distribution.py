@@ -157,15 +157,16 @@ def _moves(
     moved = means.repeat(steps.shape[1], axis=1)
     if reader.exogenous is not None:
         for block in reader.blocks(panel, origins, steps, baseline_only=True):
-            assert block.regression is not None
-            columns, ahead, slopes, multiplies, is_closed, _ = block.regression
+            regression = block.regression
+            assert regression is not None
+            columns, ahead = regression.columns, regression.ahead
             totals = np.pad(columns.T.cumsum(axis=0, dtype=float), [(1, 0), (0, 0)])
             ends = block.origins + 1
             counts = (block.panel.steps_since_start(block.origins) + 1).clip(
                 max=found.gaps.shape[1]
             )
             past = (totals[ends] - totals[ends - counts]) / counts[:, None]
-            effects = np.einsum("ikj,ij->ik", ahead - past[:, None], slopes)
-            values = with_effects(means[block.places], effects, multiplies)
-            moved[block.places] = np.where(is_closed, -np.inf, values)
+            effects = np.einsum("ikj,ij->ik", ahead - past[:, None], regression.slopes)
+            values = with_effects(means[block.places], effects, regression.multiplies)
+            moved[block.places] = np.where(regression.is_closed, -np.inf, values)
     return moved - means
