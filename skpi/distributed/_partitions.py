@@ -18,12 +18,14 @@ from skpi._hindcasts._copula import Copula
 from skpi.distributions import Samples
 from skpi.forecasting._assembly import Adjust, assemble_forecast
 from skpi.forecasting._base import learn
+from skpi.forecasting._censoring import Censoring
 from skpi.forecasting._future_features import read_future
 from skpi.forecasting._model import Model
 from skpi.forecasting._notes import name_series, series_notes
 from skpi.forecasting._requests import check_request, request_steps
 from skpi.forecasting._settings import check_counts
 from skpi.panel._absent import tick_of, with_zero_rows
+from skpi.panel._flags import with_flags
 from skpi.panel._layout import build_panel
 from skpi.panel._new_series import first_rows
 from skpi.panel._panel import Panel, gather
@@ -109,23 +111,32 @@ def model_for(model: Model, panel: Panel) -> Model:
 def read_partition(
     model: Model, history: Any, overview: Overview
 ) -> tuple[Panel, list[str]]:
-    """Return a partition's series, and what to warn of."""
-    panel, last_time = (
-        model.panel.take(np.arange(0)),
-        (overview.span or (None, None))[1],
-    )
+    """Return a partition's series as models see them, and what to warn of."""
+    panel, notes = read_as_recorded(model, history, overview)
+    if model.censoring is None:
+        return panel, notes
+    censoring = Censoring(model.censoring.flag, panel)
+    return censoring.demand(model.context), notes + censoring.notes
+
+
+def read_as_recorded(
+    model: Model, history: Any, overview: Overview
+) -> tuple[Panel, list[str]]:
+    like = model.panel if model.censoring is None else model.censoring.recorded
+    panel, last_time = like.take(np.arange(0)), (overview.span or (None, None))[1]
     if history.empty:
         return panel, []
     rows = read_weighted(model.context.schema, history)
     if model.context.absent_is_zero:
         rows = with_zero_rows(rows, None, panel.calendar, last_time)
+    if model.censoring is not None:
+        rows = with_flags(rows, model.censoring.flag)
     if not np.isnan(rows.y).all():
-        panel = _with_features_of(model.panel, build_panel(rows, None, model.panel)[0])
+        panel = _with_features_of(like, build_panel(rows, None, like)[0])
     if model.context.is_discrete:
         check_counts(panel)
-    return panel, series_notes(
-        rows.ids, panel
-    ) + rows.notes * model.traits.uses_features
+    notes = series_notes(rows.ids, panel)
+    return panel, notes + rows.notes * model.traits.uses_features
 
 
 def read_weighted(schema: Schema, frame: pd.DataFrame) -> Rows:

@@ -6,12 +6,18 @@ import numpy as np
 import pandas as pd
 
 from skpi._core._arguments import name_some
-from skpi.distributed._partitions import WEIGHT, Overview, read_partition, read_weighted
+from skpi.distributed._partitions import (
+    WEIGHT,
+    Overview,
+    read_as_recorded,
+    read_weighted,
+)
 from skpi.forecasting._model import Model
 from skpi.forecasting._notes import update_notes, zero_filled_notes
 from skpi.forecasting._settings import check_counts
 from skpi.panel._absent import tick_of
 from skpi.panel._appending import append_observations
+from skpi.panel._flags import with_flags
 from skpi.panel._schema import Schema, find_column
 
 
@@ -37,12 +43,14 @@ def check_update(
     model: Model, past: Any, new: Any, span: Any, new_span: Any, *, overwrite: bool
 ) -> list[str]:
     """Raise what `update` would on one machine, and return what it would warn of."""
-    context, previous = model.context, read_partition(model, past, Overview(span))[0]
+    context, previous = model.context, read_as_recorded(model, past, Overview(span))[0]
     if not len(previous):
-        return read_partition(model, new, Overview())[1]
+        return read_as_recorded(model, new, Overview())[1]
     notes, given = list[str](), previous.ids[:0]
     if len(new):
         rows = read_weighted(context.schema, new)
+        if model.censoring is not None:
+            rows = with_flags(rows, model.censoring.flag)
         options = {"absent_is_zero": context.absent_is_zero, "overwrite": overwrite}
         panel = append_observations(previous, rows, 0 * previous.lengths, **options)[0]
         if context.is_discrete:

@@ -21,6 +21,7 @@ from skpi._core._typing import Bounds, Ints, Seed
 from skpi._forecast._forecast import Forecast
 from skpi.distributions import Distribution
 from skpi.forecasting._assembly import assemble_forecast, predict_rows
+from skpi.forecasting._censoring import Censoring
 from skpi.forecasting._explanation import explain_forecast
 from skpi.forecasting._lateness import ended_notes, missed_steps
 from skpi.forecasting._launches._fitting import prepare_launches
@@ -34,6 +35,7 @@ from skpi.forecasting._notes import (
 from skpi.forecasting._requests import request_rows, request_steps
 from skpi.forecasting._settings import check_counts, first_context, with_absent_rows
 from skpi.panel._appending import append_observations
+from skpi.panel._flags import with_flags
 from skpi.panel._layout import build_panel
 from skpi.panel._panel import Panel
 from skpi.panel._rows import Rows, read_rows
@@ -124,12 +126,19 @@ class Forecaster(DistributionEstimator):
         """
         settings = shared_settings(self)
         rows = read_history(self, X, y, sample_weight)
-        rows = with_absent_rows(rows, settings)
+        rows, flag = with_absent_rows(rows, settings), self._censored_col()
+        rows = rows if flag is None else with_flags(rows, flag)
         panel, blank_rows = build_panel(rows, settings["freq"])
         context = first_context(
             settings, rows.schema, panel, self._model_type.values_per_step
         )
+        censoring = None if flag is None else Censoring(flag, panel)
+        if censoring is not None:
+            panel = censoring.demand(_with_settings_of(self, context))
+            rows.notes.extend(censoring.notes)
         model = learn(type(self)(**self.get_params(deep=False)), panel, context)
+        if censoring is not None:
+            model.censoring = censoring
         prepare_launches(model)
         self.__dict__.update(fitted_attributes(model, blank_rows))
         notes = [*input_notes(rows, panel), *model.notes]
@@ -256,6 +265,10 @@ class Forecaster(DistributionEstimator):
         """Return shared parameters to use where this forecaster has the default."""
         return {}
 
+    def _censored_col(self) -> Any:
+        """Return the flag that this forecaster, or one inside it, was given."""
+        return None
+
     def _distribution(self, X: Any) -> Distribution:
         model = model_of(self)
         request = request_rows(model, X, self._blank_rows)
@@ -302,15 +315,23 @@ def observe(
     model = model_of(forecaster)
     context = model.context
     rows = read_rows(X, y, sample_weight, columns=context.schema)
+    earlier: Censoring | None = model.censoring
+    previous = model.panel if earlier is None else earlier.recorded
+    rows = rows if earlier is None else with_flags(rows, earlier.flag)
     panel, blank_rows = append_observations(
-        model.panel,
+        previous,
         rows,
         forecaster._blank_rows,
         absent_is_zero=context.absent_is_zero,
         overwrite=overwrite,
+        flag=None if earlier is None else earlier.flag,
     )
     if context.is_discrete:
         check_counts(panel)
+    is_changed, censoring = panel is not previous, None
+    if earlier is not None:
+        censoring = Censoring(earlier.flag, panel)
+        panel = censoring.demand_after(earlier, model.panel, context)
     notes = update_notes(rows, model.panel, panel) if names_series else []
     if names_series and context.absent_is_zero:
         notes += zero_filled_notes(rows.ids, model.panel, int(panel.ends.max()))
@@ -318,14 +339,21 @@ def observe(
     if model.traits.uses_features:
         notes += rows.notes + first_change_notes(model.panel, panel, [*panel.dynamic])
     warn_once(notes)
-    if panel is not model.panel:
+    if is_changed:
         model = model.updated(panel)
+        if censoring is not None:
+            model.censoring = censoring
         prepare_launches(model)
     forecaster.__dict__.update(fitted_attributes(model, blank_rows))
 
 
 def learn(forecaster: Forecaster, panel: Panel, context: Context) -> Model:
     """Fit a model. The forecaster's parameters override those in `context`."""
+    context = _with_settings_of(forecaster, context)
+    return forecaster._model_type(forecaster, panel, context)
+
+
+def _with_settings_of(forecaster: Forecaster, context: Context) -> Context:
     settings = shared_settings(forecaster)
     check_bounds(settings["bounds"])
     overrides: dict[str, Any] = {}
@@ -339,7 +367,7 @@ def learn(forecaster: Forecaster, panel: Panel, context: Context) -> Model:
         overrides["bounds"] = settings["bounds"]
     if forecaster.random_state is not None:
         overrides["seed"] = draw_seed(forecaster.random_state)
-    return forecaster._model_type(forecaster, panel, replace(context, **overrides))
+    return replace(context, **overrides)
 
 
 def learn_inside(

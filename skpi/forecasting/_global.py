@@ -29,11 +29,18 @@ class GlobalForecaster(Forecaster):
     handle_unknown : {"error", "pool"}, default="error"
         With "pool", an id in X that has no history is forecast from its static
         features and from how similar series began. It is 0 before its first row in X.
+    censored_col : str, optional
+        A column that is True where the target is only a lower bound, as sales are in a
+        stock-out. The forecast is then of demand, and X need not give the column.
     """
 
     holidays: Any = None
     past_features: Sequence[Any] = ()
     handle_unknown: str = "error"
+    censored_col: Any = None
+
+    def _censored_col(self) -> Any:
+        return self.censored_col
 
 
 class GlobalModel(Model):

@@ -100,6 +100,9 @@ class Model(Versioned, ABC):
         Later steps are refused.
     launches : Launches, optional
         For series with little or no history. `prepare_launches` sets it.
+    censoring : Censoring, optional
+        The history as given, if `panel` holds estimates in place of lower bounds. Only
+        the outermost model has it.
     """
 
     inner: "Model | None" = None
@@ -108,6 +111,7 @@ class Model(Versioned, ABC):
     notes: Sequence[str] = ()
     longest_step: int | None = None
     launches: Any = None
+    censoring: Any = None
     values_per_step: ClassVar[float] = 3  # of history, to learn and calibrate a step
 
     def __init__(self, forecaster: Any, panel: Panel, context: Context) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,14 @@ from skpi.forecasting._base import read_history, shared_settings
 from skpi.forecasting._notes import name_series
 from skpi.forecasting._settings import with_absent_rows
 from skpi.model_selection._replay import Replay
-from skpi.model_selection._result import BacktestResult
+from skpi.model_selection._result import BacktestResult, censored_notes
 from skpi.model_selection._split import (
     RollingOriginSplit,
     Window,
     latest_ticks,
     rolling_windows,
 )
+from skpi.panel._flags import read_flags, with_flags
 from skpi.panel._layout import place_in_time
 from skpi.panel._rows import Rows
 from skpi.panel._schema import find_column
@@ -48,6 +50,7 @@ def backtest(
 
     Series may start and end between origins. A warning, and the printed result, say
     what could not be scored. With `absent="zero"`, steps with no row are scored as 0.
+    Rows marked in a forecaster's `censored_col` are not scored.
 
     Parameters
     ----------
@@ -96,7 +99,9 @@ def backtest(
     if benchmark is not None:
         models |= _name_models({BENCHMARK: benchmark})
     rows = read_history(first, X, y)
+    flags = {innermost(each)._censored_col() for each in models.values()} - {None}
     if (filled := with_absent_rows(rows, settings)) is not rows:
+        filled = reduce(with_flags, flags, filled)
         if not isinstance(cv, int) and not hasattr(cv, "split"):
             raise ValueError(
                 'With absent="zero", cv cannot list rows, since the zeros have none. '
@@ -104,7 +109,10 @@ def backtest(
             )
         X, rows = _as_frame(filled, X, has_target=y is None)
     ticks = place_in_time(rows, settings["freq"]).ticks
-    replay = Replay(X, y is not None, rows, ticks, levels, totals)
+    outcomes = rows.y
+    for flag in flags:
+        outcomes = np.where(read_flags(rows, flag), np.nan, outcomes)
+    replay = Replay(X, y is not None, rows, outcomes, ticks, levels, totals)
     if isinstance(cv, int):
         cv = RollingOriginSplit(cv, settings["horizon"] or 1)
     horizon = cv.gap + cv.horizon if isinstance(cv, RollingOriginSplit) else None
@@ -159,6 +167,8 @@ def _left_out(windows: Sequence[Window], replay: Replay, by_end: bool) -> list[s
         f"start or resume after an origin, so {untested.sum():,} of their values had "
         f"no forecast from it and are not scored{in_totals}",
     )
+    is_tested = np.any([window.test for window in windows], axis=0) & observed
+    notes += censored_notes(int(np.isnan(replay.outcomes[is_tested]).sum()))
     ends = latest_ticks(rows, replay.ticks, observed)
     last_tested = latest_ticks(rows, replay.ticks, windows[-1].test & observed).max()
     what = "end before the last test window does, so are scored up to their last value"

@@ -41,11 +41,15 @@ class Scored(NamedTuple):
 
 @dataclass(frozen=True)
 class Replay:
-    """A user's data, ready to be revealed to a forecaster one origin at a time."""
+    """A user's data, ready to be revealed to a forecaster one origin at a time.
+
+    `outcomes` are the targets to score against, NaN where they are only lower bounds.
+    """
 
     X: Any
     target_is_apart: bool
     rows: Rows
+    outcomes: Floats
     ticks: Ints
     coverage: Floats
     totals: Callable[[Forecast], Forecast] | None
@@ -63,7 +67,7 @@ class Replay:
                 forecaster, X = unwrap_forecaster(model, X)
                 observe(forecaster, X, y, names_series=False)
             seen = train
-            if not (test & ~np.isnan(self.rows.y)).any():
+            if not (test & ~np.isnan(self.outcomes)).any():
                 continue
             scored = self._forecast(model, train, test)
             scored.rows.insert(0, "fold", fold)
@@ -93,7 +97,7 @@ class Replay:
         X = self._data(ahead)[0]
         if self.totals is not None:
             return self._forecast_totals(model, X, ahead, test, steps, shown_steps)
-        scored = np.flatnonzero(test & observed)
+        scored = np.flatnonzero(test & ~np.isnan(self.outcomes))
         scored = scored[np.lexsort((ticks[scored], rows.series[scored]))]
         places = np.cumsum(ahead)[scored] - 1
         distribution = subset(predict_distribution(model, X), places)
@@ -162,7 +166,7 @@ class Replay:
         series = joint.labels.ids.get_indexer(self.rows.ids)[self.rows.series]
         marked, actuals = marked & (series >= 0), np.full(len(joint.marginals), np.nan)
         places = joint.labels.future.offsets[series[marked]] + steps[marked] - 1
-        actuals[places] = self.rows.y[marked]
+        actuals[places] = self.outcomes[marked]
         return actuals
 
     def _beside_actuals(

@@ -158,3 +158,11 @@ class BacktestResult(Versioned):
         return ScoredRows(
             self._rows, self._segments, self._schema, self._coverage, self._benchmark
         )
+
+
+def censored_notes(n_censored: int) -> list[str]:
+    note = (
+        f"{n_censored:,} values are only lower bounds, so are not scored, alone or in "
+        "totals. If demand was high there, the forecasts look too high on the others."
+    )
+    return [note] if n_censored else []

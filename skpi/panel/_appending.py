@@ -1,5 +1,7 @@
 """Appending observations to a panel, for series old and new."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -29,20 +31,26 @@ def append_observations(
     *,
     absent_is_zero: bool,
     overwrite: bool = False,
+    flag: Any = None,
 ) -> tuple[Panel, Ints]:
-    """Return the panel up to the last value, and the blank rows after that."""
+    """Return the panel up to the last value, and the blank rows after that.
+
+    A step filled with 0 takes the features of the one before, except for `flag`.
+    """
     if rows.times is not None and panel.stamps is None:
         _check_no_stray(panel, rows, absent_is_zero)
     held = is_held(panel, rows)
     if not held.any():
-        return _append(panel, rows, blank_rows, absent_is_zero)
+        return _append(panel, rows, blank_rows, absent_is_zero, flag)
     remedy = _TO_OVERWRITE + _ZEROS_ARE_HELD * absent_is_zero
     earlier = rows.take(np.flatnonzero(held))
     panel = revise(panel, earlier, overwrite=overwrite, remedy=remedy)
     panel, blank_rows = _trimmed(panel, blank_rows)
     if held.all():
         return panel, blank_rows
-    return _append(panel, rows.take(np.flatnonzero(~held)), blank_rows, absent_is_zero)
+    return _append(
+        panel, rows.take(np.flatnonzero(~held)), blank_rows, absent_is_zero, flag
+    )
 
 
 def _trimmed(panel: Panel, blank_rows: Ints) -> tuple[Panel, Ints]:
@@ -56,7 +64,7 @@ def _trimmed(panel: Panel, blank_rows: Ints) -> tuple[Panel, Ints]:
 
 
 def _append(
-    panel: Panel, rows: Rows, blank_rows: Ints, absent_is_zero: bool
+    panel: Panel, rows: Rows, blank_rows: Ints, absent_is_zero: bool, flag: Any
 ) -> tuple[Panel, Ints]:
     if (find_ids(panel.ids, rows.ids) < 0).any():
         panel, rows, blank_rows = _begin_new_series(panel, rows, blank_rows)
@@ -72,7 +80,11 @@ def _append(
     grown = extend(panel, later, n_steps, carries_features=fills_zeros)
     if fills_zeros:
         n_zeros = (n_steps - blank_rows).clip(0)
-        grown.values[ranges(grown.last - n_zeros + 1, n_zeros)] = 0
+        zeros = ranges(grown.last - n_zeros + 1, n_zeros)
+        grown.values[zeros] = 0
+        if flag is not None and flag in grown.dynamic:
+            absent = np.setdiff1d(zeros, later.slots_in(grown, n_steps))
+            grown.dynamic.loc[absent, flag] = 0
     grown.values[later.slots_in(grown, n_steps)] = later.rows.y
     grown = grown.before(0) if np.isnan(grown.values[grown.last]).any() else grown
     return grown, np.maximum(n_rows, n_steps) - (grown.lengths - panel.lengths)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
+from skpi._core._arguments import name_some
 from skpi.forecasting._base import Forecaster, is_default, shared_settings
 from skpi.forecasting._ensemble._members import named_pairs, read_members
 from skpi.forecasting._ensemble._model import EnsembleModel
@@ -73,3 +74,13 @@ class EnsembleForecaster(Forecaster):
             found |= {n: value for n, value in settings if not is_default(n, value)}
         # These may differ between members, and each keeps its own.
         return {n: v for n, v in found.items() if n not in ("bounds", "season_length")}
+
+    def _censored_col(self) -> Any:
+        """All members learn from the demand that one of them asks to estimate."""
+        names = {each._censored_col() for each in read_members(self).values()} - {None}
+        if len(names) > 1:
+            raise ValueError(
+                f"The members name {name_some(sorted(names, key=str))} as "
+                "censored_col. They share one history, so name one column."
+            )
+        return names.pop() if names else None

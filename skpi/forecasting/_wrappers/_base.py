@@ -32,6 +32,9 @@ class Wrapper(Forecaster):
     def _inherited_settings(self) -> dict[str, Any]:
         return shared_settings(wrapped_by(self))
 
+    def _censored_col(self) -> Any:
+        return wrapped_by(self)._censored_col()
+
 
 class Transform(Wrapper):
     """A wrapper whose inner forecaster works on another scale, with its own bounds."""
