@@ -13,6 +13,7 @@ from skpi._core._frames import to_pandas
 from skpi._core._silence import silenced
 from skpi.panel._calendars import as_timestamps
 from skpi.panel._panel import Panel
+from skpi.panel._schema import find_column
 from skpi.panel._time_column import DAYS, decode, read_times
 
 # A model keeps its dates, so that another version of the package cannot change it.
@@ -39,6 +40,40 @@ def holiday_table(given: Any, panel: Panel) -> pd.DataFrame:
     return frame.assign(ds=days, holiday=frame["holiday"].astype(str))
 
 
+def find_codes_column(name: Any, panel: Panel) -> Any:
+    if (found := find_column(panel.static, name)) is None:
+        raise ValueError(
+            f"holidays_col={name!r} must name a column that is constant within each "
+            f"series; those are {name_some(panel.static.columns) or 'none'}."
+        )
+    if panel.static[found].dtype != "category":
+        raise ValueError(
+            f'The column {found!r} (holidays_col) must hold codes such as "US" or '
+            '"DE-BY", and blanks for series with no holidays.'
+        )
+    return found
+
+
+def tables_of_codes(panel: Panel, column: Any) -> list[pd.DataFrame]:
+    """Return the holidays of each code in a static column."""
+    first, last = years_of(panel)
+    codes = panel.static[column].cat.categories
+    return [
+        table_of_code(code, column, first - 1, last + YEARS_AHEAD) for code in codes
+    ]
+
+
+def table_of_code(
+    code: Any, column: Any, first_year: int, last_year: int
+) -> pd.DataFrame:
+    try:
+        table = _of_country(str(code), first_year, last_year).copy()
+    except ValueError as error:
+        raise ValueError(f"In the column {column!r} (holidays_col): {error}") from None
+    table[column] = code
+    return table
+
+
 def windows_of(table: pd.DataFrame) -> Any:
     """Return the first and the last day that each row counts on, from its date."""
     lower, upper = table.reindex(columns=WINDOWS).fillna(0).to_numpy(float).T
@@ -55,7 +90,7 @@ def years_of(panel: Panel) -> list[int]:
     return as_timestamps(ends).year.tolist()
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=64)
 def _of_country(code: str, first_year: int, last_year: int) -> pd.DataFrame:
     package = import_late("holidays")
     country, _, region = code.strip().partition("-")

@@ -11,15 +11,21 @@ from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
 from skpi._features._holiday_dates import (
     YEARS_AHEAD,
+    find_codes_column,
     holiday_table,
+    table_of_code,
+    tables_of_codes,
     windows_of,
     years_of,
 )
+from skpi._features._holiday_scopes import Scopes
 from skpi.panel._calendars import DAY, Calendar, as_timestamps, show, wall_clock
 from skpi.panel._panel import Panel, ranges
+from skpi.panel._schema import Schema
 
 _ANY = "holiday=any"
 _MOST_TIMES_OF_DAY = 24
+_UNITS_PER_SCOPE = 2**40  # more than any calendar has
 _DAYS_AROUND_ANY = 3  # which reaches the Friday before a Monday
 _LONGEST_DAILY_STEP = 1.5 * DAY  # weekdays alone average 1.4 days
 
@@ -32,6 +38,9 @@ class Holidays(Versioned):
     steps are longer than `max_daily_step`. The first `n_pooled` columns are for any
     holiday. Where steps are shorter than a day, the last `n_times_of_day` are for any
     holiday from Monday to Friday, at each time of day, since it changes the profile.
+
+    With `scopes`, a unit also holds the number of its scope, in its high bits. Some
+    scopes may be the codes in the static column `codes_col`.
     """
 
     names: list[str]
@@ -42,18 +51,37 @@ class Holidays(Versioned):
     last_tick: int | None = None
     max_daily_step: float = _LONGEST_DAILY_STEP
     n_times_of_day: int = 0
+    scopes: Scopes | None = None
+    codes_col: Any = None
 
     @classmethod
-    def fit(cls, given: Any, panel: Panel, notes: list[str]) -> Self:
-        """Keep the columns whose holiday occurs in the history."""
+    def fit(
+        cls,
+        given: Any,
+        panel: Panel,
+        notes: list[str],
+        schema: Schema | None = None,
+        codes_col: Any = None,
+    ) -> Self:
+        """Keep the columns whose holiday occurs in the history.
+
+        With no `schema`, every holiday applies to every series.
+        """
         calendar = panel.calendar
         if calendar.duration is None:
             raise ValueError(
                 "holidays need steps with dates. Give a date column, and no "
                 'freq="rows": days without a row are then holes.'
             )
-        table = holiday_table(given, panel)
-        flags = _flags(table, calendar)
+        tables = [] if given is None else [holiday_table(given, panel)]
+        if codes_col is not None:
+            codes_col = find_codes_column(codes_col, panel)
+            tables += tables_of_codes(panel, codes_col)
+        table, scopes, scope_of = pd.concat(tables, ignore_index=True), None, 0
+        if schema is not None:
+            scopes, scope_of = Scopes.of(table, panel, schema)
+            notes += [] if scopes is None else scopes.unmatched_notes(panel)
+        flags = _flags(table.assign(_scope=scope_of), calendar)
         first, last = _units_at(
             calendar,
             np.array([panel.starts.min(), panel.ends.max()]),
@@ -73,18 +101,35 @@ class Holidays(Versioned):
             )
         n_times = min(int(DAY // calendar.duration), _MOST_TIMES_OF_DAY)
         n_times *= n_times > 1 and _ANY in set(names["name"])
+        has_codes = isinstance(given, str) or codes_col is not None
         return cls(
             [*names["name"], *(f"{_ANY}_time_{time}" for time in range(n_times))],
             int((~names["is_named"]).sum()),
-            flags["unit"].to_numpy(),
+            _scoped(flags["unit"].to_numpy(), flags["scope"].to_numpy()),
             pd.Index(names["name"]).get_indexer(flags["name"]),
-            years_of(panel)[1] + YEARS_AHEAD if isinstance(given, str) else None,
+            years_of(panel)[1] + YEARS_AHEAD if has_codes else None,
             n_times_of_day=n_times,
+            scopes=scopes,
+            codes_col=None if scopes is None else codes_col,
         )
 
-    def at(self, calendar: Calendar, ticks: Ints) -> Floats:
-        """Return (n_ticks, n_columns) flags."""
-        places, distinct = pd.factorize(ticks)
+    def at(self, panel: Panel, series: Ints, ticks: Ints) -> Floats:
+        """Return (n_rows, n_columns) flags, for rows of these series and ticks."""
+        if self.scopes is None:
+            return self._in_scope(panel.calendar, 0 * ticks, ticks)
+        known = self._with_codes_of(panel)
+        assert known.scopes is not None
+        each = [
+            known._in_scope(panel.calendar, scopes[series], ticks)
+            for scopes in known.scopes.matches(panel)
+        ]
+        is_daily = _is_daily(panel.calendar)  # so a day is a holiday at most once
+        return np.max(each, axis=0) if is_daily else np.sum(each, axis=0)
+
+    def _in_scope(self, calendar: Calendar, scopes: Ints, ticks: Ints) -> Floats:
+        places, pairs = pd.factorize(_scoped(ticks - ticks.min(initial=0), scopes + 1))
+        scopes, distinct = np.divmod(pairs, _UNITS_PER_SCOPE)
+        scopes, distinct = scopes - 1, distinct + ticks.min(initial=0)
         year = as_timestamps(calendar.to_times(distinct)).year.max()
         if self.last_year is not None and year > self.last_year:
             raise ValueError(
@@ -92,7 +137,7 @@ class Holidays(Versioned):
                 "again on later data, or give holidays as a frame."
             )
         unit_of, units = pd.factorize(
-            _units_at(calendar, distinct, self.max_daily_step)
+            _scoped(_units_at(calendar, distinct, self.max_daily_step), scopes)
         )
         rows = pd.Index(units).get_indexer(self.units)
         flags = np.zeros((len(units), len(self.names)), dtype=np.float32)
@@ -109,9 +154,38 @@ class Holidays(Versioned):
             flags[ticks > self.last_tick] = 0
         return flags
 
+    def _with_codes_of(self, panel: Panel) -> Self:
+        """Add the codes that only later series have. They share the fitted columns."""
+        found = self
+        assert self.scopes is not None
+        if self.codes_col is not None:
+            codes = self.scopes.of_series(panel)[self.codes_col]
+            for code in sorted({*codes} - {"", *self.scopes.keys[self.codes_col]}):
+                found = found._with_code(code, panel)
+        return found
+
+    def _with_code(self, code: str, panel: Panel) -> Self:
+        assert self.scopes is not None and self.last_year is not None
+        table = table_of_code(
+            code, self.codes_col, years_of(panel)[0] - 1, self.last_year
+        )
+        flags = _flags(table.assign(_scope=len(self.scopes.keys)), panel.calendar)
+        columns = pd.Index(self.names).get_indexer(flags["name"])
+        units = _scoped(flags["unit"].to_numpy(), flags["scope"].to_numpy())
+        return replace(
+            self,
+            units=np.append(self.units, units[columns >= 0]),
+            columns=np.append(self.columns, columns[columns >= 0]),
+            scopes=self.scopes.with_scope(self.codes_col, code),
+        )
+
     def ordinary_after(self, tick: int) -> Self:
         """Return a copy with no holiday after this tick."""
         return replace(self, last_tick=tick)
+
+
+def _scoped(units: Ints, scopes: Ints) -> Ints:
+    return units + scopes.astype(np.int64) * _UNITS_PER_SCOPE
 
 
 def _is_daily(calendar: Calendar, max_step: float = _LONGEST_DAILY_STEP) -> bool:
@@ -125,7 +199,7 @@ def _units_at(calendar: Calendar, ticks: Ints, max_daily_step: float) -> Ints:
 
 
 def _flags(table: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
-    """List each column's name and the units that it marks."""
+    """List each column's name, and the units that it marks in each scope."""
     days = wall_clock(pd.DatetimeIndex(table["ds"])) // DAY
     lower, upper = windows_of(table)
     on_date, first, last = (
@@ -136,12 +210,15 @@ def _flags(table: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     units = ranges(first, last - first + 1)
     words = [re.sub(r"\W+", "_", name.lower()).strip("_") for name in table["holiday"]]
     stems = [f"holiday={words[row]}" for row in rows]
-    named = pd.DataFrame({"name": _names(stems, units - on_date[rows]), "unit": units})
+    names, scopes = _names(stems, units - on_date[rows]), table["_scope"].to_numpy()
+    named = pd.DataFrame({"name": names, "unit": units, "scope": scopes[rows]})
     around = _DAYS_AROUND_ANY if _is_daily(calendar) else 1
-    once = units_of_days(calendar, np.unique(days))
+    scopes, days = np.unique([scopes, days], axis=1)
+    once = units_of_days(calendar, days)
     offsets = np.tile(np.arange(-around, around + 1), len(once))
     units = once.repeat(2 * around + 1) + offsets
     pooled = pd.DataFrame({"name": _names([_ANY] * len(units), offsets), "unit": units})
+    pooled["scope"] = scopes.repeat(2 * around + 1)
     named = named.drop_duplicates().assign(is_named=True)
     return pd.concat([pooled.assign(is_named=False), named], ignore_index=True)
 

@@ -22,7 +22,11 @@ class GlobalForecaster(Forecaster):
     ----------
     holidays : str or frame, optional
         A code for the `holidays` package, such as "US" or "DE-BY", or a frame with
-        `holiday` and `ds`, as Prophet's. The days before and after count too.
+        `holiday` and `ds`, as Prophet's. The days before and after count too. A
+        frame that also has id or static columns applies each row to the series with
+        those values, and a row with blanks there to all.
+    holidays_col : str, optional
+        A static column with each series' own code, or a blank for none.
     past_features : list of str, default=()
         Columns known only up to the origin. X need not give them, and their later
         values are never read.
@@ -35,6 +39,7 @@ class GlobalForecaster(Forecaster):
     """
 
     holidays: Any = None
+    holidays_col: Any = None
     past_features: Sequence[Any] = ()
     handle_unknown: str = "error"
     censored_col: Any = None
@@ -63,8 +68,12 @@ class GlobalModel(Model):
         check_choice(params.handle_unknown, "handle_unknown", ("error", "pool"))
         self.past_features = find_past_features(params.past_features, self.panel)
         self.oldest_launch, self.holidays = self.outgrows_launches_at, None
-        if params.holidays is not None:
-            self.holidays = Holidays.fit(params.holidays, self.panel, notes)
+        if params.holidays is not None or params.holidays_col is not None:
+            # A total has the holidays of all its members, and learns which matter.
+            schema = None if self.context.holds_totals else self.context.schema
+            self.holidays = Holidays.fit(
+                params.holidays, self.panel, notes, schema, params.holidays_col
+            )
         self.notes = notes
 
     def note_short(self, is_short: Bools, what: str) -> None:

@@ -42,6 +42,7 @@ class Context(Versioned):
     shares_origin: bool = False  # origin="common"
     is_discrete: bool = False
     slack: int = 0  # further steps to learn, for series that are late
+    holds_totals: bool = False  # the series are sums of the user's, with other ids
 
     @property
     def max_horizon(self) -> int | None:

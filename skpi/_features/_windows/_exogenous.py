@@ -215,7 +215,7 @@ class ExogenousDesign(Versioned, tag="Regressors"):
         blocks = [linear, (hinged - self.knot).clip(0), (-hinged - self.knot).clip(0)]
         blocks += self._lagged(panel, positions, self.lags)
         if self.holidays is not None:
-            blocks.append(self.holidays.at(panel.calendar, ticks))
+            blocks.append(self.holidays.at(panel, panel.series_of(positions), ticks))
         if self.has_trading_days:
             blocks.append(trading_days(panel.calendar, ticks))
         return np.hstack(blocks, dtype=np.float32)

@@ -9,10 +9,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from skpi._core._arguments import name_some
 from skpi._core._extras import import_extra
 from skpi._core._limits import check_n_paths
 from skpi._core._silence import silenced
 from skpi._features._holiday_dates import holiday_table
+from skpi._features._holiday_scopes import key_columns
 from skpi._features._holidays import Holidays, units_of_days
 from skpi.forecasting._classical._per_series import (
     OneSeries,
@@ -107,6 +109,11 @@ class ProphetModel(PerSeriesModel):
             return None
         frame, notes = holiday_table(given, self.panel), list[str]()
         Holidays.fit(given, self.panel, notes)  # for what it says of missing dates
+        if keys := key_columns(frame, self.panel, self.context.schema):
+            notes.append(
+                "ProphetForecaster applies every holiday to all series, whatever "
+                f"{name_some(keys)} says. IntervalForecaster takes holidays by series."
+            )
         self.notes = notes
         if calendar.duration > 1.5 * DAY and len(frame):
             # Prophet counts a holiday only on a step's own date.

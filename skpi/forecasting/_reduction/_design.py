@@ -191,13 +191,17 @@ class Inputs:
         holidays, differences = self.design.holidays, self.design.differences
         if holidays is None:
             return {}
-        places, ticks = pd.factorize(self.panel.ticks(origins) + step)
-        flags = holidays.at(self.panel.calendar, ticks)
+        panel, ticks = self.panel, self.panel.ticks(origins) + step
+        series, places = panel.series_of(origins), np.arange(len(origins))
+        if holidays.scopes is None:  # so each date needs one row only
+            places, ticks = pd.factorize(ticks)
+            series = 0 * ticks
+        flags = holidays.at(panel, series, ticks)
         ahead = step if direct else 1
         shares = differences.shares(ahead)[::-1] if differences.lags else ()
         for back, share in enumerate(shares):
             if share:
-                flags -= share * holidays.at(self.panel.calendar, ticks - ahead - back)
+                flags -= share * holidays.at(panel, series, ticks - ahead - back)
         suffix = "_change" if differences.lags else ""
         pairs = zip(holidays.names, flags.T, strict=True)
         return {name + suffix: column[places] for name, column in pairs}

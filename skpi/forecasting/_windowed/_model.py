@@ -211,13 +211,16 @@ class WindowedModel(GlobalModel):
     def reconcile(self) -> None:
         """Compare forecasts of sums, by the network alone, with sums of forecasts.
 
-        Future features are not known here, so their effects are left out of both.
+        Future features are not known here, and a sum has no holidays of its own if its
+        series have. The effects of those are left out of both.
         """
         panel, reader = self.panel.without_zero_weights(), self.reader
         self.reconciliation, predict_series = None, self.distribution
-        if panel.dynamic.shape[1] or reader.exogenous is not None:
+        has_scopes = self.holidays is not None and self.holidays.scopes is not None
+        removes_effects = bool(panel.dynamic.shape[1]) or has_scopes
+        if removes_effects or reader.exogenous is not None:
             panel = panel.sample(_SERIES_TO_RECONCILE).recent(reader.history_to_copy)
-        if panel.dynamic.shape[1]:
+        if removes_effects:
             reader = copy(reader)
             if reader.exogenous is not None:
                 panel, reader.exogenous = reader.exogenous.removed(panel), None
@@ -226,7 +229,7 @@ class WindowedModel(GlobalModel):
 
         def predict_sums(sums: Panel, origins: Ints, horizon: int) -> Distribution:
             # Holidays and trading days may show in the sums and in no single series.
-            own = reader if self.panel.dynamic.shape[1] else self._new_reader(sums)
+            own = reader if removes_effects else self._new_reader(sums)
             return self._pretrained(own, SeriesCalibration(), sums, origins, horizon)
 
         members = Members.of(panel, reader.season, reader.width)

@@ -111,6 +111,7 @@ class ReconciledModel(WrapperModel, AdjustingModel):
             schema=replace(self.context.schema, types=None),  # as its ids are text
             n_series=len(totals),
             is_discrete=False,
+            holds_totals=True,
         )
         return learn(clone(self.inner.forecaster), totals, context)
 
