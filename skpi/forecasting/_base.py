@@ -287,6 +287,11 @@ def shared_settings(forecaster: Forecaster) -> dict[str, Any]:
     return settings
 
 
+def censored_column(forecaster: Forecaster) -> Any:
+    """Return the `censored_col` in force, for skpi's other layers."""
+    return forecaster._censored_col()
+
+
 def is_default(name: str, given: Any) -> bool:
     """Say whether one of every forecaster's parameters was left as it is."""
     default = getattr(Forecaster, name)

@@ -14,7 +14,7 @@ from skpi._core._arguments import check_count, check_fractions
 from skpi._core._notes import warn_once
 from skpi._core._parallel import run_tasks
 from skpi.forecasting import Forecast, Forecaster, SeasonalNaiveForecaster
-from skpi.forecasting._base import read_history, shared_settings
+from skpi.forecasting._base import censored_column, read_history, shared_settings
 from skpi.forecasting._notes import name_series
 from skpi.forecasting._settings import with_absent_rows
 from skpi.model_selection._replay import Replay
@@ -99,7 +99,7 @@ def backtest(
     if benchmark is not None:
         models |= _name_models({BENCHMARK: benchmark})
     rows = read_history(first, X, y)
-    flags = {innermost(each)._censored_col() for each in models.values()} - {None}
+    flags = {censored_column(innermost(each)) for each in models.values()} - {None}
     if (filled := with_absent_rows(rows, settings)) is not rows:
         filled = reduce(with_flags, flags, filled)
         if not isinstance(cv, int) and not hasattr(cv, "split"):
