@@ -32,6 +32,7 @@ from skpi.forecasting import (
 from skpi.model_selection import (
     RollingOriginSplit,
     backtest,
+    evaluate,
     interval_scorer,
     permutation_importance,
 )
@@ -80,6 +81,7 @@ __all__ = [
     "diagnostics",
     "distributed",
     "distributions",
+    "evaluate",
     "interval_scorer",
     "make_pipeline",
     "metrics",

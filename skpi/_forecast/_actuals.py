@@ -12,7 +12,7 @@ from skpi._forecast._labels import Labels
 from skpi.panel._calendars import wall_clock
 from skpi.panel._frequency import like
 from skpi.panel._ids import find_ids
-from skpi.panel._rows import read_rows
+from skpi.panel._rows import Rows, read_rows
 from skpi.panel._schema import Schema, find_column
 
 _WITHIN_A_STEP = 0.6  # of the shortest step: over a half, and short of the next one
@@ -20,6 +20,17 @@ _WITHIN_A_STEP = 0.6  # of the shortest step: over a half, and short of the next
 
 def read_actuals(labels: Labels, actual: Any) -> Floats:
     """Return a value for each row, NaN where `actual` has none."""
+    rows, places = match_actuals(labels, actual)
+    if (places < 0).all():
+        raise ValueError(
+            f"actual has no row of this forecast, such as {labels.describe(0)}. Give "
+            "later values under the labels of to_frame(); for totals, sum them first."
+        )
+    return np.append(rows.y, np.nan)[places]
+
+
+def match_actuals(labels: Labels, actual: Any) -> tuple[Rows, Ints]:
+    """Read `actual`, and return each forecast row's place in it, or -1."""
     future = labels.future
     rows = read_rows(actual, columns=_schema_of(labels, actual))
     series: Ints = np.zeros(len(rows), dtype=np.intp)
@@ -38,14 +49,9 @@ def read_actuals(labels: Labels, actual: Any) -> Floats:
         wanted, given = future.times, times.take(rows.moment)
     keys = pd.MultiIndex.from_arrays([future.series, wanted])
     places = keys.get_indexer(pd.MultiIndex.from_arrays([series, given]))
-    if (places < 0).all():
-        raise ValueError(
-            f"actual has no row of this forecast, such as {labels.describe(0)}. Give "
-            "later values under the labels of to_frame(); for totals, sum them first."
-        )
-    values = np.full(len(future.times), np.nan)
-    values[places[places >= 0]] = rows.y[places >= 0]
-    return values
+    found = np.full(len(future.times), -1)
+    found[places[places >= 0]] = np.flatnonzero(places >= 0)
+    return rows, found
 
 
 def _are_finer(times: pd.Index, labels: Labels) -> bool:

@@ -1,6 +1,7 @@
 """Splitting by time, scoring intervals, and backtests."""
 
 from skpi.model_selection._backtest import backtest
+from skpi.model_selection._evaluate import evaluate
 from skpi.model_selection._importance import permutation_importance
 from skpi.model_selection._result import BacktestResult
 from skpi.model_selection._scorer import interval_scorer
@@ -10,6 +11,7 @@ __all__ = [
     "BacktestResult",
     "RollingOriginSplit",
     "backtest",
+    "evaluate",
     "interval_scorer",
     "permutation_importance",
 ]

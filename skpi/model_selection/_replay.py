@@ -24,7 +24,7 @@ from skpi.forecasting._requests import request_steps
 from skpi.model_selection._outcome import actual_totals
 from skpi.model_selection._split import Window, latest_ticks
 from skpi.panel._rows import Rows
-from skpi.panel._schema import labelled_frame
+from skpi.panel._schema import Schema, labelled_frame
 
 
 class Scored(NamedTuple):
@@ -104,7 +104,9 @@ class Replay:
         times = ticks[scored] if rows.times is None else rows.times[rows.moment[scored]]
         ids = rows.ids[rows.series[scored]]
         labels = rows.schema.frame(ids, times, {"step": shown_steps[scored]})
-        frame = self._beside_actuals(labels, rows.y[scored], distribution)
+        frame = beside_actuals(
+            labels, rows.schema, rows.y[scored], distribution, self.coverage
+        )
         return Scored(frame, rows.other_columns.iloc[scored])
 
     def _forecast_totals(
@@ -155,8 +157,12 @@ class Replay:
         known, labels = np.flatnonzero(~np.isnan(actual)), joint_of(total).labels
         frame = replace(labels, shown=[LEVEL] * labels.is_hierarchy).frame({})
         return Scored(
-            self._beside_actuals(
-                frame.iloc[known], actual[known], subset(total, known)
+            beside_actuals(
+                frame.iloc[known],
+                self.rows.schema,
+                actual[known],
+                subset(total, known),
+                self.coverage,
             ),
             labels.attributes.iloc[labels.future.series[known]],
         )
@@ -169,14 +175,18 @@ class Replay:
         actuals[places] = self.outcomes[marked]
         return actuals
 
-    def _beside_actuals(
-        self, labels: pd.DataFrame, y: Floats, distribution: Distribution
-    ) -> pd.DataFrame:
-        keys = {name: column.array for name, column in labels.items()}
-        scores = {"mean": distribution.mean}
-        scores |= interval_columns(distribution.interval, self.coverage)
-        scores["crps"] = crps_by_row(distribution, y)
-        return labelled_frame(keys | {self.rows.schema.target_col: y}, scores)
+
+def beside_actuals(
+    labels: pd.DataFrame,
+    schema: Schema,
+    y: Floats,
+    rows: Distribution,
+    coverage: Floats,
+) -> pd.DataFrame:
+    keys = {name: column.array for name, column in labels.items()}
+    scores = {"mean": rows.mean} | interval_columns(rows.interval, coverage)
+    scores["crps"] = crps_by_row(rows, y)
+    return labelled_frame(keys | {schema.target_col: y}, scores)
 
 
 def _with_all_features(joint: Joint) -> Joint:

@@ -29,7 +29,7 @@ table { display: block; overflow-x: auto; border-collapse: collapse; font-size: 
         font-variant-numeric: tabular-nums; overflow-wrap: normal }
 th, td { padding: 0.25rem 0.5rem; text-align: right; border-bottom: 1px solid #eee }
 td:first-child { min-width: 10rem }
-td:nth-last-child(-n + 11) { white-space: nowrap }
+td:nth-last-child(-n + 14) { white-space: nowrap }
 summary { cursor: pointer; color: #1f6fb2 }
 </style>
 """

@@ -9,6 +9,7 @@ import pandas as pd
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
+from skpi.model_selection._drift import drift_notes, drift_table
 from skpi.model_selection._report import notebook_view, report_page
 from skpi.model_selection._scores import ScoredRows
 from skpi.panel._schema import Schema
@@ -16,9 +17,9 @@ from skpi.plotting import CoverageDisplay, SegmentDisplay, StepDisplay
 
 
 class BacktestResult(Versioned):
-    """Forecasts beside actual values. It prints `summary()`, and what was left out.
+    """Forecasts beside actual values. It prints `summary()`, drift and omissions.
 
-    Get one from `backtest`.
+    Get one from `backtest` or `evaluate`.
 
     Attributes
     ----------
@@ -72,9 +73,28 @@ class BacktestResult(Versioned):
             allows for misses that come together at an origin and its overlapping
             neighbours; a `verdict` of "holds", or "too narrow" or "too wide" by more
             than two standard errors; mean `width` and `winkler` score; the Winkler
-            `skill` against the benchmark; `crps`, `mae`, `rmse` and the count `n`.
+            `skill` against the benchmark; `crps`, `mae`, `rmse` and the count `n`; the
+            `bias`, which is the mean less the actual value; and the shares of actual
+            values `above` and `below` the interval.
         """
         return self._scored.summary(by)
+
+    def drift(self) -> pd.DataFrame:
+        """Say in which folds the errors differed from before, by more than chance.
+
+        Each actual value counts once, against its latest forecast. The limits come from
+        how earlier folds varied, so they allow for errors that come together. They aim
+        at one false alarm in 1,000 folds, if the folds' means are about normal. A
+        holiday that the model missed is an alarm too.
+
+        Returns
+        -------
+        pandas frame
+            For each `model` and `fold`: the count `n`; the mean `error` and its mean
+            absolute `size`, in the forecasts' standard deviations; and a `verdict` of
+            "steady", or that actual values were "higher", "lower" or "noisier".
+        """
+        return drift_table(self._scored)
 
     def plot_steps(
         self, coverage: float | None = None, *, ax: Any = None
@@ -141,17 +161,21 @@ class BacktestResult(Versioned):
         str
             The page.
         """
-        page = report_page(self._scored, self._notes, by, title)
+        page = report_page(self._scored, self._all_notes, by, title)
         if path is not None:
             Path(path).write_text(page, encoding="utf-8")
         return page
 
     def __repr__(self) -> str:
         table = self.summary().to_string(index=False, float_format="{:.4g}".format)
-        return "\n".join([table, *self._notes])
+        return "\n".join([table, *self._all_notes])
 
     def _repr_html_(self) -> str:
-        return notebook_view(self._scored, self._notes)
+        return notebook_view(self._scored, self._all_notes)
+
+    @property
+    def _all_notes(self) -> list[str]:
+        return [*drift_notes(self._scored), *self._notes]
 
     @property
     def _scored(self) -> ScoredRows:

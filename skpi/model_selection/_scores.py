@@ -18,7 +18,7 @@ from skpi.plotting import StepDisplay
 _MOST_FRACTIONS, _N_RANGES = 20, 5  # more distinct values are cut into ranges
 _RESULTS = {
     "model", "nominal", "coverage", "coverage_se", "verdict", "width", "winkler",
-    "skill", "crps", "mae", "rmse", "n",
+    "skill", "crps", "mae", "rmse", "n", "bias", "above", "below",
 }  # fmt: skip
 
 
@@ -91,6 +91,9 @@ class ScoredRows:
             mae=np.bincount(group, misses) / counts,
             rmse=np.sqrt(np.bincount(group, misses**2) / counts),
             n=counts,
+            bias=np.bincount(group, rows["mean"] - y) / counts,
+            above=np.bincount(group, y > bounds[:, 1]) / counts,
+            below=np.bincount(group, y < bounds[:, 0]) / counts,
         )
 
     def _skill(self, keys: pd.DataFrame, winkler: pd.Series) -> pd.Series:
@@ -100,7 +103,10 @@ class ScoredRows:
         return 1 - winkler / np.where(of_benchmark > 0, of_benchmark, np.nan)
 
     def _standard_error(self, covered: Any, group: Ints, level: float) -> Floats:
-        """Return the larger of the binomial and the Newey-West error, by origin."""
+        """Return the larger of the binomial and the Newey-West error, by origin.
+
+        A group from a single origin is clustered by time instead.
+        """
         counts, fold = np.bincount(group), self.rows["fold"].to_numpy()
         n_folds, observed = fold.max() + 1, np.bincount(group, covered) / counts
         deviations = np.zeros((len(counts), n_folds))
@@ -113,6 +119,14 @@ class ScoredRows:
             covariance = (deviations[:, lag:] * deviations[:, :-lag]).sum(axis=1)
             variance += 2 * (1 - lag / overlap) * covariance
         clustered = (variance * n_folds / max(n_folds - 1, 1) / counts**2).clip(0)
+        is_alone = pd.Series(fold).groupby(group).nunique().to_numpy() == 1
+        if is_alone.any():
+            time = pd.factorize(self.rows[self.schema.time_col])[0]
+            sums = pd.Series(covered - observed[group]).groupby([group, time]).sum()
+            squares = (sums**2).groupby(level=0)
+            n = squares.size()
+            by_time = squares.sum() * n / (n - 1).clip(lower=1) / counts**2
+            clustered = np.where(is_alone, by_time, clustered)
         return np.maximum(np.sqrt(clustered), binomial_error(level, counts))
 
 
