@@ -77,7 +77,8 @@ class Holidays(Versioned):
         if codes_col is not None:
             codes_col = find_codes_column(codes_col, panel)
             tables += tables_of_codes(panel, codes_col)
-        table, scopes, scope_of = pd.concat(tables, ignore_index=True), None, 0
+        table, scopes = pd.concat(tables, ignore_index=True), None
+        scope_of: Ints | int = 0
         if schema is not None:
             scopes, scope_of = Scopes.of(table, panel, schema)
             notes += [] if scopes is None else scopes.unmatched_notes(panel)

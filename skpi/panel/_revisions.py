@@ -184,8 +184,8 @@ def _with_feature(
     panel: Panel, name: Any, column: Any, slots: Ints, is_changed: Bools
 ) -> Panel:
     """Write changed values. A static feature that now varies becomes dynamic."""
-    is_static, source = name in panel.static, np.arange(len(panel.values))
-    source = panel.series_of(source) if is_static else source
+    is_static, every_slot = name in panel.static, np.arange(len(panel.values))
+    source = panel.series_of(every_slot) if is_static else every_slot
     source[slots[is_changed]] = len(column) - len(slots) + np.flatnonzero(is_changed)
     by_slot, static = column.take(source), panel.static.copy()
     if is_static:

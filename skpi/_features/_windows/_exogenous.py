@@ -128,8 +128,8 @@ class ExogenousDesign(Versioned, tag="Regressors"):
         if not tried:
             return []
         lagged = self._lagged(panel, np.arange(len(panel.values)), tried)
-        lagged = np.ascontiguousarray(np.hstack(lagged).T, dtype=np.float32)
-        found = self.effects.forward_selection(*self._open_rows(panel), lagged)
+        columns = np.ascontiguousarray(np.hstack(lagged).T, dtype=np.float32)
+        found = self.effects.forward_selection(*self._open_rows(panel), columns)
         return [tried[index] for index in found]
 
     def pooled(self, panel: Panel) -> Self:

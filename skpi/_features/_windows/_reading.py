@@ -134,7 +134,7 @@ def read_windows(
         date_of.reshape(n, k),
         *(baseline, scale, is_nonnegative, of_origins, of_steps),
     )
-    least_spread = np.zeros((n, k))
+    least_spread: Floats = np.zeros((n, k))
     if not baseline_only:
         _limit_levels(of_origins, of_steps, is_nonnegative, *level_limits)
         least_spread = added_noise(panel, origins, steps, settings.n_years_of_noise)

@@ -176,7 +176,10 @@ class WindowedModel(GlobalModel):
     def weigh_candidates(self) -> HindcastTable:
         """Add the forecasts that have come due to the table, and choose the weights."""
 
-        def predict(_: Any, *rows: Any) -> Iterator[Predictions]:
+        def predict(
+            _: Any, panel: Panel, origins: Ints, steps: Ints
+        ) -> Iterator[Predictions]:
+            rows = panel, origins, steps
             blocks = self.candidates(self.early, *rows)
             return self._with_rival(blocks, self.reader, *rows, is_hindcast=True)
 
