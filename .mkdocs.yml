@@ -31,6 +31,7 @@ nav:
       - external.md
       - explaining.md
       - evaluation.md
+      - production.md
       - pipelines.md
       - saving.md
   - Look up:
