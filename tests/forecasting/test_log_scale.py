@@ -61,3 +61,11 @@ def test_a_series_that_comes_near_zero_gets_no_wild_upper_bound():
     forecast = model.fit(as_panel(np.vstack([growing, erratic]))).forecast()
     assert model_of(model).log_candidate.share > 0.3
     assert forecast.interval(0.99)[-6:].max() < 3
+
+
+@pytest.mark.parametrize(("rate", "is_kept"), [(1.0, False), (0.93, True)])
+def test_a_large_panel_pays_for_it_only_with_a_clear_gain(rate, is_kept, monkeypatch):
+    monkeypatch.setattr("skpi.forecasting._windowed._log_scale._MANY_SERIES", 5)
+    values = compounding(rate, (40, 60), noise=0.06)[1]
+    model = skpi.IntervalForecaster(horizon=6, effort=0).fit(as_panel(values))
+    assert bool(model_of(model).log_candidate.share) == is_kept

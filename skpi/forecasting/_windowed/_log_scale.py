@@ -15,9 +15,13 @@ from skpi._features._windows._reader import WindowReader
 from skpi._features._windows._reading import LOG_OFFSET
 from skpi._hindcasts._table import LEVELS, HindcastTable
 from skpi._hindcasts._weights import choose_weights
+from skpi.calibration._quantiles import loss_by_row
 from skpi.forecasting._network._network import Network
 from skpi.forecasting._windowed._baselines import network_predictions, precision_for
 from skpi.panel._panel import Panel
+
+# The rival doubles a forecast's time, so on a large panel it must clearly gain.
+_MANY_SERIES, _LEAST_GAIN = 5_000, 0.005
 
 
 @dataclass(frozen=True)
@@ -61,12 +65,24 @@ class LogCandidate(Versioned):
             found[chosen[block.places]] = np.exp(logs).reshape(*block.steps.shape, -1)
         return found.reshape(steps.size, -1)
 
-    def weighed(self, table: HindcastTable, others: Floats) -> Self:
+    def weighed(self, table: HindcastTable, others: Floats, n_series: int) -> Self:
         """Choose the share of the table's last candidate, beside `others`."""
         pair = np.stack([others, table.predictions.quantiles[:, -1]], axis=1)
         table = replace(table, predictions=replace(table.predictions, quantiles=pair))
         table = table.take(~np.isnan(pair[:, 1, 0]))
-        return replace(self, share=float(choose_weights(table, 1)[0]))
+        found = replace(self, share=float(choose_weights(table, 1)[0]))
+        if found.share and n_series > _MANY_SERIES and found._gain(table) < _LEAST_GAIN:
+            return replace(self, share=0.0)
+        return found
+
+    def _gain(self, table: HindcastTable) -> float:
+        table = table.take(table.is_informative)
+        others, rival = table.predictions.quantiles.swapaxes(0, 1)
+        before, after = (
+            loss_by_row(table.errors, each, LEVELS).sum()
+            for each in (others, self.mixed(others, rival))
+        )
+        return float(1 - after / before)
 
     def mixed(self, others: Floats, rival: Floats) -> Floats:
         """Average two sets of rows of quantiles, where there is a rival."""

@@ -195,7 +195,9 @@ class WindowedModel(GlobalModel):
         self.weights = choose_weights(self.table, len(self.weights))
         if self.log_candidate is not None and len(self.table):
             others = combine(self.table.predictions, self.weights)
-            self.log_candidate = self.log_candidate.weighed(self.table, others)
+            self.log_candidate = self.log_candidate.weighed(
+                self.table, others, self.context.n_series
+            )
         return self.table
 
     def calibrate(self) -> None:
