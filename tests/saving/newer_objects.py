@@ -54,7 +54,15 @@ def since_0_3(model, history, plan):
     ensemble = skpi.EnsembleForecaster(members, horizon=3, random_state=0).fit(PAST)
     log = PAST.assign(plan=PAST["y"].mean(), cutoff=PAST["ds"])
     logged = skpi.Forecast.from_log(log, "plan")
+    flagged = history.drop(columns=["price", "visits"]).assign(
+        country=np.where(history["store"] == "a", "US", "CA"),
+        out=history.index % 9 == 0,
+    )
+    weekly = skpi.IntervalForecaster(
+        horizon=4, effort=0, holidays_col="country", censored_col="out", **PLANNING
+    )
     return [
+        weekly.set_params(random_state=0).fit(flagged),
         by_store.forecast(X=plan).sum_over_series(),
         ensemble,
         ensemble.forecast().sum_over_series(),
