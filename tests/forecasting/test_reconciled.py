@@ -186,6 +186,14 @@ def test_sparse_counts_keep_their_floor_and_their_mean(discrete):
     assert_allclose(paths.mean(), forecast.mean.mean(), rtol=0.08)
 
 
+def test_a_value_that_series_mostly_hold_stays_in_their_intervals():
+    rng = np.random.default_rng(0)
+    uptime = 100 - (rng.random((20, 80)) < 0.1) * rng.exponential(2, (20, 80))
+    model = skpi.ReconciledForecaster(skpi.IntervalForecaster(horizon=2, effort=0))
+    low, high = model.fit(as_panel(uptime)).forecast().interval(0.9).T
+    assert (low < 100).any() and (high == 100).all()
+
+
 def test_launches_do_not_look_like_growth():
     """Half of the items are recent, and one has ended. Demand for each is flat."""
     values = 100 + np.random.default_rng(0).normal(size=(21, 60))

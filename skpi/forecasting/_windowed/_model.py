@@ -166,7 +166,11 @@ class WindowedModel(GlobalModel):
         found = self._with_own_distribution(grid, self.reader, panel, origins)
         if is_additive or not shifts.any():
             return found
-        return UnitShift.of(found).applied(found, shifts)
+        shifted = UnitShift.of(grid).applied(grid, shifts)
+        if self.own_distribution is None or found is grid:
+            return shifted
+        added = shifts * UnitShift.of(found).sizes
+        return self.own_distribution.apply(shifted, self.reader, panel, origins, added)
 
     def held_out(self) -> Hindcasts:
         early = copy(self)

@@ -99,9 +99,17 @@ class OwnDistribution(Versioned):
         return replace(plain, share=share) if share <= _MODEL_ALONE else None
 
     def apply(
-        self, model: Distribution, reader: WindowReader, panel: Panel, origins: Ints
+        self,
+        model: Distribution,
+        reader: WindowReader,
+        panel: Panel,
+        origins: Ints,
+        added: Floats | None = None,
     ) -> Distribution:
-        """Replace the rows of the origins that mostly hold one value."""
+        """Replace the rows of the origins that mostly hold one value.
+
+        What is `added` to each row's mean changes a departure's chance, not its size.
+        """
         parts, order = [model], np.arange(len(model))
         panel = panel.without_zero_weights()
         horizon = len(model) // len(origins)
@@ -114,6 +122,8 @@ class OwnDistribution(Versioned):
             rows = (horizon * places[:, None] + np.arange(horizon)).ravel()
             steps = every_step(places, horizon)
             moves = _moves(reader, panel, origins[places], steps, found)
+            if added is not None:
+                moves += added[rows].reshape(moves.shape)
             given = quantiles_at_z(subset(model, rows), _SCORES)
             mixed = self._mixed(found, moves, given)
             floors = np.where(reader.keeps_sign & found.is_nonnegative, 0, -np.inf)
