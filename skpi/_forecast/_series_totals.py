@@ -58,6 +58,10 @@ def _earliest(times: pd.Index | None, group: Ints) -> pd.Index | None:
 def _group_names(labels: Labels, by: Any) -> tuple[pd.Index, list[Any]]:
     if by is None or (isinstance(by, list | tuple) and not by):
         return pd.Index([GRAND_TOTAL]).repeat(len(labels.ids)), []
+    if isinstance(by, Mapping):
+        names = pd.Index([by.get(name) for name in labels.ids])
+        if not names.hasnans:
+            return names, []
     if isinstance(by, Mapping | pd.Series):
         return pd.Index(by_series(labels, by, "by").tolist()), []
     columns, table = listed(by), labels.by_series()
