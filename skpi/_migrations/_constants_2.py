@@ -40,7 +40,12 @@ CONSTANTS: dict[str, State] = {
         "prior_size": 2,
         "enough_changes": 8,
     },
-    "Holidays": {"max_daily_step": 1.5 * 86_400e6},
+    "Holidays": {
+        "max_daily_step": 1.5 * 86_400e6,
+        "n_times_of_day": 0,
+        "scopes": None,
+        "codes_col": None,
+    },
     "NetworkReader": _READER | {"max_features": 24, "max_value": 5},
     "ReductionModel": {"one_sided": (0.85, 0.95)},
     "Neighbours": {"n_neighbours": 10},
