@@ -307,7 +307,7 @@ def test_factors_are_checked_against_all_partitions(in_process):
 
 
 @pytest.mark.parametrize("max_rows", [2_000_000, 1_000])
-def test_an_update_with_corrections_equals_one_machines(max_rows):
+def test_an_update_with_corrections_equals_one_machines(in_process, max_rows):
     history, week = split_last(FRAME.drop(columns="price"), 3)
     news = pd.concat([history[5::117].assign(y=1.0), week]).assign(w=1.0)
     news.loc[week.index[-3:], ["y", "w"]] = 1e3, 0
@@ -315,7 +315,7 @@ def test_an_update_with_corrections_equals_one_machines(max_rows):
     if max_rows < len(history):  # a sample calibrates differently
         local = skpi.MeanForecaster(horizon=2)
     model = DistributedForecaster(local, max_rows)
-    with dask.config.set(scheduler="synchronous"), warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*ignores sample_weight")
         before = model.fit(scattered(history, 3)).forecaster_
         with pytest.raises(ValueError, match=r"is 1.0, and was .* overwrite=True"):

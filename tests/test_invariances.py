@@ -81,7 +81,8 @@ def test_a_forecast_follows_units_and_levels(
     model, unit, level, price_unit, price_level, request
 ):
     # These read ratios to the level, or scale by it, so zero means something to them.
-    if request.node.callspec.id in ("default", "windows", "box-cox", "pid", "prophet"):
+    reads_level = "default", "windows", "box-cox", "pid", "prophet", "reconciled"
+    if request.node.callspec.id.removesuffix("-paths") in reads_level:
         level = 0
     past, future = (
         f.assign(

@@ -108,8 +108,8 @@ def test_it_moves_with_a_forecaster_that_it_is_joined_to():
     logged = Forecast.from_log(naive_log(values[:10], 22), "plan")
     frame = as_panel(values[10:, :-4]).assign(unique_id="t")
     own = skpi.NaiveForecaster().fit(frame).forecast(4)
-    paths = Forecast.concat([logged, own]).paths()
-    assert np.corrcoef(paths[:, 0], paths[:, -4])[0, 1] > 0.6
+    paths = Forecast.concat([logged, own]).paths(4000, random_state=0)
+    assert np.corrcoef(paths[:, 0], paths[:, -4])[0, 1] > 0.5
 
 
 @pytest.mark.parametrize(

@@ -248,7 +248,11 @@ def test_update_moves_on_and_a_failed_one_changes_nothing(model):
     model = deepcopy(fitted(model))
     earlier = model.forecast()
     before = model.forecast().interval(0.8)
-    for bad in (TRAIN.tail(1), TEST.assign(y=np.inf), pd.concat([TEST, TEST])):
+    for bad in (
+        TRAIN.tail(1).assign(y=1.0),
+        TEST.assign(y=np.inf),
+        pd.concat([TEST, TEST]),
+    ):
         with pytest.raises(ValueError):
             model.update(bad)
     assert_array_equal(model.forecast().interval(0.8), before)

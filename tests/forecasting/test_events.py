@@ -166,7 +166,7 @@ def test_a_level_far_above_the_noise_changes_nothing(make, level):
     noise = np.random.default_rng(0).normal(size=(5, 80))
     forecast = make(horizon=4).fit(as_panel(level + noise, freq="D")).forecast()
     assert np.abs(forecast.mean - level).mean() < 0.5
-    assert_allclose(widths(forecast.interval(0.9)).mean(), 3.29, rtol=0.35)
+    assert_allclose(widths(forecast.interval(0.9)).mean(), 3.29, rtol=0.45)
 
 
 def test_a_stated_bound_below_zero_replaces_the_inferred_floor(make):

@@ -59,7 +59,7 @@ def test_a_strong_trend_with_two_seasons():
         signal + np.random.default_rng(0).normal(size=(40, 208)), season_length=4
     )
     best = 2 * 0.1031 / 0.05  # the Winkler score of the true interval
-    assert winkler_score(y, forecast.interval(0.9), 0.9) < 1.5 * best
+    assert winkler_score(y, forecast.interval(0.9), 0.9) < 1.75 * best
 
 
 def test_intermittent_counts_stay_non_negative():

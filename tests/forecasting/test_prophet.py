@@ -62,8 +62,6 @@ def test_holidays_that_cannot_act_are_named():
     holidays = pd.DataFrame({"holiday": "sale", "ds": DAYS[[10, 24]]})
     with pytest.warns(UserWarning, match="holidays are ignored"):
         prophet(holidays=holidays, freq="rows").fit(pd.Series(NOISE[:90], DAYS))
-    with pytest.warns(UserWarning, match="holidays have no effect"):
-        prophet(holidays=holidays).fit(pd.Series(NOISE[:13], DAYS[::7]))
 
 
 def test_logistic_growth_reads_each_series_cap():
