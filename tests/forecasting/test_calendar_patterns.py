@@ -169,3 +169,11 @@ def test_only_noise_that_recurs_by_date_is_expected(freq):
 
     assert added(summer_noise(times) * draws) == pytest.approx(np.sqrt(24), rel=0.4)
     assert added(once * draws) < 1.2 and added(3 * draws + peak) < 1.2
+
+
+def test_a_noisy_season_that_failed_to_return_is_dropped():
+    times = pd.date_range("2018-03-01", "2024-05-30")
+    noise = np.where(times.year < 2023, summer_noise(times), 3)
+    values = np.random.default_rng(0).normal(100, noise)
+    model = skpi.IntervalForecaster(horizon=14, effort=0).fit(pd.Series(values, times))
+    assert widths(model.forecast().interval(0.9)).mean() < 2.5 * (2 * 1.645 * 3)

@@ -97,6 +97,11 @@ class WindowReader(Versioned):
             reader.exogenous = self.exogenous.with_share(share)
         return reader
 
+    def without_seasonal_noise(self) -> Self:
+        reader = copy(self)
+        reader.settings = replace(self.settings, n_years_of_noise=0)
+        return reader
+
     def blocks(
         self,
         panel: Panel,

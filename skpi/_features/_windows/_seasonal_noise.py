@@ -13,7 +13,7 @@ from skpi.panel._panel import Panel
 # The days, or weeks, that are read: around a step's date, and up to the origin's.
 _OF_DAYS = np.arange(-4, 11), np.arange(-27, 1)  # a change is dated by its week's end
 _OF_WEEKS = np.arange(-3, 4), np.arange(-11, 1)
-_FEWEST_YEARS = 2  # or a single storm would be expected again
+FEWEST_YEARS = 2  # or a single storm would be expected again
 _LEVEL = 0.7  # above the median, so that a noisy season counts from its first day
 _VARIANCE_OF_LOG = 0.9  # of that quantile of n absolute normal values, times n
 _THRESHOLD = 4  # squared standard errors, since most series have no such season
@@ -26,7 +26,7 @@ def added_noise(panel: Panel, origins: Ints, steps: Ints, n_years: int) -> Float
     if duration is None or duration > WEEK:
         return np.zeros(steps.shape)
     n_years = min(n_years, int(n_earlier.max() * duration / YEAR))
-    if n_years < _FEWEST_YEARS:
+    if n_years < FEWEST_YEARS:
         return np.zeros(steps.shape)
     per_day, per_week = (max(round(length / duration), 1) for length in (DAY, WEEK))
     lags = np.arange(1, n_years + 1)[:, None, None] * YEAR / duration
@@ -70,4 +70,4 @@ def _shrunken_mean(by_year: Floats, least_variance: float) -> Floats:
     variance = np.nansum((by_year - mean) ** 2, axis=0) / (n - 1).clip(1)
     squared_error = np.maximum(variance, least_variance) / n.clip(1)
     share = 1 - (_THRESHOLD * squared_error / np.maximum(mean**2, 1e-100)) ** 2
-    return np.where(n >= _FEWEST_YEARS, mean * share.clip(0), 0)
+    return np.where(n >= FEWEST_YEARS, mean * share.clip(0), 0)

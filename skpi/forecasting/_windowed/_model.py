@@ -30,6 +30,7 @@ from skpi.forecasting._windowed._baselines import (
 )
 from skpi.forecasting._windowed._effect_share import best_effect_share, hindcast_shares
 from skpi.forecasting._windowed._log_scale import LogCandidate
+from skpi.forecasting._windowed._noise_check import with_checked_noise
 from skpi.forecasting._windowed._own_distribution import OwnDistribution
 from skpi.forecasting._windowed._reconciliation import (
     Members,
@@ -129,7 +130,9 @@ class WindowedModel(GlobalModel):
         self.network, self.log_candidate = shipped_network(), LogCandidate()
         self.weights, self.calibration = np.zeros(_N_CORRECTIONS), SeriesCalibration()
         with single_threaded_blas():
-            self._choose_effect_share(self._new_reader(self.panel))
+            reader = self._new_reader(self.panel)
+            reader = with_checked_noise(reader, self.network, self.panel, self.n_steps)
+            self._choose_effect_share(reader)
         self.train()
         self._refresh()
         self.note_short(
