@@ -186,9 +186,10 @@ class Offsets(Dates):
 
     def to_times(self, ticks: Ints) -> pd.Index:
         low, high = int(ticks.min(initial=0)), int(ticks.max(initial=0))
-        # Some offsets, such as 52-53-week years, refuse to be multiplied by 0.
+        # Some offsets, such as 52-53-week years, refuse to be multiplied by 0, which
+        # pandas 2 also does for a range of one date.
         start = self.first + low * self.offset if low else self.first
-        grid = pd.date_range(start, periods=high - low + 1, freq=self.offset)
+        grid = pd.date_range(start, periods=high - low + 2, freq=self.offset)
         return grid.as_unit(self.unit).take(ticks - low)
 
 
