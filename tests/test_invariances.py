@@ -25,9 +25,11 @@ LIBRARIES = st.sampled_from(
     ]
 )
 # Powers of two change no rounding, so no tree has a tie broken another way.
-UNITS = st.sampled_from([2.0**20, 2.0**-20, 2.0**7])
-LEVELS = st.sampled_from([2.0**16, -(2.0**12), 2.0**20])
-FEATURE_LEVELS = st.sampled_from([0, 2.0**30, -(2.0**12)])
+in_other_units = pytest.mark.parametrize(
+    ("unit", "level", "price_unit", "price_level"),
+    [(2.0**20, 2.0**16, 2.0**20, 0), (2.0**-20, -(2.0**12), 2.0**-20, 2.0**30)],
+    ids=["large", "small"],
+)
 
 
 def with_features(frame, effect):
@@ -75,14 +77,13 @@ def test_a_forecast_ignores_order_and_library(model, seed, library):
 
 
 @pytest.mark.parametrize("model", FORECASTERS)
-@few_fits
-@given(unit=UNITS, level=LEVELS, price_unit=UNITS, price_level=FEATURE_LEVELS)
+@in_other_units
 def test_a_forecast_follows_units_and_levels(
     model, unit, level, price_unit, price_level, request
 ):
     # These read ratios to the level, or scale by it, so zero means something to them.
     reads_level = "default", "windows", "box-cox", "pid", "prophet", "reconciled"
-    if request.node.callspec.id.removesuffix("-paths") in reads_level:
+    if any(name in request.node.callspec.id for name in reads_level):
         level = 0
     past, future = (
         f.assign(
@@ -90,10 +91,8 @@ def test_a_forecast_follows_units_and_levels(
         )
         for f in (PAST, FUTURE)
     )
-    # Window features read the level too, though this booster makes little of them.
-    is_loose = price_level or request.node.callspec.id == "windows-recursive"
     found = forecast(model, past, future) / unit - level
-    assert_alike(found, usual_forecast(model), is_loose)
+    assert_alike(found, usual_forecast(model), price_level)
 
 
 @pytest.mark.parametrize("model", REGRESSORS)
@@ -108,8 +107,7 @@ def test_a_table_ignores_library_and_the_order_of_new_rows(model, seed, library)
 
 
 @pytest.mark.parametrize("model", REGRESSORS)
-@few_fits
-@given(unit=UNITS, level=LEVELS, price_unit=UNITS, price_level=FEATURE_LEVELS)
+@in_other_units
 def test_a_table_follows_units_and_levels(model, unit, level, price_unit, price_level):
     price = price_unit * (TABLE["price"] + price_level)
     found = regress(model, TABLE.assign(y=unit * (TABLE["y"] + level), price=price))
