@@ -123,3 +123,8 @@ def test_holidays_are_explained_and_totals_reconciled():
 def test_bad_members_and_weights_are_named(members, weights, message):
     with pytest.raises((TypeError, ValueError), match=message):
         ensemble(members, weights).fit(sales())
+
+
+def test_large_series_count_for_more_than_small_ones():
+    values = np.r_[1000 * NOISE[:8], walks(12, 100)]
+    assert ensemble().fit(as_panel(values)).weights_["mean"] > 0.7

@@ -11,9 +11,12 @@ from skpi.calibration._quantiles import loss_by_row
 from skpi.calibration._shares import scores_of
 
 _PARTS = 4  # each weight that is tried is a multiple of a quarter
-# Of equal weights, against all on one member. They are high because a few past dates
-# overstate how much better a member is.
-_PRIOR_LOG_ODDS = 16.0
+# Of equal weights, against all on one member. A few past dates overstate
+# how much better a member is.
+_PRIOR_LOG_ODDS = 4.0
+# Of a row's scale. At 0 many small series would outvote the few that make up most of
+# the loss, and at 1 those few would decide alone.
+_SIZE_POWER = 0.5
 
 
 def member_weights(table: HindcastTable, n_members: int) -> Floats:
@@ -30,5 +33,6 @@ def member_weights(table: HindcastTable, n_members: int) -> Floats:
     losses = [loss_by_row(table.errors, quantiles @ each, LEVELS) for each in tried]
     distances = ((tried - equal) ** 2).sum(axis=1) / (1 - 1 / n_members)
     penalties = _PRIOR_LOG_ODDS * distances
-    odds = scores_of(losses, np.ones(len(table)), table.effective_size, penalties)
+    sizes = table.predictions.scale**_SIZE_POWER
+    odds = scores_of(losses, sizes, table.effective_size, penalties)
     return softmax(odds) @ tried
