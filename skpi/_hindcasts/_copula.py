@@ -141,7 +141,9 @@ class Dependence(Versioned):
         ticks = _thin(ticks, self.cost_per_error * horizon, horizon, self.season_length)
         table = ErrorTable.fit(self.past, pool, longest_step, ticks, last_tick)
         errors, n_origins = table.of(pool)
-        bias = _removed_bias(errors) if self.centred else None
+        bias = (
+            _removed_bias(errors, self.direct_width is None) if self.centred else None
+        )
         units = _directions(errors, bias)
         shrinkage = self._shrinkage(table, bias)
         units = units[np.linalg.norm(units, axis=1).min(axis=1) > 0]
@@ -168,12 +170,15 @@ def _directions(errors: Floats, bias: Floats | None) -> Floats:
     return to_unit_length(units - has_errors * bias / np.sqrt(units.shape[1]))
 
 
-def _removed_bias(errors: Floats) -> Floats | None:
+def _removed_bias(errors: Floats, may_drift: bool) -> Floats | None:
     """Return each step's mean standardised error, less what is unknown of it.
 
     Centring on each series' own mean would hide a slow error that its forecast keeps.
     Even the pooled mean is only an estimate. So is the errors' variance. Enough
     bias stays in to widen a sum as Student's prediction interval widens a normal one.
+
+    A bias that moved between the earlier and the later origins may move as far again,
+    unless a direct forecast of the sum corrects it at each origin.
     """
     units = to_unit_length(errors)
     n_series, n_times = units.any(axis=1).sum(axis=0), units.shape[1]
@@ -185,7 +190,10 @@ def _removed_bias(errors: Floats) -> Floats | None:
     lag_1 = (unit[1:] * unit[:-1]).sum(axis=0).clip(0, _MOST_AUTOCORRELATION)
     n = (n_times * (1 - lag_1) / (1 + lag_1)).clip(FEWEST_ORIGINS)  # the effective size
     widening = (n + 1) / (n - 1) * (stdtrit(n - 1, _LEVEL) / ndtri(_LEVEL)) ** 2
-    left = shared.std(axis=0) * np.sqrt(widening - 1)
+    earlier, later = np.array_split(shared, 2)
+    variance, change = shared.var(axis=0), later.mean(axis=0) - earlier.mean(axis=0)
+    drift = (change**2 - 4 * variance / n_times).clip(0)  # beyond that of chance
+    left = np.sqrt(variance * (widening - 1) + may_drift * drift)
     return bias - np.copysign(left, bias.sum())
 
 

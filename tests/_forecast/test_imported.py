@@ -189,3 +189,15 @@ def test_paths_for_one_time_or_one_series():
 def test_bad_paths_are_named(paths, rows, message):
     with pytest.raises(ValueError, match=message):
         Forecast.from_paths(paths, rows)
+
+
+def test_a_total_allows_for_a_shared_bias_that_drifts():
+    held = []
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        level = rng.normal(scale=0.15, size=25).cumsum()
+        log = as_panel(100 + level + rng.normal(size=(40, 25))).assign(plan=100.0)
+        log["cutoff"] = log["ds"] - pd.DateOffset(months=1)
+        low, high = intervals(log)[0]
+        held.append(low <= log["y"][log["ds"] == log["ds"].max()].sum() <= high)
+    assert np.mean(held) >= 0.7  # two standard errors below 0.8
