@@ -43,8 +43,9 @@ class DistributionEstimator(Estimator, ABC):
 
     bounds: Bounds
     _seed: int
-    _shared_variance: float | None = None  # this and the next are for `sum`
+    _shared_variance: float | None = None  # this and the next two are for `sum`
     _shared_df = 10.0
+    _has_related_rows = False
 
     @abstractmethod
     def _distribution(self, X: Any) -> Distribution:
@@ -66,7 +67,7 @@ class DistributionEstimator(Estimator, ABC):
         """
         check_is_fitted(self)
         distribution = self._finish(clip(self._distribution(X), self.bounds))
-        error = self._shared_variance, self._shared_df
+        error = self._shared_variance, self._shared_df, self._has_related_rows
         return label_rows(from_model(distribution, self._seed, *error), X)
 
     def _finish(self, distribution: Distribution) -> Distribution:

@@ -1,4 +1,4 @@
-"""Reading the factors of `Forecast.scale`, for each row and each past value."""
+"""Reading the arguments of `Forecast.scale` and `clip`, for the future and the past."""
 
 from typing import Any
 
@@ -27,21 +27,28 @@ def read_factors(joint: Joint, given: Any) -> Factors:
         overrides = Overrides.read(labels, frame)
         warn_of_unused(overrides.table, overrides.used(), stacklevel=4)
         return overrides.by_row()
+    return read_by_row(joint, given, "factors", 1.0)
+
+
+def read_by_row(joint: Joint, given: Any, name: str, neutral: float) -> Factors:
+    """Read a number for each row. What it does not reach is `neutral`."""
+    labels = joint.labels
     if isinstance(given, str):
         ahead, behind = _of_feature(labels, given)
-    elif (keyed := read_keyed(labels, given, "factors")) is not None:
-        ahead, behind = _of_keyed(joint, *keyed)
+    elif (keyed := read_keyed(labels, given, name)) is not None:
+        ahead, behind = _of_keyed(joint, *keyed, name, neutral)
     else:
-        ahead, behind = _of_array(labels, given)
-    is_unknown = ~np.isfinite(ahead)
+        ahead, behind = _of_array(labels, given, name, neutral)
+    is_unknown = ~np.isfinite(ahead) & (ahead != neutral)
     if (is_bad := _needing_factors(joint, is_unknown)).any():
-        what = f"The feature {given!r}" if isinstance(given, str) else "The factor"
+        what = "The factor" if name == "factors" else name
+        what = f"The feature {given!r}" if isinstance(given, str) else what
         raise ValueError(
             f"{what} is missing or infinite for {labels.describe(int(is_bad.argmax()))}"
             ". Give a value for every row, or leave the series out with select."
         )
     # The steps that a late series missed take the next factor that is known.
-    return pd.Series(ahead).mask(is_unknown).bfill().fillna(1.0).to_numpy(), behind
+    return pd.Series(ahead).mask(is_unknown).bfill().fillna(neutral).to_numpy(), behind
 
 
 def _of_feature(labels: Labels, name: str) -> Factors:
@@ -52,7 +59,7 @@ def _of_feature(labels: Labels, name: str) -> Factors:
         raise ValueError(
             f"The forecast has no numbers named {name!r}; it has "
             f"{name_some(sorted(known, key=str)) or 'none'}. Give the column in "
-            "forecast(X=...), and scale before summing."
+            "forecast(X=...), and use it before summing."
         )
     return _column(labels, labels.future, name), _column(labels, labels.past, name)
 
@@ -68,17 +75,20 @@ def _column(labels: Labels, runs: Runs, name: str) -> Floats:
     return values
 
 
-def _of_keyed(joint: Joint, given: pd.Series, keys: Keys) -> Factors:
+def _of_keyed(
+    joint: Joint, given: pd.Series, keys: Keys, name: str, neutral: float
+) -> Factors:
     labels = joint.labels
     rows = keys.of_rows(labels.future)
-    check_complete(labels, keys, _needing_factors(joint, rows < 0), "factors")
-    factors = np.append(_as_numbers(given), 1.0)
+    check_complete(labels, keys, _needing_factors(joint, rows < 0), name)
+    factors = np.append(_as_numbers(given, name), neutral)
     return factors[rows], factors[keys.of_rows(labels.past)]
 
 
-def _of_array(labels: Labels, given: Any) -> Factors:
+def _of_array(labels: Labels, given: Any, name: str, neutral: float) -> Factors:
     future, past, is_shown = labels.future, labels.past, ~labels.is_missed
-    factors, n_series, n_rows = _as_numbers(given), len(labels.ids), int(is_shown.sum())
+    factors = _as_numbers(given, name)
+    n_series, n_rows = len(labels.ids), int(is_shown.sum())
     # A Series that gets here has no ids, so cannot be a factor for each series.
     is_by_series = n_rows == n_series or not isinstance(given, pd.Series)
     if factors.shape == () or (factors.shape == (n_series,) and is_by_series):
@@ -86,12 +96,12 @@ def _of_array(labels: Labels, given: Any) -> Factors:
         return by_series[future.series], by_series[past.series]
     if factors.shape != (n_rows,):
         raise ValueError(
-            f"factors must have one value for each of the {n_rows} rows, or of the "
+            f"{name} must have one value for each of the {n_rows} rows, or of the "
             f"{n_series} series; got shape {factors.shape}. Index a Series by id."
         )
-    ahead = np.ones(len(is_shown))
+    ahead = np.full(len(is_shown), neutral)
     ahead[is_shown] = factors
-    return ahead, np.ones(len(past.times))
+    return ahead, np.full(len(past.times), neutral)
 
 
 def _needing_factors(joint: Joint, rows: Bools) -> Bools:
@@ -104,11 +114,11 @@ def _needing_factors(joint: Joint, rows: Bools) -> Bools:
     return needing
 
 
-def _as_numbers(given: Any) -> Floats:
+def _as_numbers(given: Any, name: str) -> Floats:
     try:
         return np.array(given, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(
-            "factors must be a number, a mapping from id to number, an array, a frame "
-            f"or the name of a feature: {error}."
+            f"{name} must be a number, a mapping from id to number, an array or the "
+            f"name of a feature: {error}."
         ) from error

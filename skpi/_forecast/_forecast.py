@@ -10,7 +10,7 @@ from skpi._core._arguments import draw_seed
 from skpi._core._notes import warn_once
 from skpi._core._typing import Bounds, Seed
 from skpi._forecast._concat import concatenate
-from skpi._forecast._factors import read_factors
+from skpi._forecast._factors import read_by_row, read_factors
 from skpi._forecast._from_log import from_log
 from skpi._forecast._imported import from_paths
 from skpi._forecast._joint import Joint
@@ -91,6 +91,30 @@ class Forecast(LabelledDistribution):
         """
         joint = all_rows_of(self)
         return Forecast(joint.scaled(*read_factors(joint, factors)))
+
+    def clip(self, lower: Any = None, upper: Any = None) -> "Forecast":
+        """Keep each path between two limits, as sales are demand up to a capacity.
+
+        Parameters
+        ----------
+        lower, upper : number, mapping or Series, array, or the name of a feature
+            As for `scale`, and None leaves an end open. They limit the history that
+            they match too.
+
+        Returns
+        -------
+        Forecast
+            Its mean is that of the limited values.
+        """
+        joint = all_rows_of(self)
+        lows, highs = (
+            read_by_row(joint, end if given is None else given, name, end)
+            for given, name, end in [
+                (lower, "lower", -np.inf),
+                (upper, "upper", np.inf),
+            ]
+        )
+        return Forecast(joint.limited(lows, highs))
 
     def sum_over_time(
         self,

@@ -9,6 +9,7 @@ from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
 from skpi._forecast._labels import Labels
 from skpi._forecast._paths import (
+    LimitedPaths,
     PathSource,
     PeakPaths,
     RunningPaths,
@@ -21,6 +22,7 @@ from skpi._forecast._simulated import Simulated, with_mean_of_paths
 from skpi._forecast._totals import Totals
 from skpi.distributions import Distribution
 from skpi.distributions._derived import Scaled
+from skpi.distributions._limited import Limited
 from skpi.distributions._reading import subset
 from skpi.distributions._whole import NEAREST, WholeNumbers
 
@@ -64,6 +66,21 @@ class Joint(Versioned):
             marginals=Scaled(self.marginals, factors),
             source=ScaledPaths(self.source, factors),
             is_whole=False,
+        )
+
+    def limited(
+        self, lows: tuple[Floats, Floats], highs: tuple[Floats, Floats]
+    ) -> "Joint":
+        """Each pair holds the limits of the future and of the past."""
+        past, ahead = self.labels.past, np.array([lows[0], highs[0]])
+        assert past.values is not None
+        values = past.values.clip(lows[1], highs[1])
+        return replace(
+            self,
+            labels=replace(self.labels, past=replace(past, values=values)),
+            marginals=Limited(self.marginals, *ahead),
+            source=LimitedPaths(self.source, *ahead),
+            is_whole=self.is_whole and bool((ahead == np.floor(ahead)).all()),
         )
 
     def summed(self, totals: Totals, progress: bool | None) -> "Joint":

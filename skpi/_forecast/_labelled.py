@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from skpi._core._arguments import check_fraction, draw_seed
@@ -14,6 +15,7 @@ from skpi._forecast._alignment import by_row
 from skpi._forecast._band import simultaneous_band
 from skpi._forecast._chart import fan_chart, small_chart
 from skpi._forecast._joint import Joint
+from skpi._forecast._joint_rows import JointRows
 from skpi._forecast._paths import drawn_blocks
 from skpi.distributions import Distribution
 from skpi.distributions._reading import (
@@ -36,6 +38,12 @@ class LabelledDistribution(Distribution):
     def mean(self) -> Floats:
         """The point forecast of each row. Those of totals add up exactly."""
         return self._joint.marginals.mean
+
+    def __getitem__(self, rows: Any) -> Distribution:
+        """Return some rows, whose `sum` follows the paths. See also `select`."""
+        if isinstance(rows, pd.Series) and pd.api.types.is_bool_dtype(rows):
+            rows = np.asarray(self._in_row_order(rows, "The mask"), dtype=bool)
+        return JointRows.of(self._joint)[rows]
 
     def to_frame(
         self,

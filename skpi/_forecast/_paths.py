@@ -105,6 +105,16 @@ class ScaledPaths(_Derived):
 
 
 @dataclass(frozen=True, eq=False)
+class LimitedPaths(_Derived):
+    lows: Floats
+    highs: Floats
+
+    def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
+        values = self.parent.draw(rows, n_paths, seed)
+        return values.clip(self.lows[rows, None], self.highs[rows, None])
+
+
+@dataclass(frozen=True, eq=False)
 class RoundedPaths(_Derived):
     """Paths of whole numbers, rounded as each row's marginal distribution is."""
 

@@ -47,6 +47,10 @@ _UPGRADES: dict[str, Callable[[State], State | Saved]] = {
 
 _OF_A_READER = {"regressors": "exogenous", "week": "second_period"}
 _RENAMED = {
+    **{
+        tag: {"scale": "_scale"}
+        for tag in ("Laplace", "LocationScale", "Normal", "StudentT")
+    },
     "Body": {"scale": "transform"},
     "CaseReader": {"changing": "dynamic"},
     "Effects": {"redundancy": "variance_inflation"},

@@ -1,7 +1,8 @@
 """What every distribution offers, derived from its quantile function."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -11,21 +12,43 @@ from scipy.special import ndtr, ndtri
 
 import skpi._core._html as html
 from skpi._core._arguments import check_fractions, draw_seed
-from skpi._core._frames import column_types, date_columns, from_pandas
+from skpi._core._frames import (
+    column_types,
+    date_columns,
+    from_pandas,
+    take_rows,
+    to_pandas,
+)
 from skpi._core._indexes import aligned
 from skpi._core._limits import VALUES_PER_BLOCK, check_n_paths, check_size
+from skpi._core._notes import warn_once
 from skpi._core._pinball import pinball_loss
 from skpi._core._saving import CLASSES_BY_TAG, Versioned
 from skpi._core._typing import Floats, Ints, Seed
 from skpi.distributions._frame import interval_columns, quantile_columns
+from skpi.distributions._selecting import column_of, positions
 from skpi.distributions._sums import draw_totals, groups_of, label_names
 
 # The normal scores beyond which a probability rounds to 0 or 1.
 FARTHEST_SCORE = 8.0
 _BISECTIONS = 48  # which narrow those scores to about 1e-13
 _NODES_FOR_CRPS, _NODES_FOR_MEAN = 401, 101  # the loss has a kink, so needs more
+NODES_FOR_MOMENTS = 601  # which puts a mean beyond a limit within about 0.1%
 _DENSITY_WINDOWS = 1e-6, 0.25  # bandwidths of `pdf`, in standard deviations
 _LEAST_MASS = 1e-6  # a jump in the cdf above this is a point mass
+_INHERITED = (
+    "_seed",
+    "_index",
+    "_library",
+    "_shared_variance",
+    "_shared_df",
+    "_has_related_rows",
+    "_cached_table",
+)
+_RELATED_ROWS = (
+    "The model was fitted with groups, but sum takes rows as independent, so a total "
+    "of related rows is too narrow. For such totals, fit on one row for each group."
+)
 
 
 class Distribution(Versioned, ABC):
@@ -51,6 +74,7 @@ class Distribution(Versioned, ABC):
     _library = "pandas"
     _shared_variance: float | None = 0.0  # see `draw_totals`. None if it is not known
     _shared_df = 10.0
+    _has_related_rows = False  # whether its model was fitted with `groups`
     _cached_table: Any = None  # the X that it was predicted from
 
     def __len__(self) -> int:
@@ -76,6 +100,17 @@ class Distribution(Versioned, ABC):
     def _check_levels(self, levels: Floats) -> None:
         """Raise a ValueError for levels that there is too little data to support."""
         return
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        """Return (n_rows, k) values and their probabilities, to take means over."""
+        z, weights = _quadrature(NODES_FOR_MOMENTS)
+        return self._at(z[None]), weights[None]
+
+    @property
+    def std(self) -> Floats:
+        """The standard deviation of each row, of shape (n_rows,)."""
+        mean = self._expectation(lambda values, _: values)
+        return np.sqrt(self._expectation(lambda x, rows: (x - mean[rows, None]) ** 2))
 
     @property
     def median(self) -> Floats:
@@ -165,6 +200,26 @@ class Distribution(Versioned, ABC):
         self._check_levels(extremes)
         return self._at(ndtri(levels)[:, None])[:, 0]
 
+    def tail_mean(self, level: ArrayLike) -> Floats:
+        """Return the mean above a quantile: the expected shortfall, or TVaR.
+
+        It is the average of all quantiles above `level`. For a lower tail, use
+        `-distribution.scale(-1).tail_mean(level)`.
+
+        Parameters
+        ----------
+        level : float, array of shape (n_rows,), or Series
+            Between 0 and 1. For the mean of the highest 0.5% of outcomes, 0.995.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+        """
+        levels = self._one_a_row(level, "level")
+        start = self.ppf(levels)
+        excess = self._expectation(lambda x, rows: (x - start[rows, None]).clip(0))
+        return start + excess / (1 - levels)
+
     def sample(self, n: int, random_state: Seed = None) -> Floats:
         """Draw from every row, independently of the other rows.
 
@@ -227,6 +282,7 @@ class Distribution(Versioned, ABC):
                 "These rows do not know how their errors move together. Add up the "
                 "rows of forecast(), or of a regressor fitted with this release."
             )
+        warn_once([_RELATED_ROWS] * (self._has_related_rows and len(self) > 1))
         by = self._in_row_order(by, "by")
         group, labels = groups_of(by, self._cached_table, len(self))
         means = np.bincount(group, self.mean).astype(float)
@@ -243,6 +299,62 @@ class Distribution(Versioned, ABC):
         totals._seed, totals._shared_variance = self._seed, None
         totals._library, totals._cached_table = self._library, self._cached_table
         return totals
+
+    def scale(self, factors: Any) -> "Distribution":
+        """Multiply each row, as for another currency or a share of a risk.
+
+        Parameters
+        ----------
+        factors : float, array of shape (n_rows,), Series, or a column of X by name
+
+        Returns
+        -------
+        Distribution
+        """
+        return self._derived(self._scaled(self._numbers(factors, "factors")))
+
+    def clip(self, lower: Any = None, upper: Any = None) -> "Distribution":
+        """Move what lies outside two limits onto them. The mean follows.
+
+        What an insurer pays above a deductible d is `clip(d)`, less d.
+
+        Parameters
+        ----------
+        lower, upper : float, array of shape (n_rows,), Series, or a column of X by name
+            None leaves an end open.
+
+        Returns
+        -------
+        Distribution
+        """
+        lows = self._numbers(-np.inf if lower is None else lower, "lower", -np.inf)
+        highs = self._numbers(np.inf if upper is None else upper, "upper", np.inf)
+        return self._derived(self._limited(lows, highs))
+
+    def __getitem__(self, rows: Any) -> "Distribution":
+        """Return some rows, by position, slice, list of positions or boolean mask."""
+        if isinstance(rows, pd.Series) and pd.api.types.is_bool_dtype(rows):
+            rows = self._in_row_order(rows, "The mask")
+        places = positions(rows, len(self))
+        part = self._derived(self._selected(places))
+        if self._index is not None:
+            part._index = self._index[places]
+        if (
+            to_pandas(self._cached_table) is not None
+            and self._shared_variance is not None
+        ):
+            part._cached_table = take_rows(self._cached_table, places)
+        if self._shared_variance:  # a segment rests on its share of the training rows
+            part._shared_variance = self._shared_variance * len(self) / len(places)
+        return part
+
+    # With `__getitem__` alone, Python and NumPy would take it for a nested sequence.
+    __iter__: Any = None
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        holder = np.empty((), dtype=object)
+        holder.fill(self)
+        return holder
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} distribution of {len(self):,} rows>"
@@ -274,6 +386,43 @@ class Distribution(Versioned, ABC):
                 f"got shape {values.shape}."
             )
         return np.broadcast_to(values, len(self))
+
+    def _numbers(self, given: Any, name: str, open_end: float = 0.0) -> Floats:
+        """Read a number for each row. It must be finite, or else `open_end`."""
+        if isinstance(given, str):
+            is_by_row = self._shared_variance is not None  # and not a total
+            given = column_of(self._cached_table if is_by_row else None, given, name)
+        values = self._one_a_row(given, name)
+        if (is_bad := ~np.isfinite(values) & (values != open_end)).any():
+            raise ValueError(
+                f"{name} is {values[is_bad][0]} at position {is_bad.argmax()}. Give a "
+                "number for every row."
+            )
+        return values.copy()
+
+    def _selected(self, rows: Ints) -> "Distribution":
+        return self._take(rows)
+
+    def _scaled(self, factors: Floats) -> "Distribution":
+        return CLASSES_BY_TAG["Scaled"](self, factors)
+
+    def _limited(self, lows: Floats, highs: Floats) -> "Distribution":
+        return CLASSES_BY_TAG["Limited"](self, lows, highs)
+
+    def _derived(self, result: "Distribution") -> "Distribution":
+        """Give a new distribution this one's labels, seed and estimation error."""
+        result = copy(result)
+        for name in _INHERITED:
+            setattr(result, name, getattr(self, name))
+        return result
+
+    def _expectation(self, function: Callable[[Floats, Ints], Floats]) -> Floats:
+        """Return each row's mean of `function(values, rows)`."""
+        means = np.empty(len(self))
+        for rows in self._chunks(NODES_FOR_MOMENTS):
+            values, probabilities = self._take(rows)._atoms()
+            means[rows] = (function(values, rows) * probabilities).sum(axis=1)
+        return means
 
     def _columns(
         self, coverage: ArrayLike | None, quantiles: ArrayLike | None
@@ -324,10 +473,13 @@ class Distribution(Versioned, ABC):
         return means
 
     def _chunks_at(self, z: Floats) -> Iterator[tuple[Ints, Floats]]:
-        size = VALUES_PER_BLOCK // len(z)
-        for start in range(0, len(self), size):
-            rows = np.arange(start, min(start + size, len(self)))
+        for rows in self._chunks(len(z)):
             yield rows, self._take(rows)._at(z[None])
+
+    def _chunks(self, values_per_row: int) -> Iterator[Ints]:
+        size = VALUES_PER_BLOCK // values_per_row
+        for start in range(0, len(self), size):
+            yield np.arange(start, min(start + size, len(self)))
 
 
 def _quadrature(n_nodes: int) -> tuple[Floats, Floats]:

@@ -40,10 +40,12 @@ class LocationScale(Distribution):
     ) -> None:
         self.shape = shape
         self.loc = loc
-        self.scale = np.broadcast_to(np.asarray(scale, dtype=float), loc.shape)
+        self._scale = np.broadcast_to(np.asarray(scale, dtype=float), loc.shape)
         self.which = np.arange(len(loc)) % len(shape) if which is None else which
         self.scale_below = scale_below
-        self._mean = loc + self.scale * shape.mean[self.which] if mean is None else mean
+        self._mean = (
+            loc + self._scale * shape.mean[self.which] if mean is None else mean
+        )
 
     def _at(self, z: Floats) -> Floats:
         if len(z) == 1 and len(self.shape) <= len(self):
@@ -52,14 +54,14 @@ class LocationScale(Distribution):
             standard = self.shape._rows_at(self.which, z)
         else:
             standard = self.shape._take(self.which)._at(z)
-        scale = self.scale[:, None]
+        scale = self._scale[:, None]
         if self.scale_below is not None:
             scale = np.where(standard < 0, self.scale_below[:, None], scale)
         return self.loc[:, None] + scale * standard
 
     def _take(self, rows: Ints) -> Distribution:
         below = None if self.scale_below is None else self.scale_below[rows]
-        loc, scale, which = self.loc[rows], self.scale[rows], self.which[rows]
+        loc, scale, which = self.loc[rows], self._scale[rows], self.which[rows]
         return LocationScale(self.shape, loc, scale, which, below, self._mean[rows])
 
     def _check_levels(self, levels: Floats) -> None:
@@ -67,10 +69,10 @@ class LocationScale(Distribution):
         self.shape._take(used)._check_levels(levels)
 
     def _crps(self, y: Floats) -> Floats:
-        if self.scale_below is not None or not self.scale.all():
+        if self.scale_below is not None or not self._scale.all():
             return super()._crps(y)
-        standard = (y - self.loc) / self.scale
-        return self.scale * self.shape._take(self.which)._crps(standard)
+        standard = (y - self.loc) / self._scale
+        return self._scale * self.shape._take(self.which)._crps(standard)
 
 
 @dataclass(eq=False, repr=False)
@@ -90,6 +92,10 @@ class Clipped(Distribution):
 
     def _at(self, z: Floats) -> Floats:
         return np.clip(self.base._at(z), self.low, self.high)
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        values, probabilities = self.base._atoms()
+        return values.clip(self.low, self.high), probabilities
 
     def _take(self, rows: Ints) -> Distribution:
         return Clipped(self.base._take(rows), self.low, self.high)
@@ -128,6 +134,14 @@ class Scaled(Distribution):
         flipped = np.where(factors < 0, -z, z) if (factors < 0).any() else z
         return factors * self.base._at(flipped)
 
+    @property
+    def std(self) -> Floats:
+        return np.abs(self.factors) * self.base.std
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        values, probabilities = self.base._atoms()
+        return self.factors[:, None] * values, probabilities
+
     def _take(self, rows: Ints) -> Distribution:
         return Scaled(self.base._take(rows), self.factors[rows])
 
@@ -138,7 +152,8 @@ class Scaled(Distribution):
         signs = np.sign(self.factors)
         unscaled = values / np.where(signs == 0, 1, self.factors)
         # Nudged, so that a count times its price is not lost to rounding.
-        below = self.base._cdf(unscaled * (1 + 1e-12 * signs * np.sign(unscaled)))
+        nudged = unscaled * (1 + 1e-12 * signs * np.sign(unscaled))
+        below = self.base._cdf(np.where((signs < 0) & (values == 0), -1e-300, nudged))
         return np.select([signs > 0, signs < 0], [below, 1 - below], values >= 0)
 
 
@@ -182,6 +197,8 @@ class Transformed(Distribution):
         self.decreasing = decreasing
         self.known_mean, self._seed = mean, base._seed
         self._shared_variance, self._shared_df = base._shared_variance, base._shared_df
+        if base._has_related_rows:
+            self._has_related_rows = True
 
     def __len__(self) -> int:
         return len(self.base)

@@ -39,6 +39,12 @@ class WithMasses(Distribution):
         values = self.between._at(scores)
         return np.select([is_low, is_high], [self.low, self.high], values)
 
+    def _atoms(self) -> tuple[Floats, Floats]:
+        values, probabilities = self.between._atoms()
+        limits = np.broadcast_to([self.low, self.high], (len(self), 2))
+        between = self._share_between[:, None] * probabilities
+        return np.c_[limits, values], np.c_[self.at_low, self.at_high, between]
+
     def _take(self, rows: Ints) -> Distribution:
         chances = self.at_low[rows], self.at_high[rows]
         return WithMasses(self.between._take(rows), self.low, self.high, *chances)

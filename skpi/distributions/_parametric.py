@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from copy import copy
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,15 +12,46 @@ from skpi._core._typing import Floats, Ints
 from skpi.distributions._base import Distribution
 
 
+class _Scales(np.ndarray):
+    """The `scale` parameter, which can also be called as `Distribution.scale`."""
+
+    owner: Distribution
+
+    def __call__(self, factors: Any) -> Distribution:
+        return Distribution.scale(self.owner, factors)
+
+    def __array_wrap__(
+        self, array: Any, context: Any = None, scalar: Any = False
+    ) -> Any:
+        return array[()] if scalar else np.asarray(array)
+
+    def __reduce__(self) -> Any:
+        return np.asarray(self).__reduce__()
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+
 class _Family(Distribution):
     """A symmetric standard shape, shifted and scaled for each row."""
 
     def __init__(self, loc: ArrayLike, scale: ArrayLike) -> None:
-        self.loc, self.scale = np.broadcast_arrays(
+        self.loc, self._scale = np.broadcast_arrays(
             np.array(loc, dtype=float, ndmin=1), np.array(scale, dtype=float)
         )
-        if self.loc.ndim != 1 or (self.scale < 0).any():
+        if self.loc.ndim != 1 or (self._scale < 0).any():
             raise ValueError("loc and scale must be 1-D, and scale not negative.")
+
+    @property
+    def scale(self) -> Any:
+        """Each row's scale. Called with factors, it multiplies the rows."""
+        scales = self._scale.view(_Scales)
+        scales.owner = self
+        return scales
+
+    @scale.setter
+    def scale(self, values: Floats) -> None:
+        self._scale = np.asarray(values)
 
     @abstractmethod
     def _standard_at(self, z: Floats) -> Floats: ...
@@ -42,28 +73,28 @@ class _Family(Distribution):
         return self.loc.copy()
 
     def _at(self, z: Floats) -> Floats:
-        return self.loc[:, None] + self.scale[:, None] * self._standard_at(z)
+        return self.loc[:, None] + self._scale[:, None] * self._standard_at(z)
 
     def _take(self, rows: Ints) -> Self:
         taken = copy(self)
-        taken.loc, taken.scale = self.loc[rows], self.scale[rows]
+        taken.loc, taken._scale = self.loc[rows], self._scale[rows]
         return taken
 
     def _cdf(self, values: Floats) -> Floats:
         smooth = self._standard_cdf(self._standardise(values))
-        return np.where(self.scale == 0, values >= self.loc, smooth)
+        return np.where(self._scale == 0, values >= self.loc, smooth)
 
     def _pdf(self, values: Floats) -> Floats:
         standard = self._standard_pdf(self._standardise(values))
-        smooth = standard / np.where(self.scale == 0, 1, self.scale)
-        return np.where(self.scale == 0, values == self.loc, smooth)
+        smooth = standard / np.where(self._scale == 0, 1, self._scale)
+        return np.where(self._scale == 0, values == self.loc, smooth)
 
     def _crps(self, y: Floats) -> Floats:
-        smooth = self.scale * self._standard_crps(self._standardise(y))
-        return np.where(self.scale == 0, np.abs(y - self.loc), smooth)
+        smooth = self._scale * self._standard_crps(self._standardise(y))
+        return np.where(self._scale == 0, np.abs(y - self.loc), smooth)
 
     def _standardise(self, values: Floats) -> Floats:
-        return (values - self.loc) / np.where(self.scale == 0, 1, self.scale)
+        return (values - self.loc) / np.where(self._scale == 0, 1, self._scale)
 
 
 class Normal(_Family):
@@ -126,6 +157,11 @@ class StudentT(_Family):
             raise ValueError(f"df must be finite and above 1; got {df!r}.")
         super().__init__(loc, scale)
         self.df = float(df)
+
+    @property
+    def std(self) -> Floats:
+        factor = np.sqrt(self.df / (self.df - 2)) if self.df > 2 else np.inf
+        return self._scale * np.where(self._scale > 0, factor, 0)
 
     def _standard_at(self, z: Floats) -> Floats:
         return -np.sign(z) * stdtrit(self.df, ndtr(-np.abs(z)))

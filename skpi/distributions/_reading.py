@@ -58,12 +58,18 @@ def normal_slope(distribution: Distribution) -> Floats:
 
 
 def from_model(
-    distribution: Distribution, seed: int, shared_variance: float | None, df: float
+    distribution: Distribution,
+    seed: int,
+    shared_variance: float | None,
+    df: float,
+    has_related_rows: bool = False,
 ) -> Distribution:
     """Return a copy with a model's seed and estimation error: see `draw_totals`."""
     distribution = copy(distribution)
     distribution._seed, distribution._shared_variance = seed, shared_variance
     distribution._shared_df = df
+    if has_related_rows:
+        distribution._has_related_rows = True
     return distribution
 
 

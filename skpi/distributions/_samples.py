@@ -48,6 +48,11 @@ class Samples(Distribution):
         stop = np.take_along_axis(self._sorted, np.minimum(below + 1, last), axis=1)
         return np.minimum(start + (position - below) * (stop - start), stop)
 
+    def _atoms(self) -> tuple[Floats, Floats]:
+        return self._sorted, np.full(
+            (1, self._sorted.shape[1]), 1 / self._sorted.shape[1]
+        )
+
     def _take(self, rows: Ints) -> Self:
         taken = copy(self)
         taken._sorted, taken._mean = self._sorted[rows], self._mean[rows]

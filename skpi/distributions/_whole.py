@@ -45,6 +45,10 @@ class WholeNumbers(Distribution):
     def _at(self, z: Floats) -> Floats:
         return self.rounded(self.base._at(z))
 
+    def _atoms(self) -> tuple[Floats, Floats]:
+        values, probabilities = self.base._atoms()
+        return self.rounded(values), probabilities
+
     def _take(self, rows: Ints) -> Distribution:
         taken = replace(self, base=self.base._take(rows))
         if "_cached_shifts" in vars(self):
