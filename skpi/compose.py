@@ -198,6 +198,15 @@ class Pipeline(Versioned, pipeline.Pipeline):
         forecaster.update(X, y, sample_weight, overwrite=overwrite)
         return self
 
+    @available_if(_offers("recalibrate"))
+    def recalibrate(self, X: Any, y: Any, sample_weight: Any = None) -> "Pipeline":
+        """Transform X. Pass it with y and sample_weight to the last step."""
+        regressor, X, transformers = unwrap(self, X)
+        for transformer in reversed(transformers):
+            y = transformer.transform(np.reshape(np.asarray(y), (-1, 1))).ravel()
+        regressor.recalibrate(X, y, sample_weight)
+        return self
+
 
 def make_pipeline(*steps: Any, **options: Any) -> Pipeline:
     """Build a `skpi.Pipeline` of `steps`, with scikit-learn's `options`."""

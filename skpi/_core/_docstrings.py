@@ -61,4 +61,4 @@ def _split(docstring: str) -> tuple[str, list[str], str]:
 
 
 def _names(entry: str) -> set[str]:
-    return set(entry.partition("\n")[0].partition(" : ")[0].split(", "))
+    return set(entry.partition("\n")[0].partition(" : ")[0].lstrip("*").split(", "))

@@ -9,15 +9,16 @@ from scipy import sparse
 from sklearn import config_context
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.frozen import FrozenEstimator
+from sklearn.model_selection import train_test_split
 from sklearn.utils import Tags
 
 from skpi import _trees
 from skpi._columns._times import dates_as_numbers
-from skpi._core._frames import to_pandas
+from skpi._core._frames import take_rows, to_pandas
 from skpi._core._saving import Versioned
 from skpi._core._silence import keeps_filters
 from skpi._core._threads import thread_budget
-from skpi._core._typing import Floats
+from skpi._core._typing import Floats, Ints
 from skpi._inner._boosters import (
     CATBOOST,
     XGBOOST,
@@ -25,6 +26,11 @@ from skpi._inner._boosters import (
     prepare_to_fit,
     set_after_fit,
     threads_asked,
+)
+from skpi._inner._early_stopping import (
+    VALIDATION_SHARE,
+    needs_validation_rows,
+    validation_arguments,
 )
 from skpi._inner._nesting import (
     clone_model,
@@ -103,7 +109,8 @@ def seeded_clone(estimator: Any, seed: int) -> Any:
     if not (estimator is None or hasattr(estimator, "get_params")):
         raise TypeError(
             "estimator must be a scikit-learn regressor, with get_params; got "
-            f"{type(estimator).__name__}. Derive it from sklearn.base.BaseEstimator."
+            f"{type(estimator).__name__}. Derive it from sklearn.base.BaseEstimator, "
+            "or if it is fitted already, wrap it in sklearn.frozen.FrozenEstimator."
         )
     model = DefaultBooster() if estimator is None else clone_model(estimator)
     if isinstance(model, FrozenEstimator):
@@ -122,47 +129,90 @@ def fit_model(
     y: Floats,
     sample_weight: Floats | None = None,
     groups: Any = None,
+    params: dict[str, Any] | None = None,
 ) -> Any:
-    """Fit a clone in place and return it. Weights reach a pipeline's last step."""
+    """Fit a clone in place and return it. Weights reach a pipeline's last step.
+
+    A booster that stops early, with no rows for it in `params`, gets a random share.
+    """
+    params = params or {}
+    if needs_validation_rows(model, params):
+        rows = np.arange(len(y))
+        seen, out = train_test_split(rows, test_size=VALIDATION_SHARE, random_state=0)
+        training = _at_rows(seen, X, y, sample_weight)
+        held_out = _at_rows(out, X, y, sample_weight)
+        params = with_validation_rows(model, training, held_out, params)
+        X, y, sample_weight, groups = _at_rows(seen, X, y, sample_weight, groups)
     last = final_step(model)
     afterwards = prepare_to_fit(last)
     given = {"sample_weight": sample_weight, "groups": groups}
     if groups is not None and not any(map(wants_groups, parts_of(model))):
         del given["groups"]
     given = {name: values for name, values in given.items() if values is not None}
-    if all(routes(model, name) for name in given):
-        model.fit(_readable_by(model, X), y, **given)
+    is_routed = all(routes(model, name) for name in [*given, *params])
+    if is_routed:
+        model.fit(_readable_by(model, X), y, **given, **params)
     else:
         names = group_arguments(model) if "groups" in given else []
         metadata = dict.fromkeys(names, groups)
         if sample_weight is not None:
             metadata[weight_argument(model)] = sample_weight
         with config_context(enable_metadata_routing=False):
-            model.fit(_readable_by(model, X), y, **metadata)
+            model.fit(_readable_by(model, X), y, **metadata, **params)
     if afterwards:
         set_after_fit(last, afterwards)
     return model
 
 
-@keeps_filters
+def _at_rows(rows: Ints, *values: Any) -> list[Any]:
+    return [None if each is None else take_rows(each, rows) for each in values]
+
+
+def with_validation_rows(
+    model: Any, seen: Any, held_out: Any, params: dict[str, Any]
+) -> dict[str, Any]:
+    """Add to `params` the (X, y, weights) that a booster is to stop early on."""
+    X, *others = held_out
+    readable = _readable_by(model, X), *others
+    return validation_arguments(model, seen, readable) | params
+
+
 def predict_model(model: Any, X: Any) -> Floats:
     """Return a fitted model's predictions as a flat float array."""
+    columns = predict_columns(model, X)
+    if columns.shape[1] > 1:
+        raise ValueError(
+            f"The estimator predicts {columns.shape[1]} values a row, but one is "
+            "needed. If they are quantiles, fit it and use ConformalRegressor("
+            "FrozenEstimator(model), conformity_score='quantile')."
+        )
+    return columns[:, 0]
+
+
+@keeps_filters
+def predict_columns(model: Any, X: Any) -> Floats:
+    """Return a fitted model's predictions, of shape (n_rows, n_outputs)."""
     if isinstance(model, FrozenEstimator):
-        return predict_model(model.estimator, X)
+        return predict_columns(model.estimator, X)
     asked = max(threads_asked(model) or 0, 0) or None
     if type(model).__name__ == CATBOOST:  # whose predict ignores its parameters
         n_threads = min(asked or thread_budget(), thread_budget())
         predictions = model.predict(X, thread_count=n_threads)
+    elif hasattr(model, "inplace_predict"):  # XGBoost's predict needs a DMatrix
+        predictions = model.inplace_predict(X)
     else:
         predictions = _trees.predict(model, _readable_by(model, X), asked)
-    return np.asarray(predictions, dtype=float).reshape(-1)
+    values = np.asarray(predictions, dtype=float)
+    return values if values.ndim == 2 else values.reshape(-1, 1)
 
 
 def _readable_by(model: Any, X: Any) -> Any:
     """Give LightGBM categories and floats, and XGBoost names that it accepts."""
     if booster_name(model) == XGBOOST and isinstance(X, pd.DataFrame):
         return X.rename(columns=lambda name: str(name).translate(_FOR_XGBOOST))
-    if not isinstance(model, LGBMRegressor):
+    if type(model).__module__.startswith("statsmodels."):
+        return X if (frame := to_pandas(X)) is None else frame
+    if not isinstance(model, LGBMRegressor | Booster):
         return X
     frame = to_pandas(X)
     if frame is None:

@@ -27,6 +27,16 @@ def with_final_step(model: Any, last: Any) -> Any:
     return model
 
 
+def last_learner(model: Any) -> tuple[str, Any]:
+    """Return the prefix that takes an argument of `fit` to the learner, and that."""
+    if isinstance(model, Pipeline):
+        prefix, learner = last_learner(model[-1])
+        return f"{model.steps[-1][0]}__{prefix}", learner
+    if isinstance(model, TransformedTargetRegressor) and model.regressor is not None:
+        return last_learner(model.regressor)
+    return last_learner(model.estimator) if is_search(model) else ("", model)
+
+
 def is_search(model: Any) -> bool:
     # The searches' common base class is private, so they are duck-typed.
     return all(hasattr(model, name) for name in ("estimator", "refit", "scoring"))
@@ -67,6 +77,10 @@ def weight_argument(model: Any) -> str:
     if isinstance(model, Pipeline):
         name, last = model.steps[-1]
         return f"{name}__{weight_argument(last)}"
+    if isinstance(model, TransformedTargetRegressor) and model.regressor is not None:
+        return weight_argument(model.regressor)
+    if is_search(model) and isinstance(model.estimator, Pipeline):
+        return weight_argument(model.estimator)
     if not (_forwards_anything(model) or has_fit_parameter(model, "sample_weight")):
         raise ValueError(
             f"sample_weight was given, but {type(model).__name__} takes no weights. "

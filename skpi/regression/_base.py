@@ -1,5 +1,7 @@
 """The regressors' base class, which validates and parses their input."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -8,8 +10,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
-from sklearn.utils import Tags, get_tags
-from sklearn.utils.validation import validate_data
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skpi._base import Estimator
 from skpi._columns._deciding import is_leftover
@@ -23,6 +25,8 @@ from skpi._inner._input_tags import InputTag, input_tag
 from skpi._inner._positions import Positions
 from skpi.distributions import Distribution
 from skpi.distributions._whole import as_counts
+from skpi.regression._fit_params import Params, read_params
+from skpi.regression._frozen import check_before_fit, input_tags_of
 from skpi.regression._placeholders import find_placeholders, placeholder_notes
 from skpi.regression._reader import TableReader, is_read, numbers_as_text
 from skpi.regression._table import Table, read_array, read_table
@@ -37,9 +41,24 @@ sample_weight : array of shape (n_rows,), optional
 groups : array of shape (n_rows,), optional
     Labels of related rows, which are held out together.
 """
+INNER_FIT_PARAMETERS = f"""{FIT_PARAMETERS}**fit_params
+    For the `fit` of `estimator`. Those with a value for each row are split with the
+    rows. A booster set to stop early, and given no rows for it, sets aside 15% of its
+    own training rows.
+"""
+RECALIBRATE_PARAMETERS = """
+Parameters
+----------
+X : frame, array or sparse matrix of shape (n_rows, n_features)
+    Rows that the models were not trained on, such as last month's.
+y : array of shape (n_rows,)
+sample_weight : array of shape (n_rows,), optional
+    As for `fit`.
+"""
 _INNER_MODELS = ("estimator", "error_estimator")
 # The variance of a flexible model's overall mean, relative to the sample mean's.
 VARIANCE_INFLATION = 1.1
+_MIN_ROWS_TO_RECALIBRATE = 15  # fewer say next to nothing of a 90% interval
 _SHARED_ERROR_DF = 10.0  # that error is Student's t, since its variance is estimated
 
 
@@ -70,6 +89,7 @@ class TableEstimator(Estimator):
         y: ArrayLike,
         sample_weight: ArrayLike | None,
         groups: ArrayLike | None = None,
+        fit_params: Params | None = None,
     ) -> Table:
         check_bounds(self.bounds)
         if y is None:
@@ -77,17 +97,48 @@ class TableEstimator(Estimator):
                 f"{type(self).__name__} requires y to be passed, but the target y is "
                 "None. Call fit(X, y)."
             )
-        checked = self._read(X, reset=True)
-        given = X if hasattr(X, "columns") else checked
-        table = read_table(checked, given, y, sample_weight, groups)
-        table = self._check_targets(replace(table, positions=self._positions(X)), X)
+        model = getattr(self, "estimator", None)
+        check_before_fit(model, fit_params or {})
+        table = self._read_table(X, y, sample_weight, groups, reset=True)
+        by_row, params = read_params(fit_params or {}, len(table), self._read)
+        table = replace(
+            table,
+            positions=self._positions(X),
+            row_params=by_row,
+            params=params,
+            is_ordered=not getattr(self, "shuffle", True),
+        )
+        table = self._check_targets(table, X)
         self._target_range = float(table.y.min()), float(table.y.max())
         self._seed = draw_seed(self.random_state)
-        if check_switch(self.discrete, "discrete"):
-            check_whole(table.y, lambda row: f"The target at position {row}")
         self._shared_variance: float | None = VARIANCE_INFLATION / table.n_independent
         self._shared_df = _SHARED_ERROR_DF
+        self._has_related_rows = (
+            groups is not None and pd.Index(table.groups).has_duplicates
+        )
         return table
+
+    def _read_table(
+        self, X: Any, y: ArrayLike, weights: Any, groups: Any = None, *, reset: bool
+    ) -> Table:
+        checked = self._read(X, reset=reset)
+        given = X if hasattr(X, "columns") else checked
+        return read_table(checked, given, y, weights, groups)
+
+    @contextmanager
+    def _recalibrating(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None
+    ) -> Iterator[Table]:
+        """Yield the rows of positive weight. On an error, restore the attributes."""
+        check_is_fitted(self)
+        table = self._read_table(X, y, sample_weight, reset=False)
+        table, before = self._check_targets(table, X).counted(), dict(vars(self))
+        try:
+            self._shared_variance = VARIANCE_INFLATION / table.n_independent
+            yield table
+        except BaseException:
+            self.__dict__ = before
+            raise
 
     def _check_targets(self, table: Table, X: Any) -> Table:
         """Warn of placeholders and total rows, unless an outer estimator has."""
@@ -98,11 +149,11 @@ class TableEstimator(Estimator):
         if skips or not is_inner:
             notes += placeholder_notes(table.y, is_placeholder, is_left_out=skips)
         warn_once(notes)
-        return (
-            table.take(np.flatnonzero(~is_placeholder))
-            if skips and is_placeholder.any()
-            else table
-        )
+        if skips and is_placeholder.any():
+            table = table.take(np.flatnonzero(~is_placeholder))
+        if check_switch(self.discrete, "discrete"):
+            check_whole(table.y, lambda row: f"The target at position {row}")
+        return table
 
     def _positions(self, X: Any) -> Positions | None:
         """Map each column that the inner models get to its position in X."""
@@ -162,10 +213,18 @@ class TableEstimator(Estimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         given = [getattr(self, name, None) for name in _INNER_MODELS]
-        inner = [get_tags(model).input_tags for model in given if model is not None]
+        inner = [input_tags_of(model) for model in given if model is not None]
         tags.input_tags.allow_nan = all(accepts.allow_nan for accepts in inner)
         tags.input_tags.sparse = all(accepts.sparse for accepts in inner)
         return tags
+
+
+def check_enough_to_recalibrate(n_rows: int) -> None:
+    if n_rows < _MIN_ROWS_TO_RECALIBRATE:
+        raise ValueError(
+            f"recalibrate needs at least {_MIN_ROWS_TO_RECALIBRATE} rows, but got "
+            f"{n_rows}. Give more: a few hundred put coverage within about two points."
+        )
 
 
 def parses_input(model: Any) -> bool:

@@ -1,7 +1,8 @@
 """Split and cross-fitted conformal calibration of any regressor."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from copy import copy
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 from typing import Any, Self, cast
 
@@ -22,8 +23,19 @@ from skpi.calibration._bias import CRITICAL_T_SQUARED
 from skpi.compose import predict_distribution
 from skpi.distributions import Distribution
 from skpi.distributions._derived import clip
-from skpi.regression._base import FIT_PARAMETERS, VARIANCE_INFLATION, TableEstimator
+from skpi.regression._base import (
+    INNER_FIT_PARAMETERS,
+    RECALIBRATE_PARAMETERS,
+    VARIANCE_INFLATION,
+    TableEstimator,
+)
 from skpi.regression._cross_fit import fit_with_held_out
+from skpi.regression._frozen import (
+    check_predictions,
+    gives_distribution,
+    own_columns,
+    quantile_levels,
+)
 from skpi.regression._interval import limits_of
 from skpi.regression._mean_variance import MeanVarianceRegressor
 from skpi.regression._quantile import (
@@ -31,11 +43,17 @@ from skpi.regression._quantile import (
     QuantileIntervalRegressor,
     for_outer_calibration,
 )
-from skpi.regression._scores import CalibrationRows, QuantileScore, ResidualScore
+from skpi.regression._scores import (
+    CalibrationRows,
+    QuantileScore,
+    RelativeScore,
+    ResidualScore,
+)
 from skpi.regression._table import Table
 from skpi.regression._weighting import density_ratios
 
-CONFORMITY_SCORES = ("absolute", "signed", "normalized", "quantile")
+CONFORMITY_SCORES = ("absolute", "signed", "relative", "normalized", "quantile")
+Score = ResidualScore | QuantileScore
 
 
 @dataclass(eq=False, repr=False)
@@ -55,11 +73,13 @@ class ConformalRegressor(TableEstimator, DistributionEstimator):
     Parameters
     ----------
     estimator : regressor, optional
-        LightGBM by default. Wrap a fitted model in `FrozenEstimator`, and all rows
-        given to `fit` calibrate it.
-    conformity_score : {"absolute", "signed", "normalized", "quantile"}, \
+        LightGBM by default. Wrap anything fitted that has `predict` in
+        `FrozenEstimator`, and all rows given to `fit` calibrate it. Only the
+        normalized score, around a point model, first learns spreads on a `cv` split.
+    conformity_score : {"absolute", "signed", "relative", "normalized", "quantile"}, \
 default="absolute"
         "absolute" gives every row one width, and "signed" bounds each side apart.
+        "relative" does so as a share of the prediction, for amounts such as prices.
         "normalized" scales by a predicted spread: the estimator's own if it is an
         interval regressor, or else that of a `MeanVarianceRegressor` around it.
         "quantile" (CQR) corrects the estimator's own quantiles, or else those of a
@@ -118,13 +138,14 @@ default="absolute"
     _limits = cast(Bounds, None)
 
     @keeps_filters
-    @shares_parameters(FIT_PARAMETERS)
+    @shares_parameters(INNER_FIT_PARAMETERS)
     def fit(
         self,
         X: Any,
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        **fit_params: Any,
     ) -> Self:
         """Fit and calibrate.
 
@@ -133,7 +154,8 @@ default="absolute"
         """
         check_choice(self.conformity_score, "conformity_score", CONFORMITY_SCORES)
         check_choice(self.handle_unknown, "handle_unknown", ("error", "pool"))
-        table = self._begin_fit(X, y, sample_weight, groups)
+        table = self._begin_fit(X, y, sample_weight, groups, fit_params)
+        table = replace(table, X=self._for_model(table.X))
         model = for_outer_calibration(self._model())
         score = self._score_for(model)
         self.estimator_, held_out, outputs = fit_with_held_out(
@@ -145,6 +167,36 @@ default="absolute"
             seed=self._seed,
             n_jobs=self.n_jobs,
         )
+        is_frozen = isinstance(self.estimator, FrozenEstimator)
+        is_random = not is_frozen and self.shuffle and isinstance(self.cv, Real)
+        self._calibrate(score, outputs, held_out, table, may_differ=not is_random)
+        return self
+
+    @keeps_filters
+    @shares_parameters(RECALIBRATE_PARAMETERS)
+    def recalibrate(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Keep the trained model, and calibrate it on these rows alone.
+
+        The guarantee then holds for new rows that are exchangeable with these.
+        """
+        with self._recalibrating(X, y, sample_weight) as table:
+            score = copy(self._score)
+            outputs = score.read(self.estimator_, self._for_model(table.X))
+            self._calibrate(score, outputs, table, table, may_differ=True)
+        return self
+
+    def _calibrate(
+        self,
+        score: Score,
+        outputs: Floats,
+        held_out: Table,
+        table: Table,
+        may_differ: bool,
+    ) -> None:
+        """`may_differ` says that held-out rows may be unlike the training rows."""
+        check_predictions(outputs, held_out.rows)
         labels, given = [""], held_out.as_given()
         if self.group_by is not None:
             self._groups = self._labels_of(given).unique()
@@ -158,34 +210,44 @@ default="absolute"
         group = self._group_of(given)
         rows = CalibrationRows(group, labels + [""] * has_pool, ratios, has_pool)
         score.calibrate(outputs, held_out.y, rows)
-        errors = held_out.y - outputs[:, 0]
-        self._biases = self._group_biases(errors, rows, table)
+        errors, units = held_out.y - outputs[:, 0], score.units(outputs)
+        self._biases = self._group_biases(errors, units, rows, table, may_differ)
         self._limits = _kept_limits(self.estimator_, held_out.y)
-        self._shared_variance = _shared_variance(errors - self._biases[group], table)
+        errors -= units * self._biases[group]
+        self._shared_variance = _shared_variance(errors, table)
         self._score = score
         self.n_calibration_rows_ = len(held_out)
-        return self
 
     def _distribution(self, X: Any) -> Distribution:
         checked = self._read(X)
-        outputs = self._score.read(self.estimator_, checked)
+        outputs = self._score.read(self.estimator_, self._for_model(checked))
         given = X if hasattr(X, "columns") else checked
         group, ratios = self._group_of(given), self._ratios_of(given)
-        mean = outputs[:, 0] + (0 if self._biases is None else self._biases[group])
+        biases = 0 if self._biases is None else self._biases[group]
+        mean = outputs[:, 0] + biases * self._score.units(outputs)
         result = self._score.distribution(outputs, mean, group, ratios)
         return clip(result, self._limits)
 
+    def _for_model(self, X: Any) -> Any:
+        """Leave out the columns that only `group_by` needs."""
+        keys = self.group_by if isinstance(self.group_by, list) else [self.group_by]
+        return own_columns(self.estimator, X, keys)
+
     def _group_biases(
-        self, errors: Floats, rows: CalibrationRows, table: Table
+        self,
+        errors: Floats,
+        units: Floats,
+        rows: CalibrationRows,
+        table: Table,
+        may_differ: bool,
     ) -> Floats:
         """Return each group's shift of the mean, if the score can move the centre."""
         none = np.zeros(len(rows.labels))
         if self.conformity_score in ("absolute", "normalized"):  # centred on the mean
             return none
-        is_frozen = isinstance(self.estimator, FrozenEstimator)
-        if is_frozen or not (self.shuffle and isinstance(self.cv, Real)):
-            return rows.biases(errors)
-        if self.conformity_score == "signed":  # rows held out at random show no shift
+        if may_differ:
+            return rows.biases(errors, units)
+        if self.conformity_score != "quantile":  # rows held out at random show no shift
             return none
         # The grid's mean misses rare large targets, so match the mean of all rows.
         means = predict_distribution(self.estimator_, table.X).mean
@@ -197,20 +259,18 @@ default="absolute"
 
     def _model(self) -> Any:
         """Return the estimator, wrapped if the score needs more than a mean."""
-        if hasattr(innermost(self.estimator), "predict_distribution"):
+        if gives_distribution(self.estimator):
             return self.estimator
         if self.conformity_score == "normalized":
             return MeanVarianceRegressor(self.estimator, shuffle=self.shuffle)
-        if self.conformity_score != "quantile":
+        is_frozen = isinstance(self.estimator, FrozenEstimator)
+        if is_frozen or self.conformity_score != "quantile":
             return self.estimator
-        if isinstance(self.estimator, FrozenEstimator):
-            raise ValueError(
-                "conformity_score='quantile' needs quantiles, which this frozen model "
-                "does not give. Freeze a fitted QuantileIntervalRegressor."
-            )
         return QuantileIntervalRegressor(self.estimator)
 
-    def _score_for(self, model: Any) -> ResidualScore | QuantileScore:
+    def _score_for(self, model: Any) -> Score:
+        if self.conformity_score == "relative":
+            return RelativeScore()
         if self.conformity_score == "quantile":
             return QuantileScore(_paired_coverages(innermost(model)))
         return ResidualScore(
@@ -274,7 +334,8 @@ def _column(frame: pd.DataFrame, key: Any) -> pd.Series:
 
 def _paired_coverages(model: Any) -> Floats:
     """Return the coverages for which the model fits both bounds."""
-    levels = np.round(getattr(model, "quantiles", DEFAULT_QUANTILES), 12)
+    fitted = quantile_levels(model)
+    levels = np.round(DEFAULT_QUANTILES if fitted is None else fitted, 12)
     lower = levels[levels < 0.5]
     paired = lower[np.isin(np.round(1 - lower, 12), levels)]
     return np.unique(1 - 2 * paired) if len(paired) else _paired_coverages(None)

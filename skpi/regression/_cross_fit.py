@@ -32,9 +32,8 @@ def fit_with_held_out(
     again on all rows.
     """
     if isinstance(model, FrozenEstimator):
-        if table.weights is not None:
-            table = table.take(np.flatnonzero(table.weights))
-        return model.fit(table.X, table.y), table, read(model.estimator, table.X)
+        table = table.counted()
+        return model, table, read(model, table.X)
     splits = table.splits(cv, shuffle=shuffle, seed=seed)
     tasks = [(seeded_clone(model, seed), table, split, read) for split in splits]
     folds = run_tasks(_fit_fold, tasks, n_jobs=n_jobs, label="Fitting folds")

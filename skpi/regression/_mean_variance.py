@@ -16,8 +16,14 @@ from skpi.calibration._bias import clear_bias
 from skpi.calibration._shapes import SHAPES, fit_shape
 from skpi.distributions import Distribution, Normal
 from skpi.distributions._derived import LocationScale
-from skpi.regression._base import FIT_PARAMETERS, TableEstimator
+from skpi.regression._base import (
+    INNER_FIT_PARAMETERS,
+    RECALIBRATE_PARAMETERS,
+    TableEstimator,
+    check_enough_to_recalibrate,
+)
 from skpi.regression._cross_fit import fit_with_held_out
+from skpi.regression._frozen import check_predictions, mean_of, own_columns
 from skpi.regression._quantile import for_outer_calibration
 from skpi.regression._table import Table
 
@@ -92,35 +98,65 @@ class MeanVarianceRegressor(TableEstimator, DistributionEstimator):
     _bias = 0.0
 
     @keeps_filters
-    @shares_parameters(FIT_PARAMETERS)
+    @shares_parameters(INNER_FIT_PARAMETERS)
     def fit(
         self,
         X: Any,
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        **fit_params: Any,
     ) -> Self:
         """Fit both models."""
         check_choice(self.distribution, "distribution", SHAPES)
-        table = self._begin_fit(X, y, sample_weight, groups)
+        table = self._begin_fit(X, y, sample_weight, groups, fit_params)
         self.estimator_, held_out, means = self._cross_fit(
             self.estimator, table, self.cv
         )
+        check_predictions(means, held_out.rows)
         errors = held_out.y - means
         rounding = max(np.spacing(np.abs(table.y).max()) ** 2, np.finfo(float).tiny)
         self._lowest_variance = max(
             _MIN_RELATIVE_VARIANCE * np.mean(errors**2), rounding
         )
-        squared = replace(held_out, y=np.maximum(errors**2, self._lowest_variance))
+        squares = np.maximum(errors**2, self._lowest_variance)
+        squared = replace(held_out, y=squares, params={}, row_params={})
         self.error_estimator_ = squared.fit(self._error_model())
         self._shape, self._bias = self._fit_shape(squared, errors)
         return self
 
+    @keeps_filters
+    @shares_parameters(RECALIBRATE_PARAMETERS)
+    def recalibrate(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Keep both trained models, and fit the errors' size and shape to these rows.
+
+        The mean moves too if its error is significant. Each row of positive weight
+        counts once.
+        """
+        with self._recalibrating(X, y, sample_weight) as table:
+            check_enough_to_recalibrate(len(table))
+            mean, scale = self._mean_and_scale(table.X)
+            check_predictions(mean, table.rows)
+            standard = (table.y - mean) / scale
+            self._bias = clear_bias(standard, scale) or clear_bias(standard)
+            shift = 0.0 if self.distribution == "empirical" else self._bias
+            shape = fit_shape([standard - shift], self.distribution)
+            self._shape = LocationScale(shape, np.array([shift]))
+        return self
+
     def _distribution(self, X: Any) -> Distribution:
-        X = self._read(X)
-        mean = predict_model(self.estimator_, X)
-        scale = self._to_scale(predict_model(self.error_estimator_, X))
+        mean, scale = self._mean_and_scale(self._read(X))
         return LocationScale(self._shape, mean, scale, mean=mean + self._bias * scale)
+
+    def _mean_and_scale(self, X: Any) -> tuple[Floats, Floats]:
+        variance = predict_model(self.error_estimator_, X)
+        return self._means(self.estimator_, X), self._to_scale(variance)
+
+    @staticmethod
+    def _means(model: Any, X: Any) -> Floats:
+        return mean_of(model, own_columns(model, X, []))
 
     def _error_model(self) -> Any:
         if self.error_estimator is None:
@@ -147,7 +183,7 @@ class MeanVarianceRegressor(TableEstimator, DistributionEstimator):
         return fit_with_held_out(
             for_outer_calibration(model),
             table,
-            predict_model,
+            self._means,
             cv=cv,
             shuffle=self.shuffle,
             seed=self._seed,

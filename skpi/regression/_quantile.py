@@ -17,7 +17,7 @@ from skpi._inner._boosters import with_pinball_loss
 from skpi._inner._fitting import DefaultBooster, predict_model, seeded_clone
 from skpi._inner._nesting import clone_model, final_step, parts_of, with_final_step
 from skpi.distributions import Distribution
-from skpi.regression._base import FIT_PARAMETERS, TableEstimator
+from skpi.regression._base import INNER_FIT_PARAMETERS, TableEstimator
 from skpi.regression._correction import GridCorrection
 from skpi.regression._table import Table
 
@@ -81,17 +81,18 @@ class QuantileIntervalRegressor(TableEstimator, DistributionEstimator):
     random_state: Seed = None
 
     @keeps_filters
-    @shares_parameters(FIT_PARAMETERS)
+    @shares_parameters(INNER_FIT_PARAMETERS)
     def fit(
         self,
         X: Any,
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        **fit_params: Any,
     ) -> Self:
         """Fit every quantile's model on all of X and y, and any correction on folds."""
         levels, calibrates = check_levels(self.quantiles), self._calibrates()
-        table = self._begin_fit(X, y, sample_weight, groups)
+        table = self._begin_fit(X, y, sample_weight, groups, fit_params)
         self.estimators_ = self._fit_models(table, levels)
         self._correction = GridCorrection(levels)
         if calibrates and len(table.distinct()) >= _MIN_ROWS_TO_CALIBRATE:

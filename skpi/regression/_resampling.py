@@ -24,7 +24,7 @@ from skpi._core._notes import warn_once
 from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats, Ints, Seed
 from skpi._inner._fitting import seeded_clone
-from skpi.regression._base import FIT_PARAMETERS, TableEstimator
+from skpi.regression._base import INNER_FIT_PARAMETERS, TableEstimator
 from skpi.regression._mapie_parts import FixedFolds, Member
 from skpi.regression._quantile import for_outer_calibration
 from skpi.regression._table import Split, Table
@@ -102,18 +102,19 @@ default="cv+"
     random_state: Seed = None
 
     @keeps_filters
-    @shares_parameters(FIT_PARAMETERS)
+    @shares_parameters(INNER_FIT_PARAMETERS)
     def fit(
         self,
         X: Any,
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        **fit_params: Any,
     ) -> Self:
         """Fit and calibrate."""
         check_choice(self.method, "method", _METHODS)
         coverage = check_fractions(self.coverage, "coverage")
-        table = self._begin_fit(X, y, sample_weight, groups)
+        table = self._begin_fit(X, y, sample_weight, groups, fit_params)
         is_counted = np.ones(len(table)) if table.weights is None else table.weights
         counted = np.flatnonzero(is_counted)
         if len(counted) < 2:

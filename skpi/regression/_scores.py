@@ -11,19 +11,25 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from skpi._core._notes import warn_once
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
-from skpi._inner._fitting import predict_model
 from skpi.calibration._bias import clear_bias
 from skpi.calibration._quantiles import effective_size
 from skpi.calibration._ranks import ConformalScores
-from skpi.compose import predict_distribution
 from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._base import FARTHEST_SCORE
 from skpi.distributions._derived import LocationScale
 from skpi.distributions._reading import check_supported, quantiles_at_z, spread, subset
+from skpi.regression._frozen import distribution_of, mean_of
 
 _MIN_RELATIVE_SPREAD = 1e-3  # a model may predict no spread, and still miss
+_LEAST_PREDICTION = 1e-9  # of the mean one, so that a prediction of 0 can divide
+_NEAR_ZERO = (
+    "conformity_score='relative' takes errors as a share of the prediction, but the "
+    "predictions reach or cross 0, where intervals shrink to nothing. Use a model that "
+    "stays positive, such as one with a gamma loss, or the 'normalized' score."
+)
 _REMEDY = "Give more rows, hold out a larger share with cv, or ask for less coverage."
 _POOL_REMEDY = ' With handle_unknown="pool", rare groups borrow from the others.'
 _UNEVEN = "density_ratio is so uneven that too few rows count. Clip it, or give more."
@@ -52,10 +58,10 @@ class CalibrationRows(NamedTuple):
             ranks.effective_sizes = np.array(list(map(effective_size, weights)))
         return ranks
 
-    def biases(self, errors: Floats) -> Floats:
-        """Return each group's mean error, or 0 where it is not significant."""
-        weights = np.ones(len(errors)) if self.ratios is None else self.ratios
-        parts = self._by_group(errors), self._by_group(weights)
+    def biases(self, errors: Floats, units: Floats) -> Floats:
+        """Return each group's mean error over its mean unit, if it is significant."""
+        weights = units if self.ratios is None else units * self.ratios
+        parts = self._by_group(errors / units), self._by_group(weights)
         return np.array(list(map(clear_bias, *parts)))
 
     def _by_group(self, values: Floats) -> list[Floats]:
@@ -73,9 +79,9 @@ class ResidualScore(Versioned):
 
     def read(self, model: Any, X: Any) -> Floats:
         if self.normalized:
-            distribution = predict_distribution(model, X)
+            distribution = distribution_of(model, X)
             return np.column_stack([distribution.mean, spread(distribution)])
-        mean = predict_model(model, X)
+        mean = mean_of(model, X)
         return np.column_stack([mean, np.ones(len(mean))])
 
     def calibrate(self, outputs: Floats, y: Floats, rows: CalibrationRows) -> None:
@@ -93,8 +99,34 @@ class ResidualScore(Versioned):
         ranks = self.ranks.for_rows(group, ratios)
         return LocationScale(ranks, centre, spread, mean=mean)
 
+    def units(self, outputs: Floats) -> Floats:
+        """Return what a bias in each row's mean is proportional to."""
+        return np.ones(len(outputs))
+
     def _spread(self, outputs: Floats) -> Floats:
         return np.maximum(outputs[:, 1], self.lowest_spread)
+
+
+class RelativeScore(ResidualScore):
+    """The signed error as a share of the prediction's size: MAPIE's gamma score."""
+
+    def __init__(self) -> None:
+        super().__init__(signed=True, normalized=False)
+
+    def read(self, model: Any, X: Any) -> Floats:
+        mean = mean_of(model, X)
+        return np.column_stack([mean, np.abs(mean)])
+
+    def calibrate(self, outputs: Floats, y: Floats, rows: CalibrationRows) -> None:
+        if outputs[:, 0].min() <= 0 <= outputs[:, 0].max():
+            warn_once([_NEAR_ZERO])
+        self.lowest_spread = float(outputs[:, 1].mean()) * _LEAST_PREDICTION or 1.0
+        self.ranks = rows.rank(
+            (y - outputs[:, 0]) / self.units(outputs), symmetric=False
+        )
+
+    def units(self, outputs: Floats) -> Floats:
+        return self._spread(outputs)
 
 
 class QuantileScore(Versioned):
@@ -113,7 +145,7 @@ class QuantileScore(Versioned):
         self.levels = np.concatenate([1 - coverages[::-1], [1], 1 + coverages]) / 2
 
     def read(self, model: Any, X: Any) -> Floats:
-        distribution = predict_distribution(model, X)
+        distribution = distribution_of(model, X)
         quantiles = quantiles_at_z(distribution, ndtri(self.levels)[None])
         return np.column_stack([distribution.mean, quantiles])
 
@@ -131,6 +163,9 @@ class QuantileScore(Versioned):
     ) -> Distribution:
         grid = self._corrected(np.column_stack([mean, outputs[:, 1:]]), group, ratios)
         return _BetweenKnots(grid, self.ranks.for_rows(group, ratios), self.knots)
+
+    def units(self, outputs: Floats) -> Floats:
+        return np.ones(len(outputs))
 
     def _at_knots(self, misses: Sequence[Distribution]) -> Floats:
         return np.hstack([*map(quantiles_at_z, misses, self.knots[:, None, None])])

@@ -1,7 +1,7 @@
 """A validated training table, and its splits into training and held-out rows."""
 
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -23,11 +23,13 @@ from skpi._core._arguments import check_count, check_fraction, check_sample_weig
 from skpi._core._frames import take_rows
 from skpi._core._notes import warn_once
 from skpi._core._typing import Floats, Ints
-from skpi._inner._fitting import fit_model
+from skpi._inner._early_stopping import VALIDATION_SHARE, needs_validation_rows
+from skpi._inner._fitting import fit_model, with_validation_rows
 from skpi._inner._nesting import parts_of
 from skpi._inner._positions import Positions, move_settings
 from skpi.calibration._quantiles import effective_size
 from skpi.regression._copies import find_copies, first_copies
+from skpi.regression._fit_params import Params, at_rows
 
 Split = tuple[Ints, Ints]
 _COPIES_ON_BOTH_SIDES = (
@@ -41,7 +43,8 @@ class Table:
     """Checked features, with a float target and row metadata.
 
     `rows` are the rows' positions in `given`, which is X as the user gave it. Rows
-    with the same label in `copies` are one observation, repeated.
+    with the same label in `copies` are one observation, repeated. `params` and
+    `row_params` go to a model's `fit`, and the latter have a value for each row.
     """
 
     X: Any
@@ -52,6 +55,9 @@ class Table:
     rows: Ints
     copies: Ints | None = None
     positions: Positions | None = None
+    row_params: Params = field(default_factory=dict)
+    params: Params = field(default_factory=dict)
+    is_ordered: bool = False  # whether rows are in time order
 
     def __len__(self) -> int:
         return len(self.y)
@@ -82,16 +88,20 @@ class Table:
         return rows
 
     def take(self, rows: Ints) -> "Table":
-        return Table(
-            take_rows(self.X, rows),
-            self.y[rows],
-            None if self.weights is None else self.weights[rows],
-            None if self.groups is None else self.groups[rows],
-            self.given,
-            self.rows[rows],
-            None if self.copies is None else self.copies[rows],
-            self.positions,
+        return replace(
+            self,
+            X=take_rows(self.X, rows),
+            y=self.y[rows],
+            weights=None if self.weights is None else self.weights[rows],
+            groups=None if self.groups is None else self.groups[rows],
+            rows=self.rows[rows],
+            copies=None if self.copies is None else self.copies[rows],
+            row_params=at_rows(self.row_params, rows),
         )
+
+    def counted(self) -> "Table":
+        """Return the rows of positive weight."""
+        return self if self.weights is None else self.take(np.flatnonzero(self.weights))
 
     def as_given(self) -> Any:
         """Return the features for the user's own functions and splitters."""
@@ -103,7 +113,16 @@ class Table:
             check_splits_fit(getattr(part, "cv", None), len(self))
         if self.positions is not None:
             move_settings(model, self.positions)
-        return fit_model(model, self.X, self.y, self.weights, self.groups)
+        seen, params = self, self.params
+        if needs_validation_rows(model, params):
+            (split,) = self.splits(
+                VALIDATION_SHARE, shuffle=not self.is_ordered, seed=0
+            )
+            seen, held_out = map(self.take, split)
+            training, validation = ((t.X, t.y, t.weights) for t in (seen, held_out))
+            params = with_validation_rows(model, training, validation, params)
+        params = params | seen.row_params
+        return fit_model(model, seen.X, seen.y, seen.weights, seen.groups, params)
 
     def splits(self, cv: Any, *, shuffle: bool, seed: int) -> list[Split]:
         """Return (training, held-out) row numbers.

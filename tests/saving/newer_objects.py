@@ -40,6 +40,25 @@ def tables():
     ]
 
 
+def pricing():
+    table = pd.DataFrame({"a": X[:, 0], "years": 0.1 + np.abs(X[:, 1])})
+    counts = np.round(np.abs(y) / y.std()) * (X[:, 1] > np.median(X[:, 1]))
+    model = skpi.IntervalRegressor(monotonic_cst={"a": 1}, random_state=0)
+    exposed = clone(model).set_params(exposure_col="years")
+    amounts = clone(exposed).fit(table, 1.5 * counts).recalibrate(table, 3.5 * counts)
+    shares = skpi.ConformalRegressor(small_booster(), conformity_score="relative", cv=2)
+    forecast = skpi.NaiveForecaster(horizon=3, random_state=0).fit(PAST).forecast()
+    return [
+        {"model": each, "X": table}
+        for each in [amounts, model.fit(table, 1.5 * counts)]
+    ] + [
+        exposed.fit(table, counts).predict_distribution(table[:5]).clip(0, 2),
+        shares.fit(X, y - y.min() + y.std()),
+        forecast.clip(0, 50),
+        forecast[[0, 2]].scale(2),
+    ]
+
+
 class LastValue:
     def __call__(self, history, future):
         return future["unique_id"].map(history.groupby("unique_id")["y"].last())
@@ -86,7 +105,7 @@ def everything():
     return [
         *tables(),
         *(
-            since_0_3(model, history, plan)
+            since_0_3(model, history, plan) + pricing()
             if hasattr(skpi, "EnsembleForecaster")
             else []
         ),

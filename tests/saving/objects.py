@@ -129,6 +129,8 @@ def as_loaded(saved):
         if isinstance(saved, skpi.Forecast):
             found.append(np.array(saved.to_frame(None)["ds"].astype(str), dtype="U"))
         return found
+    if isinstance(saved, dict) and "X" in saved:
+        return as_loaded(saved["model"].predict_distribution(saved["X"]))
     if hasattr(saved, "series_"):
         found = as_loaded(saved.forecast())
         if hasattr(saved, "forecaster_"):

@@ -1,5 +1,7 @@
 """The probability that a target lies in a point mass, as in a hurdle model."""
 
+from typing import Self
+
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, logit
@@ -7,7 +9,8 @@ from scipy.special import expit, logit
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
 from skpi.calibration._bias import clear_bias
-from skpi.regression._stack._columns import EncodedRows
+from skpi.regression._stack._additive import BoosterAndSplines
+from skpi.regression._stack._columns import Directions, EncodedRows
 from skpi.regression._stack._quick import BoosterAndRidge
 
 _EPSILON = 1e-6
@@ -16,19 +19,31 @@ _EPSILON = 1e-6
 class MassClassifier(Versioned, tag="Chance"):
     """A binary classifier: `BoosterAndRidge`, stacked by logistic regression."""
 
-    def __init__(self, rows: EncodedRows) -> None:
+    def __init__(self, rows: EncodedRows, directions: Directions | None = None) -> None:
         from sklearn.linear_model import LogisticRegression  # slow to load
 
-        self.pair: BoosterAndRidge | None = None
+        self.pair: BoosterAndRidge | BoosterAndSplines | None = None
         self.overall = float(np.average(rows.y, weights=rows.weights))
         if 0 < self.overall < 1:
-            self.pair = BoosterAndRidge()
-            log_odds = self._log_odds(self.pair.fit_predict(rows, "binary"))
+            if directions:
+                self.pair = BoosterAndSplines()
+                held_out = self.pair.fit_predict(rows, "binary", directions)
+            else:
+                self.pair = BoosterAndRidge()
+                held_out = self.pair.fit_predict(rows, "binary")
+            log_odds = self._log_odds(held_out)
             _, y, weights, _, _ = rows.take(slice(len(log_odds)))
             blend = LogisticRegression().fit(log_odds, y, weights)
             # A useless model's held-out predictions are anticorrelated with the target.
             self.slopes = blend.coef_[0].clip(0)
             self.intercept = _intercept(log_odds @ self.slopes, y, weights)
+
+    @classmethod
+    def constant(cls, rows: EncodedRows) -> Self:
+        """Return the rows' overall rate, whatever the features."""
+        classifier = cls(rows.with_target(0 * rows.y))
+        classifier.overall = float(np.average(rows.y, weights=rows.weights))
+        return classifier
 
     def recalibrate(self, rows: EncodedRows) -> None:
         """Refit the intercept on new rows, if their rate differs significantly."""
@@ -51,6 +66,8 @@ class MassClassifier(Versioned, tag="Chance"):
 
     def _log_odds(self, predictions: Floats) -> Floats:
         """Return log odds. The ridge's are linearised about the overall rate."""
+        if predictions.ndim == 1:  # a monotone model's
+            return logit(predictions.clip(_EPSILON, 1 - _EPSILON))[:, None]
         by_trees, by_ridge = predictions.T
         slope = 1 / (self.overall * (1 - self.overall))
         return np.column_stack(

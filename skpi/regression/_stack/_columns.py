@@ -11,6 +11,8 @@ from skpi.regression._stack._boosters import N_FOLDS
 
 _PRIOR_WEIGHT = 5  # in rows: target encoding shrinks a category this large by half
 
+Directions = dict[int, int]  # 1 or -1 for each column that the target must follow
+
 
 class EncodedRows(NamedTuple):
     """Shuffled rows. `n_categories` has an entry for each column of ordinal codes."""

@@ -66,6 +66,7 @@ class QuantileStack(Versioned):
         X, y, weights, _, _ = rows.take(slice(MAX_ROWS))
         predicted = self._predictions(X)
         mean, quantiles = self._shrunk(predicted)
+        self.calibration = LevelCalibration(self.levels)
         self.calibration.fit_shifts(y, quantiles, predicted.scale, weights)
         self.calibration.fit_bias(y - mean, predicted.scale, weights)
 

@@ -31,7 +31,9 @@ class PowerTransform(Versioned, tag="PowerScale"):
     max_value: float
 
     @classmethod
-    def choose(cls, rows: EncodedRows, y: Floats) -> Self | None:
+    def choose(
+        cls, rows: EncodedRows, y: Floats, penalised: bool = True
+    ) -> Self | None:
         """Return the transform with the best penalised likelihood, or None for power 1.
 
         `y` holds every target that it must take, those of `rows` among them.
@@ -43,8 +45,11 @@ class PowerTransform(Versioned, tag="PowerScale"):
         candidates = [cls(power, unit, offset, max_value) for power in _POWERS]
         sample = rows.take(slice(_ROWS_TO_CHOOSE))
         fits = np.array([each._log_likelihood(sample) for each in candidates])
-        fits -= _PENALTY_PER_STEP * np.arange(len(fits))
+        fits -= penalised * _PENALTY_PER_STEP * np.arange(len(fits))
         return candidates[best] if (best := int(fits.argmax())) else None
+
+    def takes(self, y: Floats) -> bool:
+        return bool(y.min() >= 0 and y.max() <= self.max_value)
 
     def forward(self, y: Floats) -> Floats:
         return boxcox((y / self.unit + self.offset).clip(1e-12), self.power)

@@ -35,5 +35,15 @@ class Support(Versioned):
         is_whole = not (y % 1).any() and iqr <= _MAX_IQR_OF_COUNTS
         return cls(low, high, is_low, is_high, bool(is_whole))
 
+    def after(self, y: Floats) -> Self:
+        """Return it with each limit that new targets pass, or pile up at, moved."""
+        found = self.of(y)
+        low = found if found.is_low_mass or y.min() < self.low else self
+        high = found if found.is_high_mass or y.max() > self.high else self
+        is_whole = self.is_whole and not (y % 1).any()
+        return type(self)(
+            low.low, high.high, low.is_low_mass, high.is_high_mass, is_whole
+        )
+
     def at_masses(self, y: Floats) -> tuple[Bools, Bools]:
         return (y == self.low) & self.is_low_mass, (y == self.high) & self.is_high_mass
