@@ -11,6 +11,7 @@ from tests import documented
 PACKAGE = Path(skpi.__file__).parent
 # A layer imports only from itself and those after it.
 LAYERS = [
+    "__main__",
     "_migrations",
     "distributed",
     "model_selection",

@@ -1,41 +1,129 @@
-"""Compiling with numba, which importing this module loads."""
+"""Kernels: loops that run as plain Python until compiling them with numba would pay.
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+Both ways give the same bits. For that, a result in double precision must not use `**`
+with a whole exponent, NumPy's sums or its `exp` and `log`, which numba rounds another
+way. A kernel may call only functions of its own package, which its cache is keyed on.
+"""
 
-import numba
-from numba.extending import register_jitable
+import logging
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import numpy as np
+
+from skpi._core._extras import import_late
+from skpi._core._kernel_cache import Locator
+from skpi._core._parallel import is_interactive
 
 F = TypeVar("F", bound=Callable[..., Any])
 # A division by zero gives infinity, as in NumPy, which spares a test before each.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+# The ski-rental rule: compile once Python has spent about half as long as that takes.
+# Work is in passes through an inner loop, of which Python makes two million a second.
+_WORK_TO_REPAY_COMPILING = 20_000_000
+_NOTICE = "skpi is compiling %s, which takes up to half a minute. It does so only once."
+
+_unregistered: list[tuple[Callable[..., Any], dict[str, Any]]] = []
+_lock = threading.RLock()
 
 
 def compiled(function: F) -> F:
     """Mark a function that only kernels call, and that is cached as part of them."""
-    return cast(F, register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function))
+    _unregistered.append((function, {}))
+    return function
 
 
 def inlined(function: F) -> F:
     """Like `compiled`, for a function so small that a call would cost more than it."""
-    options = _OPTIONS | {"no_cfunc_wrapper": True, "forceinline": True}
-    return cast(F, register_jitable(**options)(function))
+    _unregistered.append((function, {"forceinline": True}))
+    return function
 
 
-def kernel(*signatures: Any) -> Callable[[F], F]:
-    """Compile for these types at once, or read the result from the cache on disk."""
+def kernel(*signatures: Any, work: Callable[..., float] | None = None) -> Any:
+    """Mark a function to compile for these types.
 
-    def decorate(function: Any) -> Any:
-        build = list(signatures)
+    `work` estimates a call's work from its arguments. Without it, the first compiles.
+    """
+    return lambda function: Kernel(function, signatures, work)
+
+
+class Kernel:
+    """Calls the compiled function if there is one, or if the work so far repays it."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        signatures: Sequence[Any],
+        work: Callable[..., float] | None,
+    ) -> None:
+        self.function, self.signatures, self.work = function, signatures, work
+        self.machine_code: Any = None
+        self.work_done = 0.0
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self.machine_code is None and self._is_small(arguments):
+            # Python's own floats refuse a division by zero, which then needs numba.
+            with suppress(ArithmeticError), np.errstate(all="ignore"):
+                return self.function(*arguments)
+        return self.compile()(*arguments)
+
+    def compile(self) -> Any:
+        """Return the compiled function, from the cache on disk if it is there."""
+        if self.machine_code is None:
+            with _lock:
+                self.machine_code = self.machine_code or self._build()
+        return self.machine_code
+
+    def _is_small(self, arguments: Sequence[Any]) -> bool:
+        """Add the call's work to that of this and of earlier processes."""
+        locator = Locator.from_function(self.function)
+        if self.work is None or (locator is not None and locator.has_kernel):
+            return False
+        self.work_done += (work := self.work(*arguments))
+        if locator is not None:
+            record = locator.folder / "work"
+            with suppress(OSError, ValueError):
+                self.work_done = max(self.work_done, float(record.read_text()) + work)
+            with suppress(OSError):
+                record.write_text(str(self.work_done))
+        return self.work_done < _WORK_TO_REPAY_COMPILING
+
+    def _build(self) -> Any:
+        register = import_late("numba.extending").register_jitable
+        while _unregistered:
+            function, options = _unregistered.pop()
+            register(no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
+        locator = Locator.from_function(self.function)
+        if locator is not None and locator.has_kernel:
+            # A damaged cache fails in any way that unpickling can.
+            with suppress(Exception):
+                return self._with_numba(is_cached=True)
+            with suppress(OSError):
+                for file in locator.folder.glob("*.nb?"):
+                    file.unlink()
+        _announce(self.function.__name__)
+        return self._with_numba(is_cached=locator is not None and locator.is_writable)
+
+    def _with_numba(self, is_cached: bool) -> Any:
+        numba = import_late("numba")
+        usual = numba.config.CACHE_LOCATOR_CLASSES
+        numba.config.CACHE_LOCATOR_CLASSES = f"{Locator.__module__}.{Locator.__name__}"
         try:
-            return numba.njit(build, cache=True, **_OPTIONS)(function)
-        except Exception:  # a damaged cache fails in any way that unpickling can
-            pass
-        try:
-            numba.njit(cache=True)(function).recompile()  # empties the cache
-            return numba.njit(build, cache=True, **_OPTIONS)(function)
-        except (RuntimeError, OSError):
-            # Neither the installation nor the user's cache folder can be written.
-            return numba.njit(build, **_OPTIONS)(function)
+            found = numba.njit(cache=is_cached, **_OPTIONS)(self.function)
+        finally:
+            numba.config.CACHE_LOCATOR_CLASSES = usual
+        if found is not self.function:  # as it is under NUMBA_DISABLE_JIT
+            for signature in self.signatures:
+                with suppress(OSError):  # it is compiled, and only could not be saved
+                    found.compile(signature)
+            found.disable_compile()
+        return found
 
-    return decorate
+
+def _announce(name: str) -> None:
+    logging.getLogger("skpi").info(_NOTICE, name)
+    if is_interactive() or (sys.stderr is not None and sys.stderr.isatty()):
+        print(_NOTICE % name, file=sys.stderr)

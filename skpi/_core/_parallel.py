@@ -63,7 +63,7 @@ def with_progress(
     items: Iterable[T], total: int, label: str, progress: bool | None = None
 ) -> Iterator[T]:
     """Yield `items` under a bar. By default only long, interactive runs get one."""
-    wanted = _is_interactive() and total > 1 if progress is None else progress
+    wanted = is_interactive() and total > 1 if progress is None else progress
     if not wanted or _inside_bar.get():
         yield from items
         return
@@ -77,5 +77,5 @@ def with_progress(
         _inside_bar.set(False)
 
 
-def _is_interactive() -> bool:
+def is_interactive() -> bool:
     return hasattr(sys, "ps1") or "ipykernel" in sys.modules

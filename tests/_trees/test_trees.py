@@ -254,9 +254,8 @@ def test_thread_budget_honours_each_limit(monkeypatch: pytest.MonkeyPatch) -> No
 
 
 def test_a_damaged_compile_cache_is_rebuilt(tmp_path) -> None:
-    code = (
-        "import skpi._trees._kernel as k; print(len(k.predict_rows.stats.cache_hits))"
-    )
+    code = "import skpi._trees._kernel as k"
+    code += "; print(len(k.predict_rows.compile().stats.cache_hits))"
 
     def n_hits() -> int:
         env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}

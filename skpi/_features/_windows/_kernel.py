@@ -1,5 +1,7 @@
 """The compiled loop over origins."""
 
+from typing import Any
+
 import numpy as np
 
 from skpi._core._compiling import compiled, kernel
@@ -66,11 +68,25 @@ def _describe_effects(
     write(row, end, (3 * np.log(recent_noise), 3 * np.log(noise)), 0.0)
 
 
+def _work(
+    values: Floats, starts: Ints, origins: Ints, steps: Ints, width: int, *others: Any
+) -> float:
+    """Count the passes through inner loops, roughly."""
+    lengths, n_columns, n_rules = (
+        origins - starts + 1,
+        len(others[3]),
+        others[7].shape[1],
+    )
+    for_windows = 100 * np.minimum(lengths, width).sum() + lengths.sum() * n_columns * 2
+    return float(for_windows + steps.size * (150 + 100 * n_rules))
+
+
 @kernel(
     "void(f8[::1], i8[::1], i8[::1], i8[:, ::1], i8, i8, i8, b1,"
     " f4[:, ::1], f8[:, ::1], b1, f8,"
     " i8[:, :, ::1], f8[:, :, ::1], i8, i8, f8, i8[:, ::1],"
-    " f8[:, ::1], f8[::1], b1[::1], f4[:, ::1], f4[:, :, ::1])"
+    " f8[:, ::1], f8[::1], b1[::1], f4[:, ::1], f4[:, :, ::1])",
+    work=_work,
 )
 def describe_origins(
     values: Floats,

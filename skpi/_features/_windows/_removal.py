@@ -1,11 +1,13 @@
 """Removing exogenous effects from a history, and checking what they leave."""
 
+import math
+
 import numpy as np
 
 from skpi._core._compiling import compiled
 from skpi._core._typing import Floats
 from skpi._features._windows._layout import LARGEST_LOG_EFFECT
-from skpi._features._windows._statistics import clamp
+from skpi._features._windows._statistics import clamp, ratio
 
 _LARGEST_CHANGE = 30.0  # scales, which bounds an outlier's influence
 
@@ -25,7 +27,7 @@ def without_effects(values: Floats, effects: Floats, multiplies: bool) -> Floats
     for t, effect in enumerate(effects):
         if multiplies:
             bounded = clamp(effect, -LARGEST_LOG_EFFECT, LARGEST_LOG_EFFECT)
-            found[t] = values[t] * np.exp(-bounded)
+            found[t] = values[t] * math.exp(-bounded)
         else:
             found[t] = values[t] - effect
     return found
@@ -60,9 +62,10 @@ def residual_effect(
             noise, weight = noise + row_weight * abs(residual), weight + row_weight
             total_change += row_weight * abs(change)
             noise_at_changes += row_weight * abs(change * residual)
-    penalty = 4 * (noise / weight) ** 2  # a ridge, so tiny effects get no slope
+    usual_noise = ratio(noise, weight)
+    penalty = 4 * usual_noise**2  # a ridge, so tiny effects get no slope
     return (
         product / (square + penalty),
-        noise_at_changes / total_change / (noise / weight),
-        np.sqrt(square / weight),
+        ratio(noise_at_changes, total_change) / usual_noise,
+        np.sqrt(ratio(square, weight)),
     )

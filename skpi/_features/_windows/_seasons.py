@@ -6,7 +6,13 @@ import numpy as np
 
 from skpi._core._compiling import compiled
 from skpi._core._typing import Floats
-from skpi._features._windows._statistics import average, clamp, fit_line, mean_absolute
+from skpi._features._windows._statistics import (
+    average,
+    clamp,
+    fit_line,
+    mean_absolute,
+    squared,
+)
 
 _DECAY_PER_CYCLE = 0.85  # a season's shape drifts, so a cycle four back counts half
 _LARGEST_RESIDUAL = 3.0  # mean residuals, so that one outlier does not make a season
@@ -89,7 +95,7 @@ def _seasonal_indices(detrended: Floats, period: int) -> tuple[Floats, Floats, f
             for t in range(phase, len(detrended), period):
                 residual = abs(detrended[t] - indices[phase])
                 distance = _DECAY_PER_CYCLE * distance + residual
-                square = _DECAY_PER_CYCLE * square + min(residual, cap) ** 2
+                square = _DECAY_PER_CYCLE * square + squared(min(residual, cap))
             spread[phase] = distance / weight
             variance += square / weight / period
         cap = _LARGEST_RESIDUAL * mean_absolute(spread, 1.0)
@@ -115,8 +121,8 @@ def _shrink(indices: Floats, noise: float, max_factor: float) -> float:
         for offset in range(-half_width, half_width + 1):
             weight = (half_width + 1 - abs(offset)) / (half_width + 1) ** 2
             smooth[phase] += weight * (indices[(phase + offset) % period] - centre)
-        smooth_power += smooth[phase] ** 2 / period
-        rough_power += (indices[phase] - centre - smooth[phase]) ** 2 / period
+        smooth_power += squared(smooth[phase]) / period
+        rough_power += squared(indices[phase] - centre - smooth[phase]) / period
     # The shares of white noise's variance that end up in each part.
     smooth_gain = (2 * (half_width + 1) ** 2 + 1) / (3 * (half_width + 1) ** 3)
     rough_gain = 1 - 2 / (half_width + 1) + smooth_gain

@@ -4,16 +4,20 @@ One exponential smoother filters level and season out of the target and each fea
 Regressing its one-step errors, the innovations, is regression with ETS errors.
 """
 
+import math
+
 import numpy as np
 
 from skpi._core._compiling import compiled, kernel
 from skpi._core._typing import Floats, Ints
 from skpi._features._windows._removal import sum_effects, without_effects
+from skpi._features._windows._statistics import average
 
 # A value this many ranges outside the earlier values is skipped as an outlier.
 _OUTLIER_RANGES, _MIN_VALUES_TO_TEST = 3.0, 8
 _LONGEST_OUTLIER_RUN = 2  # more far values in a row are a new level
 _UNUSUAL_FEATURE = 9.0  # mean squares; a feature's innovation this large explains it
+_WEIGHT = 5  # of these kernels' work, since they compile that much sooner than others
 
 
 @compiled
@@ -48,7 +52,7 @@ def _innovations(
         if 0 < n_far <= _LONGEST_OUTLIER_RUN:
             continue
         low, high = min(low, value), max(high, value)
-        target = np.log(max(value, zero_fraction * least)) if multiplies else value
+        target = math.log(max(value, zero_fraction * least)) if multiplies else value
         row[-1] = target - level[-1] - season[phase, -1]
         count, visits[phase] = count + 1, visits[phase] + 1
         gain = max(level_gain, 1 / count)
@@ -64,7 +68,10 @@ def _innovations(
     return found
 
 
-@kernel("f8[:, ::1](f8[::1], f4[:, ::1], i8[::1], b1, i8, f8, f8, f8)")
+@kernel(
+    "f8[:, ::1](f8[::1], f4[:, ::1], i8[::1], b1, i8, f8, f8, f8)",
+    work=lambda values, columns, *_: _WEIGHT * (10 * values.size + 6 * columns.size),
+)
 def innovations(
     values: Floats,
     columns: Floats,
@@ -93,7 +100,12 @@ def innovations(
     return found
 
 
-@kernel("f8[:, :, ::1](f8[:, ::1], i8[::1], i8[::1], f8, f8[::1])")
+@kernel(
+    "f8[:, :, ::1](f8[:, ::1], i8[::1], i8[::1], f8, f8[::1])",
+    work=lambda rows, _, origins, *__: (
+        _WEIGHT * (len(rows) + len(origins)) * rows.shape[1] ** 2
+    ),
+)
 def running_products(
     rows: Floats, starts: Ints, origins: Ints, memory: float, counts: Floats
 ) -> Floats:
@@ -135,7 +147,10 @@ def _recent_noise(x: Floats, period: int, decay: float) -> float:
     return least
 
 
-@kernel("f8[::1](f8[::1], f4[:, ::1], f8[:, ::1], i8[::1], i8[::1], b1, i8, i8)")
+@kernel(
+    "f8[::1](f8[::1], f4[:, ::1], f8[:, ::1], i8[::1], i8[::1], b1, i8, i8)",
+    work=lambda *given: _WEIGHT * (given[2].size + 12 * len(given[2])) * 3 * given[-1],
+)
 def recent_shares(
     values: Floats,
     columns: Floats,
@@ -155,7 +170,9 @@ def recent_shares(
     for i, origin in enumerate(origins):
         slots = slice(max(starts[i], origin - 3 * memory), origin + 1)
         effects = sum_effects(columns[:, slots], slopes[i])
-        removed = without_effects(values[slots], effects - effects.mean(), multiplies)
+        removed = without_effects(
+            values[slots], effects - average(effects, 1.0), multiplies
+        )
         before = _recent_noise(values[slots], period, 1 - 1 / memory)
         after = _recent_noise(removed, period, 1 - 1 / memory)
         if after > before:

@@ -13,6 +13,18 @@ def clamp(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
 
 
+@inlined
+def squared(value: float) -> float:
+    """Unlike `value**2`, this rounds alike in Python and compiled."""
+    return value * value
+
+
+@inlined
+def ratio(top: float, bottom: float) -> float:
+    """Divide, and give NaN or infinity for 0 in Python too."""
+    return np.float64(top) / bottom
+
+
 @compiled
 def average(x: Floats, decay: float) -> float:
     """Return the exponentially weighted mean. Like the others here, 0 if x is empty."""
@@ -73,7 +85,7 @@ def fit_line(x: Floats, decay: float) -> tuple[float, float]:
         weight, sum_t = decay * weight + 1, decay * sum_t + t
         sum_x, sum_tx = decay * sum_x + x[place], decay * sum_tx + t * x[place]
         sum_tt = decay * sum_tt + t * t
-    slope = (weight * sum_tx - sum_t * sum_x) / (weight * sum_tt - sum_t**2 + 1e-9)
+    slope = (weight * sum_tx - sum_t * sum_x) / (weight * sum_tt - sum_t * sum_t + 1e-9)
     return (sum_x - slope * sum_t) / weight, slope
 
 

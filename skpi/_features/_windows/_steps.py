@@ -17,6 +17,7 @@ from skpi._features._windows._statistics import (
     insert,
     last_of,
     quantile,
+    ratio,
     sort,
 )
 from skpi._features._windows._window import (
@@ -130,7 +131,7 @@ def forecast_cycles(
             )
             offset += cycle_weight * offsets[cycle]
             square += cycle_weight * (value - baseline) ** 2
-        similar, offset = baseline + similar / weight, offset / weight
+        similar, offset = baseline + ratio(similar, weight), ratio(offset, weight)
         season_ago, second_ago = ago(x, back), ago(x, second_back)
         forecasts = (
             x[-1],
@@ -142,7 +143,7 @@ def forecast_cycles(
             season_ago + recent_change,
             season_ago * growth ** min(n_cycles, 2),
             quantile(seasons, n_seasons, 0.5),
-            phase_total / n_seasons,
+            ratio(phase_total, n_seasons),
             second_ago,
             second_ago + second_drift,
             quantile(second_values, n_second, 0.5),
@@ -186,7 +187,7 @@ def forecast_cycles(
         end = write(distances[row], 0, others, baseline)
         indicators = (
             baseline / 3,
-            6 * n_zeros / n_seasons,
+            ratio(6 * n_zeros, n_seasons),
             2.0 * (back == 0),
             3 / step,
         )
@@ -197,7 +198,7 @@ def forecast_cycles(
             multiplier,
             window.first_cycle.spread[phase],
             window.second_cycle.spread[second_phase],
-            np.sqrt(max(square / weight - (similar - baseline) ** 2, 0.0)),
+            np.sqrt(max(ratio(square, weight) - (similar - baseline) ** 2, 0.0)),
             least_distance,
             abs(season_ago - ago(x, back + season)),
             abs(second_ago - ago(x, second_back + second_period)),

@@ -143,7 +143,9 @@ def cycles_at(window: Window, step: int) -> tuple[float, float]:
 def smoothed(window: Window, step: int) -> float:
     """Return the damped-trend forecast of the averaged smoothers."""
     bank = window.smoothers
-    steps_of_trend = bank.damping * (1 - bank.damping**step) / (1 - bank.damping)
+    steps_of_trend = (
+        bank.damping * (1 - bank.damping ** float(step)) / (1 - bank.damping)
+    )
     return bank.level + bank.trend * steps_of_trend
 
 
