@@ -1,7 +1,7 @@
 """Kernels: loops that run as plain Python until compiling them with numba would pay.
 
-Both ways give the same bits. For that, a result in double precision must not use `**`
-with a whole exponent, NumPy's sums or its `exp` and `log`, which numba rounds another
+Both ways give the same bits. For that, a kernel avoids `**` on a float with a whole
+exponent, and NumPy's sums, `exp` and `log`, which numba rounds another
 way. A kernel may call only functions of its own package, which its cache is keyed on.
 """
 

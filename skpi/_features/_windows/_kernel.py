@@ -1,5 +1,6 @@
 """The compiled loop over origins."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,11 @@ from skpi._features._windows._years import local_level, year_lag, yearly_fit
 
 
 @compiled
+def _log(value: float) -> float:
+    return -np.inf if value == 0 else math.log(value)
+
+
+@compiled
 def _describe_effects(
     history: Floats,
     effects: Floats,
@@ -65,7 +71,7 @@ def _describe_effects(
     )
     found = (4 * short, 4 * recent, 4 * long, change_size, 1.0 + multiplies)
     end = write(row, 0, found, 0.0)
-    write(row, end, (3 * np.log(recent_noise), 3 * np.log(noise)), 0.0)
+    write(row, end, (3 * _log(recent_noise), 3 * _log(noise)), 0.0)
 
 
 def _work(

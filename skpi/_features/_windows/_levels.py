@@ -6,7 +6,7 @@ import numpy as np
 
 from skpi._core._compiling import compiled
 from skpi._core._typing import Floats
-from skpi._features._windows._statistics import average, deviation, fit_line
+from skpi._features._windows._statistics import average, deviation, fit_line, squared
 
 _SIMPLE = [(alpha, 0.0, 0.0) for alpha in (0.03, 0.1, 0.2, 0.35, 0.55, 0.8, 1.0)]
 _DAMPED = [
@@ -105,8 +105,8 @@ def find_shift(x: Floats) -> Shift:
     mean, n = average(x, 1.0), len(x)
     tail, square, best, age = 0.0, 1e-9, 0.0, n
     for count in range(1, n + 1):
-        tail, square = tail + x[n - count] - mean, square + (x[n - count] - mean) ** 2
-        explained = tail**2 * n / (count * (n - count)) if count < n else 0.0
+        tail, square = tail + x[n - count] - mean, square + squared(x[n - count] - mean)
+        explained = squared(tail) * n / (count * (n - count)) if count < n else 0.0
         if explained > best * (1 + 1e-9):
             best, age = explained, count
     level, before = average(x[n - age :], 1.0), average(x[: n - age], 1.0)

@@ -7,7 +7,7 @@ import numpy as np
 from skpi._core._compiling import compiled
 from skpi._core._typing import Floats
 from skpi._features._windows._layout import LARGEST_LOG_EFFECT
-from skpi._features._windows._statistics import clamp, ratio
+from skpi._features._windows._statistics import clamp, ratio, squared
 
 _LARGEST_CHANGE = 30.0  # scales, which bounds an outlier's influence
 
@@ -57,13 +57,13 @@ def residual_effect(
             row_weight = 1 - (len(history) - t) / (3 * memory + 1)
             product, square = (
                 product + row_weight * change * residual,
-                square + row_weight * change**2,
+                square + row_weight * squared(change),
             )
             noise, weight = noise + row_weight * abs(residual), weight + row_weight
             total_change += row_weight * abs(change)
             noise_at_changes += row_weight * abs(change * residual)
     usual_noise = ratio(noise, weight)
-    penalty = 4 * usual_noise**2  # a ridge, so tiny effects get no slope
+    penalty = 4 * squared(usual_noise)  # a ridge, so tiny effects get no slope
     return (
         product / (square + penalty),
         ratio(noise_at_changes, total_change) / usual_noise,

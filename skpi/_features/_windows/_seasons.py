@@ -153,5 +153,5 @@ def similar_cycles(x: Floats, period: int) -> tuple[Floats, Floats, float]:
         offsets[cycle], least = x[-1] - x[-1 - lag], min(least, weights[cycle])
     for cycle in range(len(weights)):
         similarity = (least + 1e-3) / (weights[cycle] + 1e-3)
-        weights[cycle] = similarity**4 * 0.95**cycle
+        weights[cycle] = squared(squared(similarity)) * 0.95 ** float(cycle)
     return weights, offsets, least if len(weights) else np.nan

@@ -11,7 +11,7 @@ import numpy as np
 from skpi._core._compiling import compiled, kernel
 from skpi._core._typing import Floats, Ints
 from skpi._features._windows._removal import sum_effects, without_effects
-from skpi._features._windows._statistics import average
+from skpi._features._windows._statistics import average, squared
 
 # A value this many ranges outside the earlier values is skipped as an outlier.
 _OUTLIER_RANGES, _MIN_VALUES_TO_TEST = 3.0, 8
@@ -43,7 +43,7 @@ def _innovations(
         phase, is_unusual = t % period, False
         for j in range(width - 1):
             row[j] = columns[j, t] - level[j] - season[phase, j]
-            is_unusual |= row[j] ** 2 * count > _UNUSUAL_FEATURE * squares[j] + 1e-9
+            is_unusual |= squared(row[j]) * count > _UNUSUAL_FEATURE * squares[j] + 1e-9
         margin = _OUTLIER_RANGES * (high - low)
         is_far = (
             count >= _MIN_VALUES_TO_TEST and not low - margin <= value <= high + margin
@@ -64,7 +64,7 @@ def _innovations(
             level[j] += gain * row[j]
             season[phase, j] += seasonal_gain * row[j]
             if count > 1 and not is_new:
-                found[t, j], squares[j] = row[j], squares[j] + row[j] ** 2
+                found[t, j], squares[j] = row[j], squares[j] + squared(row[j])
     return found
 
 

@@ -93,7 +93,7 @@ def fit_line(x: Floats, decay: float) -> tuple[float, float]:
 def autocorrelation(x: Floats, lag: int) -> float:
     centre, product, square = average(x, 1.0), 0.0, 1e-9
     for t in range(len(x)):
-        square += (x[t] - centre) ** 2
+        square += squared(x[t] - centre)
         if t >= lag:
             product += (x[t] - centre) * (x[t - lag] - centre)
     return product / square

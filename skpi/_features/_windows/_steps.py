@@ -1,5 +1,6 @@
 """The candidate forecasts of each step from one window, and its other features."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from skpi._features._windows._statistics import (
     quantile,
     ratio,
     sort,
+    squared,
 )
 from skpi._features._windows._window import (
     Window,
@@ -59,7 +61,7 @@ def forecast_levels(window: Window, steps: Ints, candidates: Floats) -> None:
     if window.cleaned.is_nonnegative and bank.level > 1:
         rate = fit_line(recent, 0.7)[1] / bank.level
     for row, step in enumerate(steps):
-        growth = np.exp(clamp(rate * step, -_MOST_GROWTH, _MOST_GROWTH))
+        growth = math.exp(clamp(rate * step, -_MOST_GROWTH, _MOST_GROWTH))
         forecasts = (
             smoothed(window, step),
             bank.simple_level,
@@ -130,7 +132,7 @@ def forecast_cycles(
                 similar + cycle_weight * (value - baseline),
             )
             offset += cycle_weight * offsets[cycle]
-            square += cycle_weight * (value - baseline) ** 2
+            square += cycle_weight * squared(value - baseline)
         similar, offset = baseline + ratio(similar, weight), ratio(offset, weight)
         season_ago, second_ago = ago(x, back), ago(x, second_back)
         forecasts = (
@@ -141,7 +143,7 @@ def forecast_cycles(
             season_ago,
             season_ago + seasonal_drift * n_cycles,
             season_ago + recent_change,
-            season_ago * growth ** min(n_cycles, 2),
+            season_ago * growth * (growth if n_cycles > 1 else 1.0),
             quantile(seasons, n_seasons, 0.5),
             ratio(phase_total, n_seasons),
             second_ago,
@@ -198,7 +200,7 @@ def forecast_cycles(
             multiplier,
             window.first_cycle.spread[phase],
             window.second_cycle.spread[second_phase],
-            np.sqrt(max(ratio(square, weight) - (similar - baseline) ** 2, 0.0)),
+            np.sqrt(max(ratio(square, weight) - squared(similar - baseline), 0.0)),
             least_distance,
             abs(season_ago - ago(x, back + season)),
             abs(second_ago - ago(x, second_back + second_period)),

@@ -7,7 +7,7 @@ import numpy as np
 
 from skpi._core._compiling import compiled, inlined
 from skpi._core._typing import Floats, Ints
-from skpi._features._windows._statistics import ago, clamp, insert, quantile
+from skpi._features._windows._statistics import ago, clamp, insert, quantile, squared
 
 N_YEARS = 4  # that the yearly change is averaged over
 _SHRINKAGE_THRESHOLD = 1.5  # squared standard errors; above 1, a lone spike gives 0
@@ -59,17 +59,23 @@ def find_peak(
             )
         match_weight = weights[match]
         latest, count = latest if count else excess, count + 1
-        weight, squared_weight = weight + match_weight, squared_weight + match_weight**2
-        total, square = total + match_weight * excess, square + match_weight * excess**2
+        weight, squared_weight = (
+            weight + match_weight,
+            squared_weight + squared(match_weight),
+        )
+        total, square = (
+            total + match_weight * excess,
+            square + match_weight * squared(excess),
+        )
     if count == 0 or (count == 1 and abs(latest) > limit):
         return Peak(0.0, np.nan, 0.0, np.nan, 0.0)
-    mean, n_effective = total / weight, weight**2 / squared_weight
-    variance = max(square / weight - mean**2, 0.0)
+    mean, n_effective = total / weight, squared(weight) / squared_weight
+    variance = max(square / weight - squared(mean), 0.0)
     squared_error = variance / max(n_effective - 1, 0.1)
     effect = mean * max(
-        1 - _SHRINKAGE_THRESHOLD * squared_error / (mean**2 + 1e-300), 0.0
+        1 - _SHRINKAGE_THRESHOLD * squared_error / (squared(mean) + 1e-300), 0.0
     )
-    score = abs(effect) / np.sqrt(squared_error + noise**2 / weight + 1e-300)
+    score = abs(effect) / np.sqrt(squared_error + squared(noise) / weight + 1e-300)
     return Peak(effect, np.sqrt(variance), weight, latest, score)
 
 
@@ -143,10 +149,10 @@ def yearly_change(
                 current_level / before, 1 / _WIDEST_RESCALING, _WIDEST_RESCALING
             )
         latest, count = latest if count else change, count + 1
-        total, square = total + change, square + change**2
+        total, square = total + change, square + squared(change)
     if count == 0:
         return YearlyChange(0.0, np.nan, 0.0, np.nan)
-    spread = np.sqrt(max(square / count - (total / count) ** 2, 0.0))
+    spread = np.sqrt(max(square / count - squared(total / count), 0.0))
     return YearlyChange(total / count, spread, float(count), latest)
 
 
@@ -183,8 +189,8 @@ def yearly_fit(
         if not np.isnan(change + earlier_change):
             product, gap = product + change * earlier_change, gap + abs(now - then)
             now_square, then_square = (
-                now_square + change**2,
-                then_square + earlier_change**2,
+                now_square + squared(change),
+                then_square + squared(earlier_change),
             )
             count += 1
         now_before, then_before = now, then

@@ -1,0 +1,109 @@
+"""Kernels: the same bits with and without numba, and a cache that follows upgrades."""
+
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+import skpi
+from skpi._core._compiling import Kernel
+
+PACKAGE = Path(skpi.__file__).parent
+
+
+def awkward_series(freq, n):
+    rng = np.random.default_rng(0)
+    price, t = rng.normal(size=n), np.arange(n)
+    smooth = np.exp(0.01 * t + 0.3 * np.sin(t) - 0.2 * price + rng.normal(0, 0.05, n))
+    values = {
+        "smooth": smooth,
+        "holes": np.where(rng.random(n) < 0.2, np.nan, smooth - 2),
+        "slow": rng.poisson(0.2, n) * (t > 9),
+        "spike": np.where(t == n - 5, -9999, 1e8 + price),
+        "flat": np.full(n, 3.0),
+    }
+    times = pd.date_range("2020-01-05", periods=n, freq=freq)
+    return pd.concat(
+        pd.DataFrame({"unique_id": name, "ds": times, "y": y, "price": price})
+        for name, y in values.items()
+    )
+
+
+@pytest.mark.parametrize(("freq", "n"), [("MS", 40), ("W", 70)])
+def test_python_and_numba_give_the_same_bits(freq, n, monkeypatch):
+    called = set()
+
+    def both_ways(kernel, *arguments):
+        if kernel.work is None:
+            return kernel.compile()(*arguments)
+        copies = [a.copy() if isinstance(a, np.ndarray) else a for a in arguments]
+        with np.errstate(all="ignore"):
+            in_python = kernel.function(*copies)
+        compiled = kernel.compile()(*arguments)
+        for ours, theirs in zip(
+            [in_python, *copies], [compiled, *arguments], strict=True
+        ):
+            assert_array_equal(ours, theirs)
+        called.add(kernel.function.__name__)
+        return compiled
+
+    monkeypatch.setattr(Kernel, "__call__", both_ways)
+    skpi.IntervalForecaster(horizon=2, effort=0).fit(awkward_series(freq, n))
+    assert len(called) == 4
+
+
+def run(code, folder):
+    env = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+    command = [sys.executable, "-B", "-c", code]
+    return subprocess.check_output(command, cwd=folder, env=env, text=True).split()
+
+
+def install(folder, edit=lambda text: text):
+    """Unpack a wheel over the last one, as pip does: files that it lacks stay."""
+    wheel = folder / "skpi.whl"
+    with zipfile.ZipFile(wheel, "w") as archive:
+        for file in [*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.npz")]:
+            data = file.read_bytes()
+            data = edit(data) if file.name == "_removal.py" else data
+            archive.writestr(str(file.relative_to(PACKAGE.parent)), data)
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(folder)
+
+
+SHARES = """
+import numpy as np
+from skpi._features._windows._slopes import recent_shares
+x, first = np.arange(9.0) % 2, np.zeros(1, int)
+compiled = recent_shares.compile()
+share = compiled(x, np.float32([x]), np.array([[-0.25]]), first, first + 8, False, 1, 9)
+print(share[0].round(9), len(compiled.stats.cache_hits))
+"""
+READ_ONLY = """
+import tempfile
+def refuse(*args, **kwargs): raise PermissionError
+tempfile.TemporaryFile = refuse
+"""
+
+
+def test_the_cache_serves_a_read_only_install_and_not_an_upgraded_one(tmp_path):
+    install(tmp_path)
+    assert run(SHARES, tmp_path) == ["0.75", "0"]
+    assert run(READ_ONLY + SHARES, tmp_path) == ["0.75", "1"]
+    install(tmp_path, lambda text: text.replace(b"+= slopes", b"+= 2 * slopes"))
+    assert run(SHARES, tmp_path) == ["0.5", "0"]
+
+
+def test_a_first_small_forecast_does_not_load_numba(tmp_path):
+    install(tmp_path)
+    code = """
+import sys, numpy as np, skpi
+skpi.IntervalForecaster(horizon=6, season_length=12).fit(np.arange(1, 61.0)).forecast()
+print("numba" in sys.modules)
+"""
+    assert run(code, tmp_path) == ["False"]
