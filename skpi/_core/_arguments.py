@@ -19,10 +19,10 @@ def check_fractions(value: ArrayLike, name: str) -> Floats:
         raise ValueError(f"{rule}; got {value!r}.") from None
     if fractions.ndim > 1 or fractions.size == 0:
         raise ValueError(f"{rule}; got {value!r}.")
-    for fraction in fractions.ravel():
-        if not 0 < fraction < 1:
-            hint = f" Did you mean {fraction / 100:g}?" if 1 < fraction < 100 else ""
-            raise ValueError(f"{rule}; got {fraction:g}.{hint}")
+    if len(wrong := fractions[~((fractions > 0) & (fractions < 1))]):
+        fraction = wrong[0]
+        hint = f" Did you mean {fraction / 100:g}?" if 1 < fraction < 100 else ""
+        raise ValueError(f"{rule}; got {fraction:g}.{hint}")
     return fractions
 
 

@@ -7,6 +7,7 @@ from skpi._core._arguments import check_count
 MAX_STEPS = 10_000
 MAX_PATHS = 1_000_000
 MAX_VALUES = 500_000_000
+MAX_HOLIDAY_WINDOW = 366  # days, beyond which a yearly holiday meets itself
 VALUES_PER_BLOCK = 2_000_000  # 16 MB: small, and still worth a NumPy call
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from skpi._core._arguments import name_some
 from skpi._core._extras import import_late
 from skpi._core._frames import to_pandas
+from skpi._core._limits import MAX_HOLIDAY_WINDOW
 from skpi._core._silence import silenced
 from skpi.panel._calendars import as_timestamps
 from skpi.panel._panel import Panel
@@ -37,7 +38,9 @@ def holiday_table(given: Any, panel: Panel) -> pd.DataFrame:
     times, places, _ = read_times(frame["ds"], "ds")
     times = decode(times, DAYS, "ds") if times.dtype.kind == "i" else times
     days = as_timestamps(times).normalize()[places]
-    return frame.assign(ds=days, holiday=frame["holiday"].astype(str))
+    table = frame.assign(ds=days, holiday=frame["holiday"].astype(str))
+    windows_of(table)  # which refuses wrong ones, for Prophet too
+    return table
 
 
 def find_codes_column(name: Any, panel: Panel) -> Any:
@@ -81,6 +84,12 @@ def windows_of(table: pd.DataFrame) -> Any:
         raise ValueError(
             f"The windows of holiday {name_some(table['holiday'][is_wrong].unique())} "
             "must be whole days, with lower_window <= 0 <= upper_window."
+        )
+    if (is_long := np.maximum(-lower, upper) > MAX_HOLIDAY_WINDOW).any():
+        raise ValueError(
+            f"A window of holiday {name_some(table['holiday'][is_long].unique())} is "
+            f"over the limit of {MAX_HOLIDAY_WINDOW} days. For a lasting change, give "
+            "a feature instead."
         )
     return lower.astype(np.intp), upper.astype(np.intp)
 

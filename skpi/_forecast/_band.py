@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skpi._core._limits import check_size
 from skpi._core._typing import Floats, Ints
 from skpi._forecast._joint import Joint
 from skpi._forecast._paths import blocks
@@ -22,6 +23,11 @@ def simultaneous_band(joint: Joint, coverage: float) -> Floats:
             f"A band of coverage {coverage:g} needs n_paths of at least "
             f"{1 / (1 - coverage):.0f}; got {n_paths}."
         )
+    check_size(
+        n_paths * len(joint.marginals),
+        f"A band from {n_paths:,} paths",
+        "Ask for fewer paths, or select some series.",
+    )
     interval = joint.marginals.interval(coverage)
     points = quantiles_at_z(joint.marginals, FARTHEST_SCORE * np.array([[-1, 0, 1]]))
     lowest, median, highest = np.hsplit(points, 3)

@@ -130,6 +130,8 @@ class Distribution(Versioned, ABC):
         ndarray of shape (n_rows,) or (n_rows, k)
         """
         levels = check_fractions(q, "quantiles")
+        what = f"{levels.size:,} quantiles of {len(self):,} rows"
+        check_size(levels.size * len(self), what, "Ask for fewer levels or rows.")
         self._check_levels(levels.reshape(-1))
         values = self._at(ndtri(levels).reshape(1, -1))
         return values.reshape(len(self), *levels.shape)

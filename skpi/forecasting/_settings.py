@@ -3,7 +3,7 @@
 from typing import Any
 
 from skpi._core._arguments import check_choice, check_switch, check_whole, draw_seed
-from skpi._core._limits import check_steps
+from skpi._core._limits import check_size, check_steps
 from skpi.forecasting._lateness import check_has_times, choose_slack
 from skpi.forecasting._model import Context
 from skpi.panel._absent import with_zero_rows
@@ -23,12 +23,15 @@ def first_context(
     """Build the outermost forecaster's context, and check the data against it."""
     origin = check_choice(settings["origin"], "origin", ("own", "common"))
     horizon, slack = settings["horizon"], 0
+    if horizon is not None:
+        n_rows = len(panel) * check_steps(horizon, "horizon")
+        check_size(
+            n_rows, f"A forecast of horizon={horizon}", "Give fewer steps or series."
+        )
     if origin == "common":
         check_has_times(panel, schema.has_times)
         if horizon is not None:
-            slack = choose_slack(
-                panel, check_steps(horizon, "horizon"), values_per_step
-            )
+            slack = choose_slack(panel, int(horizon), values_per_step)
     if check_switch(settings["discrete"], "discrete"):
         check_counts(panel)
     return Context(
