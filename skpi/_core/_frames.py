@@ -99,6 +99,8 @@ def _to_pandas(column: nw.Series[Any]) -> pd.Series:
         return pd.Series(utc.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(zone)
     if column.dtype in (nw.Categorical, nw.Enum):
         return pd.Series(column.to_list(), dtype="category")
+    if column.dtype in (nw.Int128, nw.UInt128):  # which NumPy lacks
+        return pd.Series(column.to_list())
     return pd.Series(column.to_numpy())
 
 

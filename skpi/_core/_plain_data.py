@@ -1,16 +1,24 @@
-"""pandas objects as NumPy arrays and built-in types, for saving.
+"""pandas objects, dates and decimals as NumPy arrays and built-in types, for saving.
 
 pandas' own pickles name its internals, which change, and skops cannot write them.
 """
 
+import re
 from collections.abc import Callable
-from datetime import tzinfo
+from datetime import date, datetime, time, timedelta, tzinfo
+from decimal import Decimal
 from typing import Any
+from uuid import UUID
 
+import numpy as np
 import pandas as pd
 from pandas import arrays
 from pandas.tseries.frequencies import to_offset
 
+from skpi._core._extras import import_late
+
+_PLAIN_OBJECTS = {"string", "integer", "floating", "boolean", "empty"}
+_PLAIN_TYPES = {str, int, float, bool, type(None)}
 _KIND = "__packed_by_skpi__"
 _NULLABLE = (arrays.IntegerArray, arrays.FloatingArray, arrays.BooleanArray)
 
@@ -60,6 +68,12 @@ def _kind_and_parts(value: Any) -> tuple[Any, ...] | None:
             return "periods", value.asi8, value.freqstr
         case arrays.DatetimeArray():
             return "dates", value.to_numpy(f"M8[{value.unit}]"), value.tz
+        case arrays.IntervalArray():
+            return "intervals", value.left, value.right, value.closed
+        case arrays.SparseArray():
+            return "sparse", value.to_dense(), value.fill_value
+        case arrays.ArrowExtensionArray() if isinstance(value.dtype, pd.ArrowDtype):
+            return "arrow", _arrow_bytes(value)
         case pd.api.extensions.ExtensionArray():
             if isinstance(value.dtype, pd.StringDtype) or isinstance(value, _NULLABLE):
                 return "array", value.to_numpy(object, na_value=None), str(value.dtype)
@@ -67,15 +81,78 @@ def _kind_and_parts(value: Any) -> tuple[Any, ...] | None:
                 return "array", value.to_numpy(), str(value.dtype)
         case pd.api.extensions.ExtensionDtype():
             return "dtype", pd.array([], dtype=value)
-        case pd.Timestamp():
+        case pd.Timestamp() | pd.Timedelta() | pd.Period() | pd.Interval():
             return "item", pd.array([value])
+        case np.ndarray() if value.dtype == object and not _is_plain(value):
+            return "objects", value.ravel().tolist(), value.shape
+        case _ if value is pd.NaT or value is pd.NA:
+            return "missing", str(value)
+        case datetime():
+            return "datetime", value.replace(tzinfo=None).isoformat(), value.tzinfo
+        case date() | time() if type(value) in (date, time):
+            return type(value).__name__, value.isoformat()
+        case timedelta():
+            return "timedelta", value.days, value.seconds, value.microseconds
+        case Decimal() | UUID():
+            return type(value).__name__, str(value)
         case pd.offsets.BaseOffset() if _has_a_name(value):
             return "offset", value.freqstr
-        case tzinfo() if name := getattr(
-            value, "zone", None
-        ):  # pytz, which pandas 2 uses
+        case pd.offsets.BaseOffset() if hasattr(pd.offsets, type(value).__name__):
+            return (
+                "custom offset",
+                type(value).__name__,
+                value.n,
+                value.normalize,
+                _options(value),
+            )
+        case tzinfo() if name := _zone_name(value):
             return "zone", name
     return None
+
+
+def _zone_name(zone: Any) -> str | None:
+    """Name a zone of pytz, which pandas 2 uses, or one from dateutil's files."""
+    if found := re.fullmatch(r"tzfile\('(?:.*zoneinfo/)?(.*)'\)", repr(zone)):
+        return f"dateutil/{found[1]}"
+    return getattr(zone, "zone", None)
+
+
+def _is_plain(objects: Any) -> bool:
+    kind = pd.api.types.infer_dtype(objects.ravel(), skipna=False)
+    return kind in _PLAIN_OBJECTS or set(map(type, objects.flat)) <= _PLAIN_TYPES
+
+
+def _options(offset: Any) -> dict[str, Any]:
+    """Return an offset's arguments, with a NumPy calendar as its days."""
+    options = dict(offset.kwds)
+    if (calendar := options.pop("calendar", None)) is not None:
+        days = calendar.holidays.astype(str).tolist()
+        options |= {
+            "holidays": days,
+            "weekmask": "".join(calendar.weekmask.astype(int).astype(str)),
+        }
+    return options
+
+
+def _arrow_bytes(values: Any) -> Any:
+    """Write an array in Arrow's own stable format, which keeps any type."""
+    arrow = import_late("pyarrow")
+    table, sink = (
+        arrow.table({"values": arrow.array(values)}),
+        arrow.BufferOutputStream(),
+    )
+    with arrow.ipc.new_stream(sink, table.schema) as stream:
+        stream.write_table(table)
+    return np.frombuffer(sink.getvalue().to_pybytes(), np.uint8)
+
+
+def _arrow_array(data: Any) -> Any:
+    table = import_late("pyarrow").ipc.open_stream(data.tobytes()).read_all()
+    return arrays.ArrowExtensionArray(table["values"])
+
+
+def _objects(items: list[Any], shape: tuple[int, ...]) -> Any:
+    return np.fromiter(items, object, len(items)).reshape(shape)
 
 
 def _has_a_name(offset: Any) -> bool:
@@ -112,6 +189,20 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "array": pd.array,
     "dtype": lambda empty: empty.dtype,
     "item": lambda values: values[0],
+    "intervals": arrays.IntervalArray.from_arrays,
+    "sparse": lambda values, fill: arrays.SparseArray(values, fill_value=fill),
+    "arrow": _arrow_array,
+    "objects": _objects,
+    "missing": lambda text: pd.NaT if text == "NaT" else pd.NA,
+    "datetime": lambda text, zone: datetime.fromisoformat(text).replace(tzinfo=zone),
+    "date": date.fromisoformat,
+    "time": time.fromisoformat,
+    "timedelta": timedelta,
+    "Decimal": Decimal,
+    "UUID": UUID,
     "offset": to_offset,
+    "custom offset": lambda name, n, normalize, options: getattr(pd.offsets, name)(
+        n, normalize, **options
+    ),
     "zone": lambda name: pd.Timestamp(0, tz=name).tz,
 }

@@ -35,6 +35,7 @@ from skpi._inner._early_stopping import (
 from skpi._inner._nesting import (
     clone_model,
     final_step,
+    first_reader,
     group_arguments,
     parts_of,
     routes,
@@ -43,6 +44,8 @@ from skpi._inner._nesting import (
 )
 
 _FOR_XGBOOST = str.maketrans({"[": "(", "]": ")", "<": "below "})  # refused in names
+_FOR_LIGHTGBM = str.maketrans('[]{}":,', "()()'=;")
+_PLAIN_CATEGORIES = {"string", "integer", "floating", "boolean"}
 _ROWS_PER_LEAF = 40  # this gives LightGBM's defaults at about 1,000 rows
 
 
@@ -207,8 +210,10 @@ def predict_columns(model: Any, X: Any) -> Floats:
 
 
 def _readable_by(model: Any, X: Any) -> Any:
-    """Give LightGBM categories and floats, and XGBoost names that it accepts."""
+    """Give a booster names, categories and floats that it accepts."""
+    model = first_reader(model)
     if booster_name(model) == XGBOOST and isinstance(X, pd.DataFrame):
+        X = _with_plain_categories(X)
         return X.rename(columns=lambda name: str(name).translate(_FOR_XGBOOST))
     if type(model).__module__.startswith("statsmodels."):
         return X if (frame := to_pandas(X)) is None else frame
@@ -225,7 +230,23 @@ def _readable_by(model: Any, X: Any) -> Any:
                 casts[name] = float
         elif not isinstance(dtype, pd.CategoricalDtype):
             casts[name] = "category"
-    return frame.astype(casts) if casts else frame
+    frame = _with_plain_categories(frame.astype(casts) if casts else frame)
+    names = {n: n.translate(_FOR_LIGHTGBM) for n in frame.columns if isinstance(n, str)}
+    return frame.rename(columns=names) if list(names) != list(names.values()) else frame
+
+
+def _with_plain_categories(frame: pd.DataFrame) -> pd.DataFrame:
+    """Write intervals, dates and the like as text, since boosters save them as JSON."""
+    for position, dtype in enumerate(frame.dtypes):
+        if isinstance(dtype, pd.CategoricalDtype):
+            labels = dtype.categories
+            if labels.inferred_type not in _PLAIN_CATEGORIES and not all(
+                isinstance(each, str | int | float) for each in labels
+            ):
+                frame = frame.copy(deep=False)
+                column = frame.iloc[:, position].cat.rename_categories(str)
+                frame.isetitem(position, column)
+    return frame
 
 
 def _numbered(X: Any) -> Any:

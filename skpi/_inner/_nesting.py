@@ -27,6 +27,16 @@ def with_final_step(model: Any, last: Any) -> Any:
     return model
 
 
+def first_reader(model: Any) -> Any:
+    """Return the first part of a model that reads X."""
+    if isinstance(model, Pipeline):
+        steps = [step for _, step in model.steps if hasattr(step, "fit")]
+        return first_reader(steps[0]) if steps else model
+    if isinstance(model, TransformedTargetRegressor) and model.regressor is not None:
+        return first_reader(model.regressor)
+    return first_reader(model.estimator) if is_search(model) else model
+
+
 def last_learner(model: Any) -> tuple[str, Any]:
     """Return the prefix that takes an argument of `fit` to the learner, and that."""
     if isinstance(model, Pipeline):

@@ -152,9 +152,10 @@ def drawable(times: pd.Index) -> Any:
 def format_time_axis(ax: Any, times: pd.Index) -> None:
     if drawable(times).dtype.kind == "M":
         dates = import_extra("matplotlib.dates", "plot")
-        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        # The dates are the local clock's already, so no setting may shift them.
+        locator = dates.AutoDateLocator(tz="UTC", minticks=3, maxticks=7)
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz="UTC"))
     else:
         ax.locator_params(axis="x", integer=True, nbins=6)
         ax.ticklabel_format(axis="x", style="plain", useOffset=False)

@@ -1,4 +1,6 @@
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -82,3 +84,12 @@ def test_logistic_growth_reads_each_series_cap():
     assert_allclose(later, np.outer([10, 200], curve[50:]).ravel(), rtol=0.03)
     with pytest.raises(ValueError, match="column named cap"):
         model.fit(frame.drop(columns="cap"))
+
+
+def test_a_loaded_model_does_not_ask_for_plotly():
+    saved = pickle.dumps(prophet(horizon=2).fit(pd.Series(NOISE[:90], DAYS)))
+    code = "import sys, pickle; sys.modules['plotly'] = None; "
+    code += "pickle.load(sys.stdin.buffer).forecast().mean"
+    command = [sys.executable, "-c", code]
+    done = subprocess.run(command, input=saved, capture_output=True, check=True)
+    assert b"plotly" not in done.stderr

@@ -190,3 +190,15 @@ def test_a_view_says_why_it_has_no_intervals():
         skpi.ConformalRegressor(Ridge()).fit(X, y).predict_distribution(X)._repr_html_()
     )
     assert "mean" in view and "calibration scores" in view
+
+
+def test_matplotlibs_time_zone_does_not_move_the_labels():
+    times = pd.date_range("2021", periods=12, freq="h", tz="America/New_York")
+    forecast = skpi.NaiveForecaster().fit(pd.Series(np.arange(12.0), times)).forecast(3)
+    labels = []
+    for zone in ("UTC", "Asia/Kolkata"):
+        with plt.rc_context({"timezone": zone}):
+            figure = forecast.plot().figure_
+            figure.canvas.draw()
+            labels.append(str(figure.axes[0].get_xticklabels()))
+    assert labels[0] == labels[1]

@@ -10,9 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skpi._core._arguments import name_some
-from skpi._core._extras import import_extra
 from skpi._core._limits import check_n_paths
-from skpi._core._silence import silenced
 from skpi._features._holiday_dates import holiday_table
 from skpi._features._holiday_scopes import key_columns
 from skpi._features._holidays import Holidays, units_of_days
@@ -21,7 +19,7 @@ from skpi.forecasting._classical._per_series import (
     PerSeriesForecaster,
     PerSeriesModel,
 )
-from skpi.forecasting._classical._prophet_fit import fit_prophet
+from skpi.forecasting._classical._prophet_fit import fit_prophet, import_prophet
 from skpi.forecasting._model import Traits
 from skpi.panel._calendars import DAY, WEEK, YEAR, as_timestamps, wall_clock
 
@@ -42,8 +40,7 @@ class ProphetModel(PerSeriesModel):
         return max(n_seasonal + 4, 8)  # which leaves some for the trend and the noise
 
     def fitter(self) -> Callable[[OneSeries], Any]:
-        with silenced("prophet.plot"):  # which asks for plotly as it loads
-            import_extra("prophet", "prophet")
+        import_prophet()
         params = self.forecaster
         switches, added = self._seasonalities()
         options = switches | {

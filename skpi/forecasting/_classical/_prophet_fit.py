@@ -12,6 +12,7 @@ import pandas as pd
 
 from skpi._core._extras import import_extra
 from skpi._core._saving import Versioned, cached
+from skpi._core._silence import silenced
 from skpi._core._typing import Floats, Ints
 from skpi.distributions import Distribution, Samples
 from skpi.forecasting._classical._per_series import OneSeries
@@ -34,7 +35,7 @@ class ProphetFit(Versioned):
 
     @cached
     def _cached_prophet(self) -> Any:
-        serialize = import_extra("prophet.serialize", "prophet")
+        serialize = import_prophet("prophet.serialize")
         return serialize.model_from_json(self.json)
 
     def mean(self, series: OneSeries, at: Ints, horizon: int) -> Floats:
@@ -73,19 +74,24 @@ class ProphetFit(Versioned):
         return paths
 
 
+def import_prophet(module: str = "prophet") -> Any:
+    with silenced("prophet.plot"):  # which asks for plotly as it loads
+        return import_extra(module, "prophet")
+
+
 def fit_prophet(
     params: dict[str, Any], seasonalities: list[tuple[float, int]], series: OneSeries
 ) -> ProphetFit:
     """Fit with Prophet's arguments, and further (days, n_terms) seasonalities."""
     frame = _frame(series, np.arange(len(series.values)))
     # Prophet writes into its arguments, which other series share.
-    model = import_extra("prophet", "prophet").Prophet(**deepcopy(params))
+    model = import_prophet().Prophet(**deepcopy(params))
     for place, (days, n_terms) in enumerate(seasonalities):
         model.add_seasonality(f"season_{place}", days, n_terms)
     for name in frame.columns.drop(["ds", *series.limits]):
         model.add_regressor(name)
     model.fit(frame.assign(y=series.values), seed=series.context.seed)
-    json = import_extra("prophet.serialize", "prophet").model_to_json(model)
+    json = import_prophet("prophet.serialize").model_to_json(model)
     return ProphetFit(json, len(series.values))
 
 
