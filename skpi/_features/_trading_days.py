@@ -21,9 +21,14 @@ def trading_days(calendar: Calendar, ticks: Ints) -> Floats:
     span = np.arange(ticks.min(), ticks.max() + 1)
     days = as_timestamps(calendar.to_times(span)).to_numpy().astype("M8[D]")
     months = days.astype("M8[M]")
-    first, after = months.astype("M8[D]"), (months + 1).astype("M8[D]")
+    first, after = (
+        months.astype("M8[D]"),
+        (months + np.timedelta64(1, "M")).astype("M8[D]"),
+    )
     if _is_daily(calendar):
-        return _edges_of_months(days, first, after - 1)[ticks - span[0]]
+        return _edges_of_months(days, first, after - np.timedelta64(1, "D"))[
+            ticks - span[0]
+        ]
     n_days = (after - first).astype(int)
     surpluses = [
         np.busday_count(first, after, weekmask=mask) - n_days * 2 / 7

@@ -49,7 +49,7 @@ def pricing():
     shares = skpi.ConformalRegressor(small_booster(), conformity_score="relative", cv=2)
     forecast = skpi.NaiveForecaster(horizon=3, random_state=0).fit(PAST).forecast()
     return [
-        {"model": each, "X": table}
+        {"model": each, "X": table.to_dict("list")}
         for each in [amounts, model.fit(table, 1.5 * counts)]
     ] + [
         exposed.fit(table, counts).predict_distribution(table[:5]).clip(0, 2),

@@ -130,7 +130,7 @@ def as_loaded(saved):
             found.append(np.array(saved.to_frame(None)["ds"].astype(str), dtype="U"))
         return found
     if isinstance(saved, dict) and "X" in saved:
-        return as_loaded(saved["model"].predict_distribution(saved["X"]))
+        return as_loaded(saved["model"].predict_distribution(pd.DataFrame(saved["X"])))
     if hasattr(saved, "series_"):
         found = as_loaded(saved.forecast())
         if hasattr(saved, "forecaster_"):

@@ -172,7 +172,7 @@ def _peaks(
 def _paydays(prior: Prior, grid: TimeGrid) -> Floats:
     days = np.arange(grid.days[0], grid.days[-1] + 8).astype("datetime64[D]")
     if prior.chance(0.3):
-        days += 1  # the last day of the month
+        days += np.timedelta64(1, "D")  # the last day of the month
     day = (days - days.astype("datetime64[M]")).astype(int)
     since = day - prior.rng.choice([0, 0, 0, 14, int(prior.rng.integers(28))])
     return _by_step(
