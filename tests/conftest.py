@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -15,6 +16,12 @@ settings.register_profile(
     "quick", max_examples=25, deadline=None, derandomize=True, database=None
 )
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """Spare the collector from scanning every imported library, time after time."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from skpi._core._saving import cached
 from skpi._core._typing import Floats, Ints
 from skpi._forecast._paths import PathSource, whole_horizons
@@ -33,7 +35,8 @@ class CopulaPaths(PathSource):
         series, places = whole_horizons(rows, self.horizon, n_paths)
         part = self.panel.take(series)
         scores = self._cached_copula.scores(part, n_paths, seed, self.salt)
-        z = scores[:, : self.horizon].reshape(-1, n_paths)[places]
+        z = scores[:, : self.horizon].reshape(-1, n_paths)
+        z = z if np.array_equal(places, np.arange(len(z))) else z[places]
         return quantiles_at_z(subset(self.distribution, rows), z)
 
     def history(self) -> Ints:

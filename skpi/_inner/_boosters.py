@@ -69,7 +69,9 @@ def with_pinball_loss(model: Any, level: float) -> Any:
 def threads_asked(model: Any) -> int | None:
     """Return the threads that the user set on a booster, under any name."""
     names = _THREAD_NAMES.get(booster_name(model) or "", ())
-    given = model.get_params() if names else {}
+    # LightGBM keeps every parameter as an attribute, and its get_params is slow.
+    is_plain = booster_name(model) == LIGHTGBM
+    given = vars(model) if is_plain else model.get_params() if names else {}
     return next((given[name] for name in names if given.get(name) is not None), None)
 
 

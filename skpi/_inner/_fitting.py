@@ -14,7 +14,7 @@ from sklearn.utils import Tags
 
 from skpi import _trees
 from skpi._columns._times import dates_as_numbers
-from skpi._core._frames import take_rows, to_pandas
+from skpi._core._frames import holds_plain_numbers, take_rows, to_pandas
 from skpi._core._saving import Versioned
 from skpi._core._silence import keeps_filters
 from skpi._core._threads import thread_budget
@@ -222,6 +222,13 @@ def _readable_by(model: Any, X: Any) -> Any:
     frame = to_pandas(X)
     if frame is None:
         return sparse.csr_matrix(X) if sparse.issparse(X) else X
+    if not holds_plain_numbers(frame):
+        frame = _with_plain_categories(_as_numbers_and_categories(frame))
+    names = {n: n.translate(_FOR_LIGHTGBM) for n in frame.columns if isinstance(n, str)}
+    return frame.rename(columns=names) if list(names) != list(names.values()) else frame
+
+
+def _as_numbers_and_categories(frame: pd.DataFrame) -> pd.DataFrame:
     frame = dates_as_numbers(frame)
     casts: dict[Any, Any] = {}
     for name, dtype in frame.dtypes.items():
@@ -230,9 +237,7 @@ def _readable_by(model: Any, X: Any) -> Any:
                 casts[name] = float
         elif not isinstance(dtype, pd.CategoricalDtype):
             casts[name] = "category"
-    frame = _with_plain_categories(frame.astype(casts) if casts else frame)
-    names = {n: n.translate(_FOR_LIGHTGBM) for n in frame.columns if isinstance(n, str)}
-    return frame.rename(columns=names) if list(names) != list(names.values()) else frame
+    return frame.astype(casts) if casts else frame
 
 
 def _with_plain_categories(frame: pd.DataFrame) -> pd.DataFrame:

@@ -57,7 +57,9 @@ class LocationScale(Distribution):
         scale = self._scale[:, None]
         if self.scale_below is not None:
             scale = np.where(standard < 0, self.scale_below[:, None], scale)
-        return self.loc[:, None] + scale * standard
+        values = scale * standard
+        values += self.loc[:, None]  # in place, which spares a pass over many draws
+        return values
 
     def _take(self, rows: Ints) -> Distribution:
         below = None if self.scale_below is None else self.scale_below[rows]

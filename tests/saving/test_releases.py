@@ -38,7 +38,8 @@ def folder(request, tmp_path_factory):
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
     subprocess.run(
         [sys.executable, objects.__file__, folder],
-        env=os.environ | {"PYTHONPATH": str(folder)},
+        # Its kernels have little to do, so are not worth optimising.
+        env=os.environ | {"PYTHONPATH": str(folder), "NUMBA_OPT": "0"},
         check=True,
     )
     return folder
