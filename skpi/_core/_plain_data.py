@@ -126,11 +126,9 @@ def _options(offset: Any) -> dict[str, Any]:
     """Return an offset's arguments, with a NumPy calendar as its days."""
     options = dict(offset.kwds)
     if (calendar := options.pop("calendar", None)) is not None:
-        days = calendar.holidays.astype(str).tolist()
-        options |= {
-            "holidays": days,
-            "weekmask": "".join(calendar.weekmask.astype(int).astype(str)),
-        }
+        options["holidays"] = calendar.holidays.astype(str).tolist()
+        if (np.busdaycalendar(options["weekmask"]).weekmask != calendar.weekmask).any():
+            options["weekmask"] = "".join(calendar.weekmask.astype(int).astype(str))
     return options
 
 
