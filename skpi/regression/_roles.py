@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from skpi._core._arguments import name_some
-from skpi._core._frames import to_pandas
+from skpi._core._frames import column_types, to_pandas
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
 from skpi._features._encoding import as_frame
@@ -25,8 +25,8 @@ class ColumnRoles(Versioned):
         Its position.
     directions : dict
         1 or -1, by position.
-    ranked : list of int
-        The ordered categories under a constraint, which count as their ranks.
+    orders : dict
+        By position, the ordered categories under a constraint. They count as ranks.
     """
 
     def __init__(
@@ -42,14 +42,15 @@ class ColumnRoles(Versioned):
                     f"exposure_col={exposure_col!r} must hold numbers, such as years."
                 )
         self.directions: Directions = {}
-        self.ranked: list[int] = []
+        self.orders: dict[int, pd.Index] = {}
         for key, sign in _read_constraints(constraints, names).items():
-            self._constrain(frame, _position(key, "monotonic_cst", names, frame), sign)
+            position = _position(key, "monotonic_cst", names, frame)
+            self._constrain(frame.iloc[:, position], position, sign, given)
 
     def features(self, parsed: Any) -> pd.DataFrame:
         frame = as_frame(parsed).copy(deep=False)
-        for position in self.ranked:
-            codes = frame.iloc[:, position].cat.codes.to_numpy()
+        for position, order in self.orders.items():
+            codes = order.get_indexer(frame.iloc[:, position].astype(object))
             frame.isetitem(position, np.where(codes < 0, np.nan, codes))
         if self.exposure is not None:  # blanked, so that the positions stay
             frame.isetitem(self.exposure, np.zeros(len(frame)))
@@ -71,15 +72,17 @@ class ColumnRoles(Versioned):
                 )
         return exposures
 
-    def _constrain(self, frame: pd.DataFrame, position: int, sign: int) -> None:
-        column = frame.iloc[:, position]
+    def _constrain(self, column: pd.Series, position: int, sign: int, X: Any) -> None:
         if position == self.exposure and sign < 0:
             raise ValueError(
                 f"monotonic_cst cannot make the target fall with its exposure, "
                 f"{column.name!r}. Leave that column out."
             )
-        if getattr(column.dtype, "ordered", False):
-            self.ranked.append(position)
+        _, encoding = column_types(X).get(str(column.name), (None, None))
+        if isinstance(encoding, list):  # a polars Enum
+            self.orders[position] = pd.Index(encoding, dtype=object)
+        elif getattr(column.dtype, "ordered", False):
+            self.orders[position] = column.cat.categories.astype(object)
         elif not is_numeric_dtype(column):
             raise ValueError(
                 f"monotonic_cst names {column.name!r}, whose categories have no order. "

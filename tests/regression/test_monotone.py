@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 import skpi
@@ -86,3 +87,10 @@ def test_right_constraints_cost_nothing():
 def test_bad_constraints_are_named(given, message):
     with pytest.raises(ValueError, match=message):
         skpi.IntervalRegressor(monotonic_cst=given).fit(*items(30, "plain"))
+
+
+def test_a_polars_enum_has_an_order():
+    X = pl.DataFrame({"grade": pl.Series(GRADES * 40, dtype=pl.Enum(GRADES))})
+    y = np.arange(120) % 3 + np.random.default_rng(0).normal(0, 0.1, 120)
+    model = skpi.IntervalRegressor(monotonic_cst={"grade": 1}, random_state=0).fit(X, y)
+    assert np.abs(model.predict(X[:3]) - [0, 1, 2]).max() < 0.2
