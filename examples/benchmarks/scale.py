@@ -8,12 +8,17 @@ from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
+import pandas as pd
 from harness import show, simulated_panel, start, timed
 
 import skpi
 
+N_GROUPS = 50
 MODELS = {
     "default": skpi.IntervalForecaster(horizon=28, random_state=0),
+    "reconciled": skpi.ReconciledForecaster(
+        skpi.IntervalForecaster(), [[], ["group"]], horizon=28, random_state=0
+    ),
     "naive": skpi.SeasonalNaiveForecaster(horizon=28, random_state=0),
 }
 
@@ -22,6 +27,7 @@ def national_total(
     model: str, n_series: int, n_steps: int, n_paths: int = 1000
 ) -> dict[str, float]:
     frame = simulated_panel(n_series, n_steps)
+    frame["group"] = pd.Categorical(frame["unique_id"] % N_GROUPS)
     fitted, fit = timed(MODELS[model].fit, frame)
     del frame  # the model holds the history
     forecast, predict = timed(fitted.forecast)
