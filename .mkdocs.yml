@@ -35,9 +35,11 @@ nav:
       - pipelines.md
       - saving.md
   - Look up:
+      - glossary.md
       - methods.md
       - benchmarks.md
       - scale.md
+      - upgrading.md
       - migrating.md
       - architecture.md
       - reference.md
