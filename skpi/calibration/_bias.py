@@ -1,4 +1,4 @@
-"""The mean of held-out errors, if a t-test finds it significant."""
+"""The bias in held-out errors, as far as their t statistic supports it."""
 
 import numpy as np
 
@@ -18,3 +18,12 @@ def clear_bias(
     bias = float(np.average(errors, weights=weights))
     variance = np.average((errors - bias) ** 2, weights=weights) / (n - 1)
     return bias if bias**2 > by_chance * variance else 0.0
+
+
+def shrunk_ratio(y: Floats, means: Floats, weights: Floats) -> float:
+    """Return Σy / Σmeans, shrunk to 1 by t² / (1 + t²) for its t value."""
+    if not (total := weights @ means):
+        return 1.0
+    gap = weights @ y / total - 1
+    variance = np.sum((weights * (y - means) / total) ** 2)
+    return float(1 + gap**3 / (gap**2 + variance + 1e-300))

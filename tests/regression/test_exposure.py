@@ -87,9 +87,9 @@ def test_a_small_book_gives_its_overall_rate(kind, n):
 @pytest.mark.parametrize("kind", ["counts", "cost"])
 def test_recalibration_follows_a_rise_in_frequency(kind):
     model = fitted(*book(3000, kind)[:2])
-    X, y, means = book(4000, kind, frequency=1, seed=1)
+    X, y, _ = book(4000, kind, frequency=1, seed=1)
     found = model.recalibrate(X, y).predict_distribution(X)
-    assert_allclose(found.mean.sum(), means.sum(), rtol=0.1)
+    assert_allclose(found.mean.sum(), y.sum(), rtol=0.1)
     assert_allclose(found.cdf(0).mean(), np.mean(y == 0), atol=0.02)
 
 
@@ -105,3 +105,14 @@ def test_bad_exposures_are_named():
         fitted(X, -y)
     with pytest.raises(ValueError, match="exposure_col names 'years', but X has"):
         fitted(X.drop(columns="years"), y)
+
+
+def test_a_premium_follows_inflation_smoothly_and_agrees_with_the_draws():
+    model, (X, y, _) = fitted(*book(3000, "cost")[:2]), book(3000, "cost", seed=1)
+    totals = []
+    for factor in (1.1, 1.2, 1.3, 1.4):
+        found = model.recalibrate(X, factor * y).predict_distribution(X)
+        totals.append(found.mean.sum())
+        assert_allclose(found.sample(500).sum(axis=1).mean(), totals[-1], rtol=0.05)
+    assert (np.diff(totals) > 0).all()
+    assert_allclose(totals[-1], 1.4 * y.sum(), rtol=0.03)

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
-from skpi.calibration._bias import clear_bias
+from skpi.calibration._bias import clear_bias, shrunk_ratio
 from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._derived import Clipped
 from skpi.distributions._masses import WithMasses
@@ -17,7 +17,7 @@ from skpi.regression._exposure._shape import LOG_DISPERSIONS, CalibratedGamma
 from skpi.regression._stack._columns import Directions
 from skpi.regression._stack._mean import MAX_ROWS
 
-_FEWEST_ZEROS = 5  # fewer show no frequency
+_FEWEST_ROWS = 5  # of zeros, to learn a frequency from, or of amounts, for a size
 _LOG_FACTORS, _POWERS = (-12.0, 8.0), (0.0, 4.0)  # wide enough never to be reached
 
 
@@ -74,7 +74,7 @@ class AmountModel(Versioned):
         is_positive = rows.y > 0
         if not is_positive.all():
             self.frequency = Frequency.fit(given, index)
-        if (~is_positive).sum() >= _FEWEST_ZEROS:
+        if (~is_positive).sum() >= _FEWEST_ROWS:
             # The events to expect of each row, given whether it had any.
             events = is_positive * self._events(index, exposures)[1]
             self.index, flagged = (
@@ -84,26 +84,29 @@ class AmountModel(Versioned):
             index = self.index.fit_predict(flagged, "poisson", directions)
             index /= self.index.overall
             self.frequency = Frequency.fit(given, index)
-        n_events = self._events(index, exposures)[1]
+        at_zero, n_events = self._events(index, exposures)
         self.size = Rate()
         positive = ExposedRows(rows, n_events).take(is_positive)
         held_out = self.size.fit_predict(positive, "gamma", directions)
         sizes = self.size.predict(rows.X)
         sizes[is_positive] = held_out
-        self.size_factor = 1.0
-        self._calibrate(given, index, sizes, if_significant=False)
+        self.size_factor = balance(rows, (1 - at_zero) * n_events * sizes)
+        self._fit_shape(given, n_events, sizes)
 
     def recalibrate(self, given: ExposedRows) -> None:
         rows, exposures = given = ExposedRows(given.rows, given.exposures / self.unit)
-        index, is_positive = self._index_of(rows.X), rows.y > 0
-        at_zero = self._events(index, exposures)[0]
-        is_new = self.frequency is None and not is_positive.all()
-        has_moved = is_new or bool(clear_bias(~is_positive - at_zero, rows.weights))
-        if has_moved:
+        index, is_zero = self._index_of(rows.X), rows.y == 0
+        is_new = self.frequency is None and is_zero.any()
+        if is_new or clear_bias(
+            is_zero - self._events(index, exposures)[0], rows.weights
+        ):
             self.frequency = Frequency.fit(given, index)
-        if is_positive.sum() > 1:
-            sizes = self._sizes_of(rows.X)
-            self._calibrate(given, index, sizes, if_significant=not has_moved)
+        at_zero, n_events = self._events(index, exposures)
+        sizes = self._sizes_of(rows.X)
+        if (~is_zero).sum() >= _FEWEST_ROWS:
+            means = (1 - at_zero) * n_events * sizes
+            self.size_factor *= shrunk_ratio(rows.y, means, rows.weights)
+            self._fit_shape(given, n_events, sizes)
 
     def distribution(self, X: Floats, exposures: Floats) -> Distribution:
         exposures = exposures / self.unit
@@ -127,16 +130,9 @@ class AmountModel(Versioned):
         log_none = self.frequency.log_chance_of_none(events)
         return np.exp(log_none), events / -np.expm1(log_none)
 
-    def _calibrate(
-        self, given: ExposedRows, index: Floats, sizes: Floats, if_significant: bool
-    ) -> None:
-        at_zero, n_events = self._events(index, given.exposures)
-        means = n_events * sizes
-        factor = balance(
-            given.rows, (1 - at_zero) * means, if_significant=if_significant
-        )
-        self.size_factor *= factor
+    def _fit_shape(self, given: ExposedRows, n_events: Floats, sizes: Floats) -> None:
+        """Fit to the amounts over their own mean, so that the shape adds no bias."""
         kept = np.flatnonzero(given.rows.y > 0)[:MAX_ROWS]
-        rows, exposures = given.take(kept)
-        ratios = rows.y / (factor * means[kept])
+        (rows, exposures), means = given.take(kept), (n_events * sizes)[kept]
+        ratios = rows.y / means / balance(rows, means)
         self.shape = CalibratedGamma(ratios, rows.weights, n_events[kept], exposures)

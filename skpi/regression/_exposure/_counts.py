@@ -6,6 +6,7 @@ from scipy.special import betaln
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
+from skpi.calibration._bias import shrunk_ratio
 from skpi.distributions import Distribution
 from skpi.distributions._counts import NegativeBinomial
 from skpi.regression._exposure._rates import ExposedRows, Rate, balance
@@ -23,11 +24,14 @@ class CountModel(Versioned):
     def __init__(self, given: ExposedRows, directions: Directions) -> None:
         self.rate = Rate()
         means = given.exposures * self.rate.fit_predict(given, "poisson", directions)
-        self._calibrate(given.rows, means, if_significant=False)
+        self.factor = balance(given.rows, means)
+        self._fit_dispersions(given.rows, self.factor * means)
 
     def recalibrate(self, given: ExposedRows) -> None:
-        means = self._means(given.rows.X, given.exposures)
-        self._calibrate(given.rows, means, if_significant=True, factor=self.factor)
+        rows, means = given.rows, self._means(given.rows.X, given.exposures)
+        change = shrunk_ratio(rows.y, means, rows.weights)
+        self.factor *= change
+        self._fit_dispersions(rows, change * means)
 
     def distribution(self, X: Floats, exposures: Floats) -> Distribution:
         means, (a, b) = self._means(X, exposures), self.dispersions
@@ -36,12 +40,8 @@ class CountModel(Versioned):
     def _means(self, X: Floats, exposures: Floats) -> Floats:
         return self.factor * self.rate.predict(X) * exposures
 
-    def _calibrate(
-        self, rows: EncodedRows, means: Floats, if_significant: bool, factor: float = 1
-    ) -> None:
-        change = balance(rows, means, if_significant=if_significant)
-        self.factor: float = factor * change
-        y, means = rows.y, np.maximum(change * means, 1e-12)
+    def _fit_dispersions(self, rows: EncodedRows, means: Floats) -> None:
+        y, means = rows.y, np.maximum(means, 1e-12)
 
         def loss(logs: Floats) -> float:
             excess = np.exp(logs[0]) + np.exp(logs[1]) * means

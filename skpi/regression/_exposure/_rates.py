@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
-from skpi.calibration._bias import clear_bias
 from skpi.regression._stack._additive import BoosterAndSplines
 from skpi.regression._stack._columns import Directions, EncodedRows, to_single_precision
 
@@ -37,8 +36,7 @@ class Rate(Versioned):
         return self.overall * self.model.predict(X)
 
 
-def balance(rows: EncodedRows, means: Floats, *, if_significant: bool) -> float:
+def balance(rows: EncodedRows, means: Floats) -> float:
     """Return the factor that makes the means add up to the targets."""
-    is_off = not if_significant or clear_bias(rows.y - means, rows.weights)
     total = rows.weights @ means
-    return float(rows.weights @ rows.y / total) if is_off and total else 1.0
+    return float(rows.weights @ rows.y / total) if total else 1.0

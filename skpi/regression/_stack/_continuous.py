@@ -7,7 +7,7 @@ import numpy as np
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
-from skpi.calibration._bias import clear_bias
+from skpi.calibration._bias import clear_bias, shrunk_ratio
 from skpi.calibration._levels import LevelCalibration
 from skpi.distributions import Distribution, QuantileGrid, StudentT
 from skpi.regression._stack._columns import Directions, EncodedRows, to_single_precision
@@ -46,7 +46,8 @@ class ContinuousPart(Versioned, tag="Body"):
             self.stack.recalibrate(held_out.with_target(self._standardise(held_out.y)))
         if self.transform is not None:
             means = self._in_original_units(self.stack.levels, outputs).mean
-            self.mean_factor = _mean_factor(rows.take(slice(len(means))), means)
+            _, y, weights, _, _ = rows.take(slice(len(means)))
+            self.mean_factor = shrunk_ratio(y, means, weights)
 
     def recalibrated(self, rows: EncodedRows) -> Self:
         """Return a copy with the same trained models, calibrated on `rows`."""
@@ -67,7 +68,7 @@ class ContinuousPart(Versioned, tag="Body"):
         stack.recalibrate(rows.with_target(self._standardise(rows.y)))
         means = result._grid(rows.X).mean
         if self.transform is not None and clear_bias(rows.y - means, rows.weights):
-            result.mean_factor *= _mean_factor(rows, means)
+            result.mean_factor *= shrunk_ratio(rows.y, means, rows.weights)
         return result
 
     def distribution(self, X: Floats) -> Distribution:
@@ -107,11 +108,3 @@ class ContinuousPart(Versioned, tag="Body"):
 
     def _standardise(self, y: Floats) -> Floats:
         return to_single_precision((self._forward(y) - self.center) / self.spread)
-
-
-def _mean_factor(rows: EncodedRows, means: Floats) -> float:
-    """Return Σy / Σ(held-out means), shrunk to 1 by t² / (1 + t²) for its t value."""
-    total = rows.weights @ means
-    gap = rows.weights @ rows.y / total - 1
-    variance = np.sum((rows.weights * (rows.y - means) / total) ** 2)
-    return float(1 + gap**3 / (gap**2 + variance + 1e-300))
