@@ -58,8 +58,8 @@ def _of_feature(labels: Labels, name: str) -> Factors:
     if name not in known:
         raise ValueError(
             f"The forecast has no numbers named {name!r}; it has "
-            f"{name_some(sorted(known, key=str)) or 'none'}. Give the column in "
-            "forecast(X=...), and use it before summing."
+            f"{name_some(sorted(known, key=str)) or 'none'}. A total has no "
+            "features, so use it before summing; and give it in forecast(X=...)."
         )
     return _column(labels, labels.future, name), _column(labels, labels.past, name)
 

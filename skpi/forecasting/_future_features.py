@@ -114,6 +114,6 @@ def _note_missing(
     elif not was_missing.any():
         notes.append(
             f"The feature {name!r} is missing in {is_missing.sum():,} future rows, "
-            f"as in {extended.describe(slots[is_missing][0])}, and never was before. "
-            "The model cannot know what that means: fill it in."
+            f"as in {extended.describe(slots[is_missing][0])}, and never was before "
+            "in a row with a target, so its effect is unknown. Fill it in."
         )

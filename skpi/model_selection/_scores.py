@@ -76,7 +76,10 @@ class ScoredRows:
         others = [] if self.segments is None else list(self.segments)
         if self.segments is None or name not in others:
             known = name_some(dict.fromkeys(["series", *labels, *others]), 30)
-            raise ValueError(f"by must be one of {known}; got {name!r}.")
+            raise ValueError(
+                f"by must be one of {known}; got {name!r}. Totals keep only the "
+                "columns that are constant within each."
+            )
         return _in_ranges(self.segments[name]).to_frame()
 
     def _score(self, group: Ints, keys: pd.DataFrame, level: float) -> pd.DataFrame:
