@@ -1,5 +1,6 @@
 """Cleaning a window of outliers, of zeros before a launch, and of missing values."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ class Cleaned(NamedTuple):
 @compiled
 def clean(history: Floats, width: int, season: int, keeps_sign: bool) -> Cleaned:
     end = len(history)
-    while end > 0 and np.isnan(history[end - 1]):
+    while end > 0 and math.isnan(history[end - 1]):
         end -= 1
     if end <= max(len(history) - width, 0):  # nothing recent, so the last value stands
         x = np.full(1, history[end - 1] if end else 0.0)
@@ -52,12 +53,12 @@ def clean(history: Floats, width: int, season: int, keeps_sign: bool) -> Cleaned
     given_last, n_padding = x[-1], _count_padding(x)
     x = x[n_padding:]
     n_outliers, highest, lowest = _remove_outliers(x, season)
-    while np.isnan(x[0]):
+    while math.isnan(x[0]):
         x = x[1:]
     is_zero, is_hole = np.empty(len(x)), np.zeros(len(x))
     n_known, n_last_holes, is_nonnegative = 0, 0, keeps_sign
     for t in range(len(x)):
-        if np.isnan(x[t]):
+        if math.isnan(x[t]):
             is_hole[t], n_last_holes = 1.0, n_last_holes + 1
         else:
             is_zero[n_known], is_nonnegative = x[t] == 0, is_nonnegative and x[t] >= 0
@@ -83,7 +84,7 @@ def long_run_distance(history: Floats, centre: float) -> float:
     total, count = 0.0, 0
     negated, n_largest = np.zeros(2), 0
     for t in range(len(history) - 1, -1, -(len(history) // _SAMPLES_OF_HISTORY + 1)):
-        if not np.isnan(history[t]):
+        if not math.isnan(history[t]):
             total, count = total + abs(history[t] - centre), count + 1
             n_largest = insert(negated, n_largest, -abs(history[t] - centre))
     return max(total + negated[0] + negated[1], 0.0) / max(count, 1)
@@ -99,7 +100,7 @@ def _recent(history: Floats, width: int, season: int) -> Floats:
     cycle = season * (_DAYS_IN_WEEK if season >= _STEPS_IN_A_DAY else 1)
     while t > 0 and n_taken < width:
         start = t
-        while start > 0 and np.isnan(history[start - 1]):
+        while start > 0 and math.isnan(history[start - 1]):
             start -= 1
         if 2 * (t - start) > width and start > 0 and t < len(history):
             t = start + (t - start) % cycle
@@ -113,7 +114,7 @@ def _recent(history: Floats, width: int, season: int) -> Floats:
 def _count_padding(x: Floats) -> int:
     """Count the leading zeros, if there are too many to be ordinary zero demand."""
     first, n_zeros, n_nonzero = 0, 0, 0
-    while first < len(x) and (x[first] == 0 or np.isnan(x[first])):
+    while first < len(x) and (x[first] == 0 or math.isnan(x[first])):
         first, n_zeros = first + 1, n_zeros + int(x[first] == 0)
     for value in x[first:]:
         n_nonzero += int(abs(value) > 0)
@@ -131,7 +132,7 @@ def _remove_outliers(x: Floats, season: int) -> tuple[int, float, float]:
     for value in x:
         n_small = insert(smallest, n_small, value)
         n_large = insert(negated, n_large, -value)
-        count += int(not np.isnan(value))
+        count += int(not math.isnan(value))
         least_size = min(least_size, abs(value)) if abs(value) > 0 else least_size
     n_outliers, highest, lowest = 0, np.nan, np.nan
     if count < max(_MIN_VALUES_TO_TEST, 2 * n_extremes):
@@ -179,7 +180,7 @@ def _fill_holes(x: Floats, season: int, floor: float) -> None:
     start = 1
     while start < len(x):
         stop = start
-        while stop < len(x) and np.isnan(x[stop]):
+        while stop < len(x) and math.isnan(x[stop]):
             stop += 1
         if stop > start:
             lag = _lag_to_copy(start, stop - start, season)

@@ -51,8 +51,9 @@ def smooth(x: Floats) -> Smoothers:
     for value in x[1:]:
         for i in range(n):
             trend = _PHI[i] * trends[i]
-            error = value - levels[i] - trend
-            levels[i] += trend + _ALPHA[i] * error
+            level = levels[i]
+            error = value - level - trend
+            levels[i] = level + (trend + _ALPHA[i] * error)
             trends[i] = trend + _BETA[i] * error
             errors[i] = _FORGETTING * errors[i] + abs(error)
         count = _FORGETTING * count + 1

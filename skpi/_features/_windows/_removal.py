@@ -51,7 +51,7 @@ def residual_effect(
     product = square = total_change = noise = noise_at_changes = weight = 0.0
     for t in range(max(lag, len(history) - 3 * memory), len(history)):
         residual = (history[t] - history[t - lag]) / unit
-        if not np.isnan(residual):
+        if not math.isnan(residual):
             residual = clamp(residual, -_LARGEST_CHANGE, _LARGEST_CHANGE)
             change = (effects[t] - effects[t - lag]) * effect_unit
             row_weight = 1 - (len(history) - t) / (3 * memory + 1)

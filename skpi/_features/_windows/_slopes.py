@@ -38,7 +38,7 @@ def _innovations(
     count, n_far, low, high, least = 0, 0, np.inf, -np.inf, np.inf
     for t, value in enumerate(values):
         least = min(least, value) if value > 0 else least
-        if np.isnan(value) or (multiplies and least == np.inf):
+        if math.isnan(value) or (multiplies and least == np.inf):
             continue
         phase, is_unusual = t % period, False
         for j in range(width - 1):
@@ -121,7 +121,7 @@ def running_products(
             t, count, total = starts[i], 0.0, np.zeros((width, width))
         while t <= origins[i]:
             row, t = rows[t], t + 1
-            if not np.isnan(row[-1]):
+            if not math.isnan(row[-1]):
                 count = decay * count + 1
                 for j in range(width):
                     for k in range(width):
@@ -140,7 +140,7 @@ def _recent_noise(x: Floats, period: int, decay: float) -> float:
     for lag in (1, period):
         total = weight = 0.0
         for t in range(lag, len(x)):
-            if not np.isnan(x[t] - x[t - lag]):
+            if not math.isnan(x[t] - x[t - lag]):
                 total = decay * total + abs(x[t] - x[t - lag])
                 weight = decay * weight + 1
         least = min(least, total / weight) if weight else least

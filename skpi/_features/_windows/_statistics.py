@@ -1,4 +1,9 @@
-"""Small statistics of one window, whose newest value is its last."""
+"""Small statistics of one window, whose newest value is its last.
+
+`float` and `math` cost nothing once compiled, and in Python are quicker than NumPy.
+"""
+
+import math
 
 import numpy as np
 
@@ -30,7 +35,7 @@ def average(x: Floats, decay: float) -> float:
     """Return the exponentially weighted mean. Like the others here, 0 if x is empty."""
     total = weight = 0.0
     for value in x:
-        total, weight = decay * total + value, decay * weight + 1
+        total, weight = decay * total + float(value), decay * weight + 1
     return total / max(weight, 1.0)
 
 
@@ -39,7 +44,8 @@ def deviation(x: Floats, centre: float, decay: float, cap: float) -> float:
     """Return the weighted mean distance from `centre`, each at most `cap`."""
     total = weight = 0.0
     for value in x:
-        total = decay * total + min(abs(value - centre), cap)
+        distance = abs(float(value) - centre)
+        total = decay * total + (cap if cap < distance else distance)
         weight = decay * weight + 1
     return total / max(weight, 1.0)
 
@@ -80,10 +86,11 @@ def changes(x: Floats, lag: int) -> Floats:
 def fit_line(x: Floats, decay: float) -> tuple[float, float]:
     """Return the last value and the slope of the weighted least-squares line."""
     weight = sum_t = sum_x = sum_tt = sum_tx = 0.0
-    for place in range(len(x)):
-        t = place + 1.0 - len(x)
+    t = float(-len(x))
+    for each in x:
+        t, value = t + 1, float(each)
         weight, sum_t = decay * weight + 1, decay * sum_t + t
-        sum_x, sum_tx = decay * sum_x + x[place], decay * sum_tx + t * x[place]
+        sum_x, sum_tx = decay * sum_x + value, decay * sum_tx + t * value
         sum_tt = decay * sum_tt + t * t
     slope = (weight * sum_tx - sum_t * sum_x) / (weight * sum_tt - sum_t * sum_t + 1e-9)
     return (sum_x - slope * sum_t) / weight, slope
@@ -93,16 +100,17 @@ def fit_line(x: Floats, decay: float) -> tuple[float, float]:
 def autocorrelation(x: Floats, lag: int) -> float:
     centre, product, square = average(x, 1.0), 0.0, 1e-9
     for t in range(len(x)):
-        square += squared(x[t] - centre)
+        distance = float(x[t]) - centre
+        square += distance * distance
         if t >= lag:
-            product += (x[t] - centre) * (x[t - lag] - centre)
+            product += distance * (float(x[t - lag]) - centre)
     return product / square
 
 
 @inlined
 def insert(ordered: Floats, count: int, value: float) -> int:
     """Keep the smallest values seen, in order, and return their number. Skip NaN."""
-    if np.isnan(value) or (count == len(ordered) and value >= ordered[count - 1]):
+    if math.isnan(value) or (count == len(ordered) and value >= ordered[count - 1]):
         return count
     place = min(count, len(ordered) - 1)
     while place > 0 and ordered[place - 1] > value:

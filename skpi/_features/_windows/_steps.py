@@ -74,7 +74,7 @@ def forecast_levels(window: Window, steps: Ints, candidates: Floats) -> None:
             bank.levels[10] + bank.trends[10] * step,
             window.shift.level,
             quantile(last_five, len(last_five), 0.5),
-            np.nan if np.isnan(rate) else bank.level * growth,
+            np.nan if math.isnan(rate) else bank.level * growth,
         )
         end = write(candidates[row], 0, forecasts, adjusted_baseline(window, step))
         multiplier = cycles_at(window, step)[0]
@@ -118,7 +118,7 @@ def forecast_cycles(
         for cycle in range(len(seasons)):
             value = ago(x, back + cycle * season)
             n_seasons = insert(seasons, n_seasons, value)
-            phase_total += 0.0 if np.isnan(value) else value
+            phase_total += 0.0 if math.isnan(value) else value
             n_zeros += value == 0
         for cycle in range(len(second_values)):
             n_second = insert(

@@ -1,5 +1,6 @@
 """Yearly seasonality and calendar peaks, estimated from the whole history."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -51,7 +52,7 @@ def find_peak(
             continue
         usual = _neighbouring_level(history, back, per_week)
         excess = history[len(history) - 1 - back] - usual
-        if np.isnan(excess):
+        if math.isnan(excess):
             continue
         if current_level > 0 and usual > 0:
             excess *= clamp(
@@ -101,7 +102,7 @@ def _trimmed_mean(
     total, count, lowest, highest = 0.0, 0, np.inf, -np.inf
     for offset in offsets:
         value = ago(history, back + offset * stride)
-        if not np.isnan(value):
+        if not math.isnan(value):
             total, count = total + value, count + 1
             lowest, highest = min(lowest, value), max(highest, value)
     if count > 2:
@@ -142,7 +143,7 @@ def yearly_change(
         # The last time of day like the step's, so that the daily cycle cancels.
         before = local_level(history, lag + -step % per_day, per_day, per_week)
         change = local_level(history, lag - step, per_day, per_week) - before
-        if np.isnan(change):
+        if math.isnan(change):
             continue
         if current_level > 0 and before > 0:
             change *= clamp(
@@ -186,7 +187,7 @@ def yearly_fit(
         now = local_level(history, back, per_day, per_week)
         then = local_level(history, back + lag, per_day, per_week)
         change, earlier_change = now - now_before, then - then_before
-        if not np.isnan(change + earlier_change):
+        if not math.isnan(change + earlier_change):
             product, gap = product + change * earlier_change, gap + abs(now - then)
             now_square, then_square = (
                 now_square + squared(change),
