@@ -70,15 +70,10 @@ def own_columns(model: Any, X: Any, spare: list[Any]) -> Any:
 
     If it knows only their number, `spare` are those that it may do without.
     """
-    frame = to_pandas(X)
-    if not isinstance(model, FrozenEstimator):
+    if not isinstance(model, FrozenEstimator) or len(X.shape) < 2:
         return X
-    names = _feature_names(model.estimator)
-    columns = (
-        list(range(X.shape[1]) if frame is None else frame.columns)
-        if len(X.shape) > 1
-        else []
-    )
+    frame, names = to_pandas(X), _feature_names(model.estimator)
+    columns = list(range(X.shape[1]) if frame is None else frame.columns)
     # LightGBM writes the spaces in a name as underscores.
     places = {str(name).replace(" ", "_"): i for i, name in enumerate(columns)}
     places |= {str(name): i for i, name in enumerate(columns)}
@@ -172,7 +167,7 @@ def _feature_names(model: Any) -> list[str]:
     if hasattr(design, "exog_names") and not hasattr(design, "formula"):
         return list(getattr(design, "exog_names", None) or ())
     for attribute in ("feature_names_in_", "feature_names_", "feature_names"):
-        if (names := getattr(model, attribute, None)) is not None:
+        if np.iterable(names := getattr(model, attribute, None)):
             return list(map(str, names))
     return []
 
