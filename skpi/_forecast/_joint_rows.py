@@ -10,6 +10,7 @@ from skpi._core._arguments import draw_seed
 from skpi._core._limits import check_n_paths, check_size
 from skpi._core._typing import Floats, Ints, Seed
 from skpi._forecast._joint import Joint
+from skpi._forecast._marginals import FromMarginals
 from skpi._forecast._paths import (
     LimitedPaths,
     PathSource,
@@ -21,17 +22,11 @@ from skpi._forecast._simulated import Simulated
 from skpi.distributions import Distribution
 from skpi.distributions._derived import Scaled
 from skpi.distributions._limited import Limited
-from skpi.distributions._reading import (
-    check_supported,
-    crps_by_row,
-    quantiles_at_z,
-    subset,
-)
 from skpi.distributions._sums import groups_of
 
 
 @dataclass(eq=False, repr=False)
-class JointRows(Distribution):
+class JointRows(FromMarginals):
     """A distribution whose draws and totals follow a forecast's paths."""
 
     marginals: Distribution
@@ -50,12 +45,9 @@ class JointRows(Distribution):
         paths = joint.source, joint.seed, joint.n_paths
         return cls(joint.marginals, *paths, index, schema.library)
 
-    def __len__(self) -> int:
-        return len(self.marginals)
-
     @property
-    def mean(self) -> Floats:
-        return self.marginals.mean
+    def _marginals(self) -> Distribution:
+        return self.marginals
 
     def sample(self, n: int, random_state: Seed = None) -> Floats:
         n = check_n_paths(n, "n")
@@ -86,21 +78,3 @@ class JointRows(Distribution):
         marginals = Limited(self.marginals, lows, highs)
         source = LimitedPaths(self.source, lows, highs)
         return replace(self, marginals=marginals, source=source)
-
-    def _at(self, z: Floats) -> Floats:
-        return quantiles_at_z(self.marginals, z)
-
-    def _take(self, rows: Ints) -> Distribution:
-        return subset(self.marginals, rows)
-
-    def _check_levels(self, levels: Floats) -> None:
-        check_supported(self.marginals, levels)
-
-    def _cdf(self, values: Floats) -> Floats:
-        return self.marginals.cdf(values)
-
-    def _pdf(self, values: Floats) -> Floats:
-        return self.marginals.pdf(values)
-
-    def _crps(self, y: Floats) -> Floats:
-        return crps_by_row(self.marginals, y)

@@ -16,28 +16,19 @@ from skpi._forecast._band import simultaneous_band
 from skpi._forecast._chart import fan_chart, small_chart
 from skpi._forecast._joint import Joint
 from skpi._forecast._joint_rows import JointRows
+from skpi._forecast._marginals import FromMarginals
 from skpi._forecast._paths import drawn_blocks
 from skpi.distributions import Distribution
-from skpi.distributions._reading import (
-    check_supported,
-    crps_by_row,
-    quantiles_at_z,
-    subset,
-)
 
 
-class LabelledDistribution(Distribution):
+class LabelledDistribution(FromMarginals):
     """What can be read from a `Forecast`, which adds the ways to derive another."""
 
     _joint: Joint
 
-    def __len__(self) -> int:
-        return len(self._joint.marginals)
-
     @property
-    def mean(self) -> Floats:
-        """The point forecast of each row. Those of totals add up exactly."""
-        return self._joint.marginals.mean
+    def _marginals(self) -> Distribution:
+        return self._joint.marginals
 
     def __getitem__(self, rows: Any) -> Distribution:
         """Return some rows, whose `sum` follows the paths. See also `select`."""
@@ -167,21 +158,3 @@ class LabelledDistribution(Distribution):
 
     def _in_row_order(self, given: Any, name: str) -> Any:
         return by_row(self._joint.labels, given, name)
-
-    def _at(self, z: Floats) -> Floats:
-        return quantiles_at_z(self._joint.marginals, z)
-
-    def _take(self, rows: Ints) -> Distribution:
-        return subset(self._joint.marginals, rows)
-
-    def _check_levels(self, levels: Floats) -> None:
-        check_supported(self._joint.marginals, levels)
-
-    def _cdf(self, values: Floats) -> Floats:
-        return self._joint.marginals.cdf(values)
-
-    def _pdf(self, values: Floats) -> Floats:
-        return self._joint.marginals.pdf(values)
-
-    def _crps(self, y: Floats) -> Floats:
-        return crps_by_row(self._joint.marginals, y)
