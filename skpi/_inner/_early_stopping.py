@@ -27,7 +27,7 @@ Rows = tuple[Any, Floats, Floats | None]  # X, y and weights
 
 def needs_validation_rows(model: Any, params: dict[str, Any]) -> bool:
     """Whether the booster stops early, and `params` of `fit` give it no rows for it."""
-    booster = last_learner(model)[1]
+    booster = last_learner(model)
     given = {name.rpartition("__")[2]: value for name, value in params.items()}
     if booster_name(booster) is None or given.keys() & _VALIDATION_NAMES:
         return False

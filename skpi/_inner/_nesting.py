@@ -37,14 +37,13 @@ def first_reader(model: Any) -> Any:
     return first_reader(model.estimator) if is_search(model) else model
 
 
-def last_learner(model: Any) -> tuple[str, Any]:
-    """Return the prefix that takes an argument of `fit` to the learner, and that."""
+def last_learner(model: Any) -> Any:
+    """Return the part of a model that learns to predict the target."""
     if isinstance(model, Pipeline):
-        prefix, learner = last_learner(model[-1])
-        return f"{model.steps[-1][0]}__{prefix}", learner
+        return last_learner(model[-1])
     if isinstance(model, TransformedTargetRegressor) and model.regressor is not None:
         return last_learner(model.regressor)
-    return last_learner(model.estimator) if is_search(model) else ("", model)
+    return last_learner(model.estimator) if is_search(model) else model
 
 
 def is_search(model: Any) -> bool:
