@@ -6,7 +6,7 @@ that matrix for held-out rows, and `distribution` takes it and the means of new 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -76,6 +76,7 @@ class ResidualScore(Versioned):
 
     signed: bool
     normalized: bool
+    least_share: ClassVar[float] = _MIN_RELATIVE_SPREAD  # of the mean spread
 
     def read(self, model: Any, X: Any) -> Floats:
         if self.normalized:
@@ -85,7 +86,7 @@ class ResidualScore(Versioned):
         return np.column_stack([mean, np.ones(len(mean))])
 
     def calibrate(self, outputs: Floats, y: Floats, rows: CalibrationRows) -> None:
-        self.lowest_spread = float(outputs[:, 1].mean()) * _MIN_RELATIVE_SPREAD or 1.0
+        self.lowest_spread = float(outputs[:, 1].mean()) * self.least_share or 1.0
         errors = (y - outputs[:, 0]) / self._spread(outputs)
         scores = errors if self.signed else np.abs(errors)
         self.ranks = rows.rank(scores, symmetric=not self.signed)
@@ -110,6 +111,8 @@ class ResidualScore(Versioned):
 class RelativeScore(ResidualScore):
     """The signed error as a share of the prediction's size: MAPIE's gamma score."""
 
+    least_share = _LEAST_PREDICTION
+
     def __init__(self) -> None:
         super().__init__(signed=True, normalized=False)
 
@@ -120,10 +123,7 @@ class RelativeScore(ResidualScore):
     def calibrate(self, outputs: Floats, y: Floats, rows: CalibrationRows) -> None:
         if outputs[:, 0].min() <= 0 <= outputs[:, 0].max():
             warn_once([_NEAR_ZERO])
-        self.lowest_spread = float(outputs[:, 1].mean()) * _LEAST_PREDICTION or 1.0
-        self.ranks = rows.rank(
-            (y - outputs[:, 0]) / self.units(outputs), symmetric=False
-        )
+        super().calibrate(outputs, y, rows)
 
     def units(self, outputs: Floats) -> Floats:
         return self._spread(outputs)
