@@ -32,6 +32,7 @@ _CENTRE = _QUICK | {
     "learning_rate": 0.1,
     "num_leaves": 32,
     "lambda_l2": 5,
+    "feature_fraction": 0.6,  # with fewer, a tree often lacks the one that matters
 }
 _SPREAD = _QUICK | {"objective": "gamma", "learning_rate": 0.1, "num_leaves": 12}
 _LEAF_SHARE, _LEAF_ROWS = 0.002, (5, 40)  # few rows must still split on a rare flag
