@@ -29,11 +29,10 @@ from skpi._features._windows._steps import (
 )
 from skpi._features._windows._window import (
     Window,
-    adjusted_baseline,
     describe_path,
     describe_sizes,
+    forecast_baseline,
     open_window,
-    with_cycles,
 )
 from skpi._features._windows._years import local_level, year_lag, yearly_fit
 
@@ -129,17 +128,19 @@ def describe_origins(
             history = without_effects(history, effects, multiplies)
         window = open_window(history, width, season, second_period, keeps_sign)
         scales[i], is_nonnegative[i] = window.scale, window.cleaned.is_nonnegative
-        ahead, baseline, rows = steps[i], baselines[i], of_steps[i]
-        for row, step in enumerate(ahead):
-            baseline[row] = with_cycles(window, adjusted_baseline(window, step), step)
+        ahead, rows = steps[i], of_steps[i]
+        plain = forecast_baseline(window, ahead)
+        baseline, unit = plain.values, window.unit
+        for row in range(len(ahead)):
+            baselines[i, row] = baseline[row] * unit
         if of_origins.shape[1]:
             end = write(
                 of_origins[i], 0, describe_path(window, season, second_period), 0.0
             )
             similarity, change_size, gap, above = 0.0, np.nan, np.nan, np.nan
-            forecast_levels(window, ahead, rows[:, CANDIDATES[0] :])
+            forecast_levels(window, ahead, plain, rows[:, CANDIDATES[0] :])
             forecast_cycles(
-                window, season, second_period, ahead, baseline,
+                window, season, second_period, ahead, plain,
                 rows[:, CANDIDATES[1] :], rows[:, COMPONENTS[0] :],
                 rows[:, DISTANCES[0] :], rows[:, SIZES[0] :],
             )  # fmt: skip
@@ -172,5 +173,3 @@ def describe_origins(
                 of_origins[i], end, (change_size / window.unit, gap / window.unit), 0.0
             )
             assert end == of_origins.shape[1]
-        for row in range(len(ahead)):
-            baseline[row] *= window.unit

@@ -22,12 +22,7 @@ from skpi._features._windows._statistics import (
     sort,
     squared,
 )
-from skpi._features._windows._window import (
-    Window,
-    adjusted_baseline,
-    cycles_at,
-    smoothed,
-)
+from skpi._features._windows._window import Baseline, Window
 from skpi._features._windows._years import (
     Peak,
     find_peak,
@@ -50,7 +45,9 @@ def write(row: Any, start: int, values: Any, centre: float) -> int:
 
 
 @compiled
-def forecast_levels(window: Window, steps: Ints, candidates: Floats) -> None:
+def forecast_levels(
+    window: Window, steps: Ints, plain: Baseline, candidates: Floats
+) -> None:
     """Write forecasts of the level, with the cycles put back, less the baseline."""
     recent, bank = window.recent, window.smoothers
     drift, mean = average(changes(recent, 1), 1.0), average(recent, 0.99)
@@ -63,7 +60,7 @@ def forecast_levels(window: Window, steps: Ints, candidates: Floats) -> None:
     for row, step in enumerate(steps):
         growth = math.exp(clamp(rate * step, -_MOST_GROWTH, _MOST_GROWTH))
         forecasts = (
-            smoothed(window, step),
+            plain.smoothed[row],
             bank.simple_level,
             recent[-1],
             mean,
@@ -76,8 +73,8 @@ def forecast_levels(window: Window, steps: Ints, candidates: Floats) -> None:
             quantile(last_five, len(last_five), 0.5),
             np.nan if math.isnan(rate) else bank.level * growth,
         )
-        end = write(candidates[row], 0, forecasts, adjusted_baseline(window, step))
-        multiplier = cycles_at(window, step)[0]
+        end = write(candidates[row], 0, forecasts, plain.adjusted[row])
+        multiplier = plain.multiplier[row]
         for column in range(end):
             candidates[row, column] *= multiplier
 
@@ -88,7 +85,7 @@ def forecast_cycles(
     season: int,
     second_period: int,
     steps: Ints,
-    baselines: Floats,
+    plain: Baseline,
     candidates: Floats,
     moves: Floats,
     distances: Floats,
@@ -111,7 +108,7 @@ def forecast_cycles(
     over_seasons = x[-1] - _median_before(x, season, seasons)
     over_second = x[-1] - _median_before(x, second_period, second_values)
     for row, step in enumerate(steps):
-        baseline, n_cycles = baselines[row], (step - 1) // season + 1
+        baseline, n_cycles = plain.values[row], (step - 1) // season + 1
         back, second_back = -step % season, -step % second_period
         n_seasons = n_second = 0
         phase_total = n_zeros = 0.0
@@ -154,7 +151,7 @@ def forecast_cycles(
             similar + offset,
         )
         write(candidates[row], 0, forecasts, baseline)
-        adjusted, place = adjusted_baseline(window, step), len(x) - 1 + step
+        adjusted, place = plain.adjusted[row], len(x) - 1 + step
         phase, second_phase = (
             place % len(window.first_cycle.shift),
             place % len(window.second_cycle.shift),
@@ -163,7 +160,7 @@ def forecast_cycles(
             adjusted * (window.second_cycle.multiplier[second_phase] - 1)
             + window.second_cycle.shift[second_phase]
         )
-        multiplier = cycles_at(window, step)[0]
+        multiplier = plain.multiplier[row]
         parts = (
             baseline - adjusted - second_part,
             second_part,

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skpi._core._compiling import compiled, inlined
-from skpi._core._typing import Floats
+from skpi._core._compiling import compiled
+from skpi._core._typing import Floats, Ints
 from skpi._features._windows._cleaning import Cleaned, clean, long_run_distance
 from skpi._features._windows._levels import Shift, Smoothers, find_shift, smooth
 from skpi._features._windows._seasons import Cycle, remove_cycle
@@ -119,41 +119,46 @@ def _scale(
     return max(scale, _LONG_RUN_SHARE * long_run) if x[-1] == 0 else scale
 
 
-@inlined
-def with_cycles(window: Window, adjusted: float, step: int) -> float:
-    """Put both cycles back into a value forecast for this step."""
-    multiplier, shift = cycles_at(window, step)
-    return adjusted * multiplier + shift
+class Baseline(NamedTuple):
+    """A window's plain forecast and its parts, each with an entry for each step.
+
+    Attributes
+    ----------
+    smoothed : array
+        The damped-trend forecast of the averaged smoothers.
+    adjusted : array
+        The mean of that and the theta method.
+    multiplier : array
+        The factor of both cycles.
+    values : array
+        `adjusted` with both cycles put back.
+    """
+
+    smoothed: Floats
+    adjusted: Floats
+    multiplier: Floats
+    values: Floats
 
 
-@inlined
-def cycles_at(window: Window, step: int) -> tuple[float, float]:
-    """Return the multiplier and the shift that both cycles give a step."""
-    first, second = window.first_cycle, window.second_cycle
-    place = len(window.x) - 1 + step
-    phase, second_phase = place % len(first.shift), place % len(second.shift)
-    multiplier = first.multiplier[phase]
-    return (
-        multiplier * second.multiplier[second_phase],
-        multiplier * second.shift[second_phase] + first.shift[phase],
-    )
-
-
-@inlined
-def smoothed(window: Window, step: int) -> float:
-    """Return the damped-trend forecast of the averaged smoothers."""
-    bank = window.smoothers
-    steps_of_trend = (
-        bank.damping * (1 - bank.damping ** float(step)) / (1 - bank.damping)
-    )
-    return bank.level + bank.trend * steps_of_trend
-
-
-@inlined
-def adjusted_baseline(window: Window, step: int) -> float:
-    """Return the mean of the smoothers and the theta method."""
-    theta = window.smoothers.simple_level + window.slope * step / 2
-    return (smoothed(window, step) + theta) / 2
+@compiled
+def forecast_baseline(window: Window, steps: Ints) -> Baseline:
+    bank, slope, last = window.smoothers, window.slope, len(window.x) - 1
+    level, trend, damping = bank.level, bank.trend, bank.damping
+    simple_level = bank.simple_level
+    multiplier, shift = window.first_cycle.multiplier, window.first_cycle.shift
+    second_multiplier = window.second_cycle.multiplier
+    second_shift = window.second_cycle.shift
+    parts = np.empty((4, len(steps)))
+    for row, step in enumerate(steps):
+        steps_of_trend = damping * (1 - damping ** float(step)) / (1 - damping)
+        smoothed = level + trend * steps_of_trend
+        adjusted = (smoothed + (simple_level + slope * step / 2)) / 2
+        first, second = (last + step) % len(shift), (last + step) % len(second_shift)
+        both = multiplier[first] * second_multiplier[second]
+        added = multiplier[first] * second_shift[second] + shift[first]
+        parts[0, row], parts[1, row] = smoothed, adjusted
+        parts[2, row], parts[3, row] = both, adjusted * both + added
+    return Baseline(parts[0], parts[1], parts[2], parts[3])
 
 
 @compiled
