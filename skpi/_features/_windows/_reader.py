@@ -25,6 +25,7 @@ from skpi._features._windows._settings import WindowSettings
 from skpi.panel._panel import Panel
 
 _ROWS_PER_BLOCK = 8_000  # a few megabytes of features, which stay in the cache
+_BASELINES_PER_BLOCK = 100_000  # which have no features
 _CELLS_PER_ROW = 500  # of a series' regression, that take about a row's memory
 
 
@@ -111,7 +112,8 @@ class WindowReader(Versioned):
         on_log_scale: bool = False,
     ) -> Iterator[Block]:
         """Yield the windows of (n_origins, k) steps, a few origins at a time."""
-        for places in self._split(panel, origins, steps.shape[1]):
+        n_rows = _BASELINES_PER_BLOCK if baseline_only else _ROWS_PER_BLOCK
+        for places in self._split(panel, origins, steps.shape[1], n_rows):
             part, at = panel.around(origins[places])
             part, ahead, regression = _without_zero_weights(part), steps[places], None
             if self.exogenous is not None:
@@ -136,13 +138,15 @@ class WindowReader(Versioned):
             )
             yield Block(places, part, at, ahead, regression, windows)
 
-    def _split(self, panel: Panel, origins: Ints, n_steps: int) -> list[slice]:
-        """Cut the origins into blocks of about equal memory."""
+    def _split(
+        self, panel: Panel, origins: Ints, n_steps: int, n_rows: int
+    ) -> list[slice]:
+        """Cut the origins into blocks that take about the memory of `n_rows`."""
         series, costs = panel.series_of(origins), np.full(len(origins), n_steps + 1.0)
         n_columns = 1 if self.exogenous is None else 1 + len(self.exogenous.kept)
         is_first = np.diff(series, prepend=-1) != 0
         costs += is_first * panel.lengths[series] * n_columns / _CELLS_PER_ROW
-        starts = np.flatnonzero(np.diff(costs.cumsum() // _ROWS_PER_BLOCK, prepend=-1))
+        starts = np.flatnonzero(np.diff(costs.cumsum() // n_rows, prepend=-1))
         return list(map(slice, starts, [*starts[1:], len(origins)]))
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from skpi._core._extras import import_late
 from skpi._core._typing import Bools, Floats, Ints
@@ -110,9 +111,8 @@ def read_windows(
     if baseline_only:  # the baseline needs little history, and must be cheap
         longest = width if season >= 24 else max(8 * season, 64) - 1
     n_earlier = panel.steps_since_start(origins).clip(max=longest)
-    ticks, date_of = np.unique(
-        panel.ticks(origins)[:, None] + steps, return_inverse=True
-    )
+    due = panel.ticks(origins)[:, None] + steps
+    date_of, ticks = pd.factorize(due.ravel(), sort=True)
     longest_lag = 0 if baseline_only else int(n_earlier.max() + steps.max())
     dates = earlier_dates(panel.calendar, ticks, longest_lag)
     regression = regression or Regression.none(n, k)
