@@ -8,6 +8,7 @@ _MODULES = (
     "skpi._features._windows._slopes",
     "skpi._trees._kernel",
     "skpi.distributions._grid_kernel",
+    "skpi.panel._noise",
 )
 
 if __name__ == "__main__":

@@ -50,6 +50,11 @@ def kernel(*signatures: Any, work: Callable[..., float] | None = None) -> Any:
     return lambda function: Kernel(function, signatures, work)
 
 
+def kernel_for(in_numpy: Callable[..., Any], *signatures: Any, work: Any) -> Any:
+    """Mark a loop that gives the bits of `in_numpy`, and takes over once that pays."""
+    return lambda function: NumPyKernel(function, signatures, work, in_numpy)
+
+
 class Kernel:
     """Calls the compiled function if there is one, or if the work so far repays it."""
 
@@ -121,6 +126,27 @@ class Kernel:
                     found.compile(signature)
             found.disable_compile()
         return found
+
+
+class NumPyKernel(Kernel):
+    """NumPy is only a few times slower, so a process with little work skips numba."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        signatures: Sequence[Any],
+        work: Callable[..., float],
+        in_numpy: Callable[..., Any],
+    ) -> None:
+        super().__init__(function, signatures, work)
+        self.in_numpy = in_numpy
+
+    def __call__(self, *arguments: Any) -> Any:
+        assert self.work is not None
+        self.work_done += self.work(*arguments)
+        if self.machine_code is None and self.work_done < _WORK_TO_REPAY_COMPILING:
+            return self.in_numpy(*arguments)
+        return self.compile()(*arguments)
 
 
 def _announce(name: str) -> None:

@@ -8,11 +8,9 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from skpi._core._arguments import check_fractions
-from skpi._core._extras import import_late
 from skpi._core._typing import Floats, Ints
 from skpi.distributions._base import Distribution
-
-_DRAWS_WORTH_COMPILING = 1_000_000
+from skpi.distributions._grid_kernel import interpolate, read_grid
 
 
 class QuantileGrid(Distribution):
@@ -61,16 +59,9 @@ class QuantileGrid(Distribution):
 
     def _rows_at(self, rows: Ints, z: Floats) -> Floats:
         knots = ndtri(self.levels)
-        if z.size >= _DRAWS_WORTH_COMPILING and len(z) == len(rows):
-            read_grid = import_late("skpi.distributions._grid_kernel").read_grid
-            return read_grid(knots, self.values[rows], np.require(z, float, ["C", "W"]))
-        segment = _count_at_most(knots[1:-1], z)
-        along = (z - knots[segment]) / np.diff(knots)[segment]
-        cell = segment + rows[:, None] * len(knots)
-        start, stop = self.values.take(cell), self.values.take(cell + 1)
-        values = start + along * (stop - start)
-        # Rounding must not carry a value past the next knot.
-        return np.minimum(values, stop, out=values, where=along <= 1)
+        if len(z) != len(rows) or z.shape[1] < len(knots):  # levels, and not draws
+            return interpolate(knots, self.values, z, rows)
+        return read_grid(knots, self.values[rows], np.require(z, float, ["C", "W"]))
 
     def _take(self, rows: Ints) -> Self:
         taken = copy(self)
@@ -86,13 +77,3 @@ class QuantileGrid(Distribution):
         weights = np.append(mass - on_stop, 0) + np.append(0, on_stop)
         lowest = self.values[:, :1]
         return lowest[:, 0] + ((self.values - lowest) * weights).sum(axis=1)
-
-
-def _count_at_most(knots: Floats, z: Floats) -> Ints:
-    """Like `searchsorted`, whose branches are several times slower on random z."""
-    if len(knots) > np.iinfo(np.uint8).max:
-        return np.searchsorted(knots, z, side="right")
-    count = np.zeros(z.shape, dtype=np.uint8)
-    for knot in knots:
-        count += (z >= knot).view(np.uint8)
-    return count.astype(np.intp)

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from skpi._core._compiling import compiled, kernel_for
 from skpi._core._typing import Floats, Ints
 from skpi.panel._ids import id_texts
 
@@ -48,8 +49,8 @@ def series_keys(ids: pd.Index) -> Keys:
 
 def normals(keys: Keys, n_paths: int) -> Floats:
     """Return standard normal draws of shape (*keys.shape, n_paths)."""
-    pieces = _bits(keys, -(-n_paths // 4)).astype("<u8", copy=False).view("<u2")
-    return _normal_table().take(pieces[..., :n_paths])
+    flat = np.require(keys.ravel(), np.uint64, ["C", "W"])
+    return table_draws(flat, _normal_table(), n_paths).reshape(*keys.shape, n_paths)
 
 
 def chis(keys: Keys, n_paths: int, df: int) -> Floats:
@@ -64,11 +65,34 @@ def choices(keys: Keys, n_paths: int, n_options: int) -> Ints:
     return (_bits(keys, n_paths) % np.uint64(n_options)).astype(np.intp)
 
 
+def _table_draws(keys: Keys, table: Floats, n_paths: int) -> Floats:
+    """Each hash gives four draws of 16 bits, which pick from `table`."""
+    pieces = _bits(keys, -(-n_paths // 4)).astype("<u8", copy=False).view("<u2")
+    return table.take(pieces[:, :n_paths])
+
+
+@kernel_for(
+    _table_draws,
+    "f8[:, ::1](u8[::1], f8[::1], i8)",
+    work=lambda keys, _, n_paths: len(keys) * n_paths,
+)
+def table_draws(keys: Keys, table: Floats, n_paths: int) -> Floats:
+    found, bits = np.empty((len(keys), n_paths)), np.empty(-(-n_paths // 4), np.uint64)
+    pieces = bits.view(np.uint16)
+    for row, key in enumerate(keys):
+        for place in range(len(bits)):
+            bits[place] = _mix(key + np.uint64(place + 1) * _GOLDEN)
+        for path in range(n_paths):
+            found[row, path] = table[pieces[path]]
+    return found
+
+
 def _bits(keys: Keys, count: int) -> Keys:
     return _mix(keys[..., None] + np.arange(1, count + 1, dtype=np.uint64) * _GOLDEN)
 
 
-def _mix(state: Keys) -> Keys:
+@compiled
+def _mix(state: Any) -> Any:
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return state ^ (state >> np.uint64(31))

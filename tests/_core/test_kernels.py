@@ -13,6 +13,8 @@ from numpy.testing import assert_array_equal
 
 import skpi
 from skpi._core._compiling import Kernel
+from skpi.distributions._grid_kernel import read_grid
+from skpi.panel._noise import make_keys, table_draws
 
 PACKAGE = Path(skpi.__file__).parent
 
@@ -56,6 +58,18 @@ def test_python_and_numba_give_the_same_bits(freq, n, monkeypatch):
     monkeypatch.setattr(Kernel, "__call__", both_ways)
     skpi.IntervalForecaster(horizon=2, effort=0).fit(awkward_series(freq, n))
     assert len(called) == 4
+
+
+def test_numpy_and_numba_give_the_same_bits():
+    rng, knots = np.random.default_rng(0), np.array([-2.0, -0.3, 0.0, 1.7])
+    values = np.sort(rng.normal(size=(6, 4)).round(1))
+    values[0], values[1] = 3.0, np.nan
+    z = np.hstack([3 * rng.normal(size=(6, 50)), np.tile(knots, (6, 1))])
+    for kernel, arguments in [
+        (read_grid, (knots, values, z)),
+        (table_draws, (make_keys(1, np.arange(5)), rng.normal(size=2**16), 13)),
+    ]:
+        assert_array_equal(kernel.compile()(*arguments), kernel.in_numpy(*arguments))
 
 
 def run(code, folder):
