@@ -34,10 +34,15 @@ class CopulaPaths(PathSource):
     def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
         series, places = whole_horizons(rows, self.horizon, n_paths)
         part = self.panel.take(series)
-        scores = self._cached_copula.scores(part, n_paths, seed, self.salt)
-        z = scores[:, : self.horizon].reshape(-1, n_paths)
-        z = z if np.array_equal(places, np.arange(len(z))) else z[places]
-        return quantiles_at_z(subset(self.distribution, rows), z)
+        order, values = np.argsort(places), np.empty((len(rows), n_paths))
+        owners, steps = np.divmod(places[order], self.horizon)
+        # Each few series go from scores to values while they are in the CPU's cache.
+        for some, scores in self._cached_copula.scores(part, n_paths, seed, self.salt):
+            here = slice(*np.searchsorted(owners, [some.start, some.stop]))
+            z = scores[owners[here] - some.start, steps[here]]
+            marginals = subset(self.distribution, rows[order[here]])
+            values[order[here]] = quantiles_at_z(marginals, z)
+        return values
 
     def history(self) -> Ints:
         return self._cached_copula.table.ticks

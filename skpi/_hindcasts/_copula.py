@@ -1,5 +1,6 @@
 """How forecast errors move together, across steps and across series."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import gcd
 from typing import Self
@@ -64,8 +65,10 @@ class Copula(Versioned):
     def at(self, ticks: Ints) -> Self:
         return replace(self, table=self.table.at(ticks))
 
-    def scores(self, panel: Panel, n_paths: int, seed: int, salt: int) -> Floats:
-        """Return (n_series, horizon, n_paths) normal scores.
+    def scores(
+        self, panel: Panel, n_paths: int, seed: int, salt: int
+    ) -> Iterator[tuple[slice, Floats]]:
+        """Yield a few series at a time, with (n, horizon, n_paths) normal scores.
 
         Only the weights of the origins ignore `salt`, so forecasts with different
         salts depend on each other through their common history alone.
@@ -91,12 +94,12 @@ class Copula(Versioned):
             of_origins = np.sqrt(share)[:, :, None] * units
             weights = normals(make_keys(seed, Purpose.ORIGINS, ticks), n_paths)
             weights /= np.sqrt((weights**2).sum(axis=0))
-        scores = np.empty((len(panel), horizon, n_paths))
+        lengths = chis(length_keys, n_paths, max(len(ticks), 1))
         for some, pooled in factor_scores(own_keys, [common], n_paths):
-            np.matmul(of_pooled[some], pooled, out=scores[some])
-            lengths = chis(length_keys[some], n_paths, max(len(ticks), 1))
-            scores[some] += of_origins[some] @ (lengths * weights)
-        return scores
+            scores = of_origins[some] @ weights
+            scores *= lengths[some]
+            scores += of_pooled[some] @ pooled
+            yield some, scores
 
     @property
     def _pooled_correlation(self) -> float:

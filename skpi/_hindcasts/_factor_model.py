@@ -10,7 +10,7 @@ from skpi.calibration._shares import shrinkage_weight
 from skpi.panel._noise import Keys, normals
 
 FEWEST_ORIGINS = 4  # fewer show no correlation worth having
-_DRAWS_IN_CACHE = 40_000  # which is much quicker to pass over than main memory
+_DRAWS_IN_CACHE = 120_000  # which is much quicker to pass over than main memory
 
 
 class SharedFactor(NamedTuple):
