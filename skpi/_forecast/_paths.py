@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -29,6 +28,19 @@ class PathSource(Versioned, ABC):
     @abstractmethod
     def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
         """Return (n_rows, n_paths) values."""
+
+    def add_to(
+        self,
+        totals: Floats,
+        owners: Ints,
+        rows: Ints,
+        seed: int,
+        progress: bool | None = None,
+    ) -> None:
+        """Add each row's paths to those of its owner in `totals`, in place."""
+        blocks = member_blocks(self, owners, rows, totals.shape[1], seed, progress)
+        for touched, members, _, values in blocks:
+            totals[touched] += members @ values
 
     @abstractmethod
     def history(self) -> Ints:
@@ -64,6 +76,28 @@ def drawn_blocks(
         yield block, source.draw(rows[block], n_paths, seed)
 
 
+def member_blocks(
+    source: PathSource,
+    owners: Ints,
+    rows: Ints,
+    n_paths: int,
+    seed: int,
+    progress: bool | None = None,
+) -> Iterator[tuple[Ints, sparse.csr_array, Ints, Floats]]:
+    """Yield some owners, a matrix that adds a block of rows to them, it, and its paths.
+
+    Rows come sorted, which keeps a series' rows in one block, and are drawn once each.
+    """
+    if not len(rows):
+        return
+    needed, places = np.unique(rows, return_inverse=True)
+    adder = sparse.csc_array((np.ones(len(places)), (owners, places)))
+    for block, values in drawn_blocks(source, needed, n_paths, seed, progress):
+        part = adder[:, block].tocsr()
+        touched = np.flatnonzero(np.diff(part.indptr))
+        yield touched, part[touched], needed[block], values
+
+
 def whole_horizons(rows: Ints, horizon: int, n_paths: int) -> tuple[Ints, Ints]:
     """Return the origins behind `rows`, and the rows' places in their forecasts."""
     check_size(horizon * n_paths, "One series' paths", "Ask for fewer paths or steps.")
@@ -94,6 +128,16 @@ class SelectedPaths(_Derived):
 
     def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
         return self.parent.draw(self.rows[rows], n_paths, seed)
+
+    def add_to(
+        self,
+        totals: Floats,
+        owners: Ints,
+        rows: Ints,
+        seed: int,
+        progress: bool | None = None,
+    ) -> None:
+        self.parent.add_to(totals, owners, self.rows[rows], seed, progress)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,29 +193,24 @@ class SummedPaths(_Derived):
         counts = np.diff(self.offsets)[rows]
         members = self.members[ranges(self.offsets[rows], counts)]
         owners = np.repeat(np.arange(len(rows)), counts)
-        # Sorted, which keeps each series' rows in one block, and drawn once each.
-        needed, places = np.unique(members, return_inverse=True)
-        adder = sparse.csc_array((np.ones(len(places)), (owners, places)))
         totals = np.repeat(self.observed[rows, None], n_paths, axis=1)
-        drawn = drawn_blocks(self.parent, needed, n_paths, seed, self.progress)
-        for block, values in drawn:
-            part = adder[:, block].tocsr()
-            touched = np.flatnonzero(np.diff(part.indptr))
-            totals[touched] = self._combine(totals[touched], part[touched], values)
+        self._combine(totals, owners, members, seed)
         return totals
 
-    def _combine(self, so_far: Floats, members: Any, values: Floats) -> Floats:
-        """Take in a block of values. `members` is sparse, with a row for each total."""
-        return so_far + members @ values
+    def _combine(self, totals: Floats, owners: Ints, rows: Ints, seed: int) -> None:
+        self.parent.add_to(totals, owners, rows, seed, self.progress)
 
 
 @dataclass(frozen=True, eq=False)
 class PeakPaths(SummedPaths):
     """Each path's largest member. `observed` is the peak so far, or minus infinity."""
 
-    def _combine(self, so_far: Floats, members: Any, values: Floats) -> Floats:
-        peaks = np.maximum.reduceat(values[members.indices], members.indptr[:-1])
-        return np.maximum(so_far, peaks)
+    def _combine(self, totals: Floats, owners: Ints, rows: Ints, seed: int) -> None:
+        n_paths = totals.shape[1]
+        blocks = member_blocks(self.parent, owners, rows, n_paths, seed, self.progress)
+        for touched, members, _, values in blocks:
+            peaks = np.maximum.reduceat(values[members.indices], members.indptr[:-1])
+            totals[touched] = np.maximum(totals[touched], peaks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,6 +251,19 @@ class JoinedPaths(PathSource):
             part, part_rows = self.parts[index], self.row_in_part[rows[here]]
             values[here] = part.draw(part_rows, n_paths, seed)
         return values
+
+    def add_to(
+        self,
+        totals: Floats,
+        owners: Ints,
+        rows: Ints,
+        seed: int,
+        progress: bool | None = None,
+    ) -> None:
+        for index in np.unique(self.part_of[rows]):
+            here = self.part_of[rows] == index
+            part, part_rows = self.parts[index], self.row_in_part[rows[here]]
+            part.add_to(totals, owners[here], part_rows, seed, progress)
 
     def history(self) -> Ints:
         return np.unique(np.concatenate([part.history() for part in self.parts]))

@@ -11,8 +11,10 @@ from sklearn.base import clone
 from sklearn.linear_model import Ridge
 
 import skpi
+from skpi._forecast._copula_paths import CopulaPaths
 from skpi.distributions._reading import normal_slope
 from skpi.forecasting._base import model_of
+from skpi.forecasting._wrappers._reconciled import _aggregation
 from skpi.forecasting._wrappers._reconciled._weights import LevelErrors
 from tests.simulations import as_panel, assert_covers, split_last, walks, widths
 
@@ -171,6 +173,50 @@ def test_some_series_get_the_forecast_that_they_have_among_all():
     assert_allclose(found.paths(30), expected.paths(30))
     alone = model.predict(future[future["unique_id"] == "s005"])
     assert_allclose(alone, [50, 80, 50], rtol=0.05)
+
+
+@pytest.mark.filterwarnings("ignore:.*very short")
+@pytest.mark.parametrize("bounds", [None, (0, None), (0, 9)])
+@pytest.mark.parametrize("levels", [LEVELS, [["store"], ["aisle"]]])
+def test_totals_are_the_sums_of_the_series_paths(levels, bounds):
+    """A wide total asks sparse series for shifts that would cross their floor."""
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(np.repeat([[0.2], [6], [30]], 4, axis=0), (12, 40)) * 1.0
+    frame = in_stores(counts.clip(max=9 if bounds == (0, 9) else None), 3)
+    frame["aisle"] = frame.groupby("unique_id").ngroup() % 2
+    frame = frame.drop(index=range(11 * 40, 11 * 40 + 30))  # too young for a total
+    inner = skpi.IntervalForecaster(horizon=2, effort=0, bounds=bounds)
+    model = skpi.ReconciledForecaster(inner, levels, random_state=0).fit(frame)
+    forecast = with_weights(model, 0.8, 3.0).forecast()
+    paths = forecast.paths(200).reshape(200, 3, 4, 2)
+    for total, expected in [
+        (forecast.sum_over_series(), paths.sum(axis=(1, 2))),
+        (forecast.sum_over_series("store"), paths.sum(axis=2)),
+        (forecast.sum_over_series("aisle"), paths.reshape(200, 6, 2, 2).sum(axis=1)),
+        (forecast.select({"store": 1}).sum_over_series(), paths[:, 1].sum(axis=1)),
+    ]:
+        assert_allclose(total.paths(200), expected.reshape(200, -1), atol=1e-9)
+
+
+def test_totals_of_whole_groups_draw_each_series_once(walked, monkeypatch):
+    draw, n_drawn = CopulaPaths.draw, []
+
+    def counted(source, rows, *options):
+        n_drawn.append(len(rows))
+        return draw(source, rows, *options)
+
+    monkeypatch.setattr(CopulaPaths, "draw", counted)
+    forecast = walked.forecast()
+    forecast.sum_over_series().interval(), forecast.sum_over_series("store").interval()
+    assert sum(n_drawn) == len(forecast)
+
+
+def test_the_totals_history_does_not_depend_on_the_blocks(monkeypatch):
+    fitted = model_of(skpi.ReconciledForecaster(RIDGE, LEVELS).fit(promoted()[0]))
+    monkeypatch.setattr(_aggregation, "VALUES_PER_BLOCK", 300)
+    found = _aggregation.aggregate(fitted.hierarchy, fitted.panel)
+    assert_allclose(found.values, fitted.totals.panel.values)
+    pd.testing.assert_frame_equal(found.dynamic, fitted.totals.panel.dynamic)
 
 
 @pytest.mark.parametrize("discrete", [False, True])

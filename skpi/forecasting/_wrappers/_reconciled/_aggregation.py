@@ -1,12 +1,14 @@
 """The totals' own panel: their members' values and features, averaged."""
 
 from dataclasses import replace
+from functools import reduce
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from skpi._core._limits import VALUES_PER_BLOCK
 from skpi._core._typing import Floats, Ints
 from skpi.forecasting._wrappers._reconciled._hierarchy import Hierarchy, indicators
 from skpi.panel._panel import Panel, ranges
@@ -85,8 +87,11 @@ class PanelSums(NamedTuple):
 
 def aggregate(hierarchy: Hierarchy, panel: Panel, n_ahead: int = 0) -> Panel:
     """Return the totals of a panel that holds all their members."""
-    sums = PanelSums.of(hierarchy, panel, n_ahead, panel)
-    return sums.averages(hierarchy, n_ahead, panel)
+    # A block of series at a time, since the matrix takes many times their memory.
+    cuts = np.flatnonzero(np.diff(panel.offsets[:-1] // VALUES_PER_BLOCK)) + 1
+    blocks = map(panel.take, np.split(np.arange(len(panel)), cuts))
+    parts = (PanelSums.of(hierarchy, block, n_ahead, panel) for block in blocks)
+    return reduce(PanelSums.plus, parts).averages(hierarchy, n_ahead, panel)
 
 
 def _names(n_totals: int, like: pd.Index) -> pd.Index:

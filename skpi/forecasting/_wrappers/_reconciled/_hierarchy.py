@@ -107,6 +107,14 @@ class Hierarchy(Versioned):
         places = self.members.get_indexer(ids)
         return np.where(places[:, None] < 0, -1, self.total_of[places])
 
+    def undivided_total_of(self, ids: pd.Index) -> Ints:
+        """Return each series' total that no other total splits, or -1."""
+        totals = self.totals_of(ids)
+        alike = pd.DataFrame(self.total_of).groupby(list(range(totals.shape[1])))
+        n_alike = alike.transform("size").to_numpy()[self.members.get_indexer(ids)]
+        is_undivided = self.n_members[totals] == n_alike[:, None]
+        return np.where(is_undivided, totals, -1).max(axis=1)
+
     def summing_matrix(self, ids: pd.Index) -> sparse.csr_array:
         """Return the sparse (n_totals, n_ids) matrix that adds those series up."""
         return indicators(self.totals_of(ids), len(self))

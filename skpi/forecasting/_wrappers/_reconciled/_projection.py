@@ -9,7 +9,7 @@ what the series share, and that moves each of them by the same number of spreads
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from skpi._core._arguments import check_bounds
 from skpi._core._limits import check_size
 from skpi._core._saving import Versioned, cached
 from skpi._core._typing import Bounds, Floats, Ints
-from skpi._forecast._paths import PathSource, drawn_blocks
+from skpi._forecast._paths import PathSource, member_blocks
 from skpi.distributions import Distribution
 from skpi.distributions._derived import clip
 from skpi.distributions._reading import quantiles_at_z
@@ -87,7 +87,7 @@ class BottomUpPaths(PathSource):
 
     def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
         base, by_series = self.base, self.hierarchy.summing_matrix(self.base.ids)
-        adder = sparse.kron(by_series, sparse.eye_array(base.horizon), format="csc")
+        adder = sparse.kron(by_series, sparse.eye_array(base.horizon), format="coo")
         check_size(
             2 * adder.shape[0] * n_paths,
             "The paths of every total in levels",
@@ -95,12 +95,10 @@ class BottomUpPaths(PathSource):
         )
         sums = np.zeros((2, adder.shape[0], n_paths))
         sums[1] = (adder @ base.unit.offsets)[:, None]
-        needed = np.flatnonzero(np.diff(adder.indptr))
-        for block, values in drawn_blocks(base.source, needed, n_paths, seed):
-            part = adder[:, needed[block]].tocsr()
-            touched = np.flatnonzero(np.diff(part.indptr))
-            sums[0, touched] += part[touched] @ values
-            sums[1, touched] += part[touched] * base.unit.rates[needed[block]] @ values
+        blocks = member_blocks(base.source, adder.row, adder.col, n_paths, seed)
+        for touched, members, block, values in blocks:
+            sums[0, touched] += members @ values
+            sums[1, touched] += members * base.unit.rates[block] @ values
         return sums.reshape(-1, n_paths)[rows]
 
     def history(self) -> Ints:
@@ -108,6 +106,22 @@ class BottomUpPaths(PathSource):
 
     def coupled(self, ticks: Ints, salt: int) -> PathSource:
         return replace(self, base=self.base.coupled(ticks, salt))
+
+
+class TotalPaths(NamedTuple):
+    """Arrays of shape (n_totals, horizon, n_paths).
+
+    Attributes
+    ----------
+    shifts : array
+        What each total asks of its members.
+    summed, units : arrays
+        The sum of their base paths, and what a shift of 1 would add to it.
+    """
+
+    shifts: Floats
+    summed: Floats
+    units: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,21 +157,21 @@ class Projection(Versioned):
         marginals = clip(base.unit.applied(base.marginals, shifts), base.bounds)
         return marginals, ReconciledPaths(base, self, shifts - wanted)
 
-    def path_shifts(self, n_paths: int, seed: int) -> Floats:
-        """Return (n_totals, horizon, n_paths) shifts. The latest are kept."""
-        found = self._cached_path_shifts.get(seed)
-        if found is None or found.shape[2] < n_paths:
-            found = self._path_shifts(max(n_paths, self.n_ranked), seed)
-            self._cached_path_shifts.clear()
-            self._cached_path_shifts[seed] = found
-        return found[:, :, :n_paths]
+    def paths(self, n_paths: int, seed: int) -> TotalPaths:
+        """Draw every member, unless these are the latest paths, which are kept."""
+        found = self._cached_paths.get(seed)
+        if found is None or found.shifts.shape[2] < n_paths:
+            found = self._paths(max(n_paths, self.n_ranked), seed)
+            self._cached_paths.clear()
+            self._cached_paths[seed] = found
+        return TotalPaths(*(each[:, :, :n_paths] for each in found))
 
     def coupled(self, ticks: Ints, salt: int) -> Self:
         source = self.bottom_up.source.coupled(ticks, salt)
         return replace(self, bottom_up=replace(self.bottom_up, source=source))
 
     @cached
-    def _cached_path_shifts(self) -> dict[int, Floats]:
+    def _cached_paths(self) -> dict[int, TotalPaths]:
         return {}
 
     @property
@@ -170,7 +184,7 @@ class Projection(Versioned):
         first, second = self.hierarchy.overlaps
         return self.bottom_up.spreads[first == second]
 
-    def _path_shifts(self, n_paths: int, seed: int) -> Floats:
+    def _paths(self, n_paths: int, seed: int) -> TotalPaths:
         """Pair each path's sum with the direct forecast's quantile of the same rank."""
         means = self.bottom_up.means[:, :, None]
         drawn = self.bottom_up.source.draw(np.arange(2 * means.size), n_paths, seed)
@@ -182,7 +196,8 @@ class Projection(Versioned):
         deviations += (1 - weights) * (summed - means)
         shifts = self._solve(direct - summed + (widths - 1) * deviations / weights)
         # Above a floor, a unit shift adds more to a high path than to the mean.
-        return shifts * self._spreads[:, :, None] / np.where(units > 0, units, np.inf)
+        shifts *= self._spreads[:, :, None]
+        return TotalPaths(shifts / np.where(units > 0, units, np.inf), summed, units)
 
     def _solve(self, gaps: Floats) -> Floats:
         """Return (A V A' + W)⁻¹ times each step's (n_totals, k) gaps."""
@@ -205,14 +220,57 @@ class ReconciledPaths(PathSource):
     offsets: Floats
 
     def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
-        base, by_total = self.base, self.projection.path_shifts(n_paths, seed)
-        series, steps = np.divmod(rows, base.horizon)
+        base, shifts = self.base, self._shifts(rows, n_paths, seed)
+        values = base.unit.shifted(base.source.draw(rows, n_paths, seed), shifts, rows)
+        return values.clip(*check_bounds(base.bounds))
+
+    def add_to(
+        self,
+        totals: Floats,
+        owners: Ints,
+        rows: Ints,
+        seed: int,
+        progress: bool | None = None,
+    ) -> None:
+        """Take whole groups from the projection's sums, and draw only the other rows.
+
+        The sum of rows that all have one shift is linear in it, unless one is clipped.
+        """
+        n_paths, is_left = totals.shape[1], np.ones(len(rows), dtype=bool)
+        if np.isinf(check_bounds(self.base.bounds)[1]):
+            paths = self.projection.paths(n_paths, seed)
+            places = self._in_whole_groups(owners, rows, paths.shifts.shape[1])
+            first = places.drop_duplicates("cell")
+            shifts = self._shifts(rows[first.index], n_paths, seed)
+            rates = pd.Series(self.base.unit.rates[rows[places.index]])
+            largest = rates.groupby(places["cell"].to_numpy(), sort=False).max()
+            is_linear = shifts.min(axis=1) * largest.to_numpy() >= -1
+            first, shifts = first[is_linear], shifts[is_linear]
+            at = first["group"], first["step"]
+            sums = paths.summed[at] + shifts * paths.units[at]
+            np.add.at(totals, first["owner"], sums)
+            is_left[places.index[places["cell"].isin(first["cell"])]] = False
+        super().add_to(totals, owners[is_left], rows[is_left], seed, progress)
+
+    def _in_whole_groups(self, owners: Ints, rows: Ints, n_steps: int) -> pd.DataFrame:
+        """List the rows whose owner has all of their group's at that step: a cell."""
+        hierarchy = self.projection.hierarchy
+        series, steps = np.divmod(rows, self.base.horizon)
+        groups = hierarchy.undivided_total_of(self.base.ids)[series]
+        places = pd.DataFrame({"owner": owners, "group": groups, "step": steps})
+        places = places[(groups >= 0) & (steps < n_steps)]
+        cells = places.groupby(list(places)).ngroup().to_numpy()
+        is_whole = np.bincount(cells)[cells] == hierarchy.n_members[places["group"]]
+        return places.assign(cell=cells)[is_whole]
+
+    def _shifts(self, rows: Ints, n_paths: int, seed: int) -> Floats:
+        by_total = self.projection.paths(n_paths, seed).shifts
+        series, steps = np.divmod(rows, self.base.horizon)
         shifts = np.repeat(self.offsets[rows, None], n_paths, axis=1)
         for totals in self._cached_totals[series].T:
             moved = np.flatnonzero((totals >= 0) & (steps < by_total.shape[1]))
             shifts[moved] += by_total[totals[moved], steps[moved]]
-        values = base.unit.shifted(base.source.draw(rows, n_paths, seed), shifts, rows)
-        return values.clip(*check_bounds(base.bounds))
+        return shifts
 
     def history(self) -> Ints:
         return self.base.source.history()
