@@ -26,13 +26,10 @@ from skpi.forecasting._future_features import needed_features
 from skpi.forecasting._lateness import most_missed
 from skpi.forecasting._requests import Request, request_steps
 from skpi.forecasting._wrappers._reconciled._aggregation import PanelSums
+from skpi.forecasting._wrappers._reconciled._bottom_up import BaseForecasts, BottomUp
 from skpi.forecasting._wrappers._reconciled._hierarchy import Hierarchy, Spans
 from skpi.forecasting._wrappers._reconciled._model import ReconciledModel
-from skpi.forecasting._wrappers._reconciled._projection import (
-    BaseForecasts,
-    BottomUp,
-    Projection,
-)
+from skpi.forecasting._wrappers._reconciled._projection import Projection
 from skpi.panel._origins import cut_at
 
 _RESULTS_PER_MERGE = 8  # bounds one task's memory

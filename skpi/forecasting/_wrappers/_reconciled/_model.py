@@ -18,12 +18,9 @@ from skpi.forecasting._model import Model, Traits
 from skpi.forecasting._requests import Request
 from skpi.forecasting._wrappers._base import WrapperModel
 from skpi.forecasting._wrappers._reconciled._aggregation import aggregate
+from skpi.forecasting._wrappers._reconciled._bottom_up import BaseForecasts, BottomUp
 from skpi.forecasting._wrappers._reconciled._hierarchy import Hierarchy, Spans
-from skpi.forecasting._wrappers._reconciled._projection import (
-    BaseForecasts,
-    BottomUp,
-    Projection,
-)
+from skpi.forecasting._wrappers._reconciled._projection import Projection
 from skpi.forecasting._wrappers._reconciled._weights import (
     MOST_ORIGINS,
     LevelErrors,

@@ -18,94 +18,15 @@ from scipy.sparse.linalg import spsolve
 from scipy.special import ndtri
 
 from skpi._core._arguments import check_bounds
-from skpi._core._limits import check_size
 from skpi._core._saving import Versioned, cached
-from skpi._core._typing import Bounds, Floats, Ints
-from skpi._forecast._paths import PathSource, member_blocks
+from skpi._core._typing import Floats, Ints
+from skpi._forecast._paths import PathSource
 from skpi.distributions import Distribution
 from skpi.distributions._derived import clip
 from skpi.distributions._reading import quantiles_at_z
-from skpi.distributions._shifting import LARGEST_SHIFT, UnitShift
-from skpi.forecasting._assembly import Predicted
+from skpi.distributions._shifting import LARGEST_SHIFT
+from skpi.forecasting._wrappers._reconciled._bottom_up import BaseForecasts, BottomUp
 from skpi.forecasting._wrappers._reconciled._hierarchy import Hierarchy
-
-
-@dataclass(frozen=True, eq=False)
-class BaseForecasts(Versioned):
-    """Some series' forecasts before reconciliation, with `horizon` rows for each."""
-
-    ids: pd.Index
-    horizon: int
-    marginals: Distribution
-    source: PathSource
-    unit: UnitShift
-    bounds: Bounds
-
-    @classmethod
-    def of(cls, found: Predicted, bounds: Bounds) -> Self:
-        low = check_bounds(bounds)[0]
-        unit = UnitShift.of(found.marginals, low if np.isfinite(low) else 0.0)
-        rows = found.horizon, found.marginals, found.source
-        return cls(found.panel.ids, *rows, unit, bounds)
-
-    def coupled(self, ticks: Ints, salt: int) -> Self:
-        return replace(self, source=self.source.coupled(ticks, salt))
-
-
-@dataclass(frozen=True, eq=False)
-class BottomUp(Versioned):
-    """The base forecasts' sums. Those of a panel's parts add up.
-
-    Attributes
-    ----------
-    means : array of shape (n_totals, horizon)
-        A b.
-    spreads : array of shape (n_overlaps, horizon)
-        The entries of A V A' that `Hierarchy.overlaps` lists.
-    source : PathSource
-        A row for each total and step, then as many for what a unit shift adds to it.
-    """
-
-    means: Floats
-    spreads: Floats
-    source: PathSource
-
-    @classmethod
-    def of(cls, hierarchy: Hierarchy, base: BaseForecasts) -> Self:
-        shape = len(base.ids), base.horizon
-        return cls(
-            hierarchy.summing_matrix(base.ids) @ base.marginals.mean.reshape(shape),
-            hierarchy.overlap_matrix(base.ids) @ base.unit.sizes.reshape(shape),
-            BottomUpPaths(hierarchy, base),
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class BottomUpPaths(PathSource):
-    hierarchy: Hierarchy
-    base: BaseForecasts
-
-    def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
-        base, by_series = self.base, self.hierarchy.summing_matrix(self.base.ids)
-        adder = sparse.kron(by_series, sparse.eye_array(base.horizon), format="coo")
-        check_size(
-            2 * adder.shape[0] * n_paths,
-            "The paths of every total in levels",
-            "Ask for fewer paths, or leave out the finest level.",
-        )
-        sums = np.zeros((2, adder.shape[0], n_paths))
-        sums[1] = (adder @ base.unit.offsets)[:, None]
-        blocks = member_blocks(base.source, adder.row, adder.col, n_paths, seed)
-        for touched, members, block, values in blocks:
-            sums[0, touched] += members @ values
-            sums[1, touched] += members * base.unit.rates[block] @ values
-        return sums.reshape(-1, n_paths)[rows]
-
-    def history(self) -> Ints:
-        return self.base.source.history()
-
-    def coupled(self, ticks: Ints, salt: int) -> PathSource:
-        return replace(self, base=self.base.coupled(ticks, salt))
 
 
 class TotalPaths(NamedTuple):
