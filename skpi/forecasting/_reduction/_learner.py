@@ -81,18 +81,17 @@ class WindowBooster(Versioned, RegressorMixin, BaseEstimator):
         n_in_leaf = int(np.clip(_LEAF_SHARE * len(y), *_LEAF_ROWS))
         centre = _CENTRE | {"min_data_in_leaf": n_in_leaf}
         is_hidden = X.columns.isin(self.spread_only_columns)
-        active = (
-            [np.where(is_hidden, 0, rows) for rows in codes]
-            if is_hidden.any()
-            else codes
-        )
-        self.trees_ = self._boost(centre, self.n_trees, active, targets, weights)
-        sizes = [
-            np.abs(errors - _trees.predict(self.trees_, rows)).clip(*_SIZES)
-            for rows, errors in zip(codes, targets, strict=True)
-        ]
+        binned = active = self._binned(codes, targets, weights)
+        if is_hidden.any():
+            masked = [np.where(is_hidden, 0, rows) for rows in codes]
+            active = self._binned(masked, targets, weights)
+        self.trees_ = _boost(centre, self.n_trees, active)
+        # The same bins serve again, since finding them takes as long as many trees.
+        for data, rows, errors in zip(binned, codes, targets, strict=True):
+            sizes = np.abs(errors - _trees.predict(self.trees_, rows))
+            data.set_label(sizes.clip(*_SIZES))
         spread = _SPREAD | {"min_data_in_leaf": _SPREAD_LEAF_ROWS}
-        self.spread_ = self._boost(spread, self.n_spread_trees, codes, sizes, weights)
+        self.spread_ = _boost(spread, self.n_spread_trees, binned)
         return self
 
     def predict(self, X: pd.DataFrame) -> Floats:
@@ -119,18 +118,19 @@ class WindowBooster(Versioned, RegressorMixin, BaseEstimator):
     def _median(self, X: pd.DataFrame, codes: Floats) -> Floats:
         return _trees.predict(self.trees_, codes)
 
-    def _boost(
-        self,
-        settings: dict[str, Any],
-        n_trees: int,
-        tables: list[Floats],
-        targets: list[Floats],
-        weights: Floats,
-    ) -> lightgbm.Booster:
-        """Train on the first table, and stop early on any other."""
+    def _binned(
+        self, tables: list[Floats], targets: list[Floats], weights: Floats
+    ) -> list[lightgbm.Dataset]:
         text = list(self.coder_.categories)
         data = _trees.dataset(tables[0], targets[0], weights, text)
-        checks = list(map(data.create_valid, tables[1:], targets[1:]))
-        stop = [lightgbm.early_stopping(_PATIENCE, verbose=False)] if checks else []
-        settings = settings | {"num_threads": thread_budget()}
-        return lightgbm.train(settings, data, n_trees, checks, callbacks=[*stop])
+        return [data, *map(data.create_valid, tables[1:], targets[1:])]
+
+
+def _boost(
+    settings: dict[str, Any], n_trees: int, tables: list[lightgbm.Dataset]
+) -> lightgbm.Booster:
+    """Train on the first table, and stop early on any other."""
+    data, *checks = tables
+    stop = [lightgbm.early_stopping(_PATIENCE, verbose=False)] if checks else []
+    settings = settings | {"num_threads": thread_budget()}
+    return lightgbm.train(settings, data, n_trees, checks, callbacks=[*stop])
