@@ -162,6 +162,12 @@ FORECASTERS = _params(
 )
 
 
+# Input is read once, before any model sees it. So its forms need only be tried on one
+# forecaster of each family, and on those that hand frames to other code.
+_FAMILIES = "default naive direct function ensemble reconciled-paths arima prophet"
+ONE_OF_EACH_FAMILY = [each for each in FORECASTERS if each.id in _FAMILIES.split()]
+
+
 def available(params):
     """Return the estimators whose extras are installed."""
     return [p.values[0] for p in params if not any(mark.args[0] for mark in p.marks)]

@@ -113,6 +113,18 @@ def test_the_cache_serves_a_read_only_install_and_not_an_upgraded_one(tmp_path):
     assert run(SHARES, tmp_path) == ["0.5", "0"]
 
 
+def test_a_damaged_cache_is_rebuilt(tmp_path, monkeypatch):
+    def n_hits():
+        fresh = Kernel(read_grid.function, read_grid.signatures, None)
+        return len(fresh.compile().stats.cache_hits)
+
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    assert n_hits() == 0
+    for file in tmp_path.rglob("*.nb[ic]"):
+        file.write_bytes(file.read_bytes()[:40])
+    assert [n_hits(), n_hits()] == [0, 1]
+
+
 def test_a_first_small_forecast_does_not_load_numba(tmp_path):
     install(tmp_path)
     code = """

@@ -251,17 +251,3 @@ def test_thread_budget_honours_each_limit(monkeypatch: pytest.MonkeyPatch) -> No
         assert thread_budget() == expected
     monkeypatch.setitem(sys.modules, "distributed", SimpleNamespace(get_worker=object))
     assert thread_budget() == 1
-
-
-def test_a_damaged_compile_cache_is_rebuilt(tmp_path) -> None:
-    code = "import skpi._trees._kernel as k"
-    code += "; print(len(k.predict_rows.compile().stats.cache_hits))"
-
-    def n_hits() -> int:
-        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-        return int(subprocess.check_output([sys.executable, "-c", code], env=env))
-
-    assert n_hits() == 0
-    for file in tmp_path.rglob("*.nb[ic]"):
-        file.write_bytes(file.read_bytes()[:40])
-    assert [n_hits(), n_hits()] == [0, 2]

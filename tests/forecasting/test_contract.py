@@ -21,10 +21,11 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks, get_tags
 
 import skpi
-from tests.estimators import FORECASTERS, HORIZON
+from tests.estimators import FORECASTERS, HORIZON, ONE_OF_EACH_FAMILY
 from tests.simulations import as_panel, sales, split_last, widths
 
-pytestmark = pytest.mark.parametrize("model", FORECASTERS)
+every = pytest.mark.parametrize("model", FORECASTERS)
+each_family = pytest.mark.parametrize("model", ONE_OF_EACH_FAMILY)
 
 TRAIN, TEST = split_last(sales(), HORIZON)
 FUTURE = TEST.drop(columns="y")
@@ -39,6 +40,7 @@ def intervals(model, frame, *more):
     return clone(model).fit(frame, *more).forecast().interval(0.8)
 
 
+@every
 def test_follows_scikit_learn_conventions(model):
     name = type(model).__name__
     for check in (
@@ -59,6 +61,7 @@ def test_follows_scikit_learn_conventions(model):
         clone(model).forecast()
 
 
+@every
 def test_every_output_comes_from_one_distribution(model):
     model = fitted(model)
     forecast = model.forecast()
@@ -79,6 +82,7 @@ def test_every_output_comes_from_one_distribution(model):
     assert frame["step"].tolist() == [1, 2, 3, 4] * 3
 
 
+@every
 def test_paths_keep_each_rows_distribution_and_sum_to_totals(model):
     forecast = fitted(model).forecast()
     paths, bounds = forecast.paths(2000), forecast.interval(0.8)
@@ -90,12 +94,14 @@ def test_paths_keep_each_rows_distribution_and_sum_to_totals(model):
     assert_allclose(total.mean, forecast.mean.sum())
 
 
+@every
 def test_step_one_does_not_depend_on_the_steps_asked_for(model):
     one, all_steps = fitted(model).forecast(1), fitted(model).forecast(HORIZON)
     assert_allclose(one.interval(0.8), all_steps.interval(0.8)[::HORIZON])
     assert_allclose(one.paths(20), all_steps.paths(20)[:, ::HORIZON])
 
 
+@every
 def test_row_order_and_input_form_do_not_matter(model):
     expected = fitted(model).predict_interval(FUTURE, 0.8)
     shuffled = TRAIN.sample(frac=1, random_state=0)
@@ -106,6 +112,7 @@ def test_row_order_and_input_form_do_not_matter(model):
     assert_allclose(refitted.predict_interval(FUTURE[5:7], 0.8), expected[5:7])
 
 
+@each_family
 def test_messy_types_give_the_clean_result(model):
     messy = TRAIN.assign(
         ds=TRAIN["ds"].dt.strftime("%Y-%m-%d"),
@@ -116,6 +123,7 @@ def test_messy_types_give_the_clean_result(model):
     assert_allclose(intervals(model, messy), fitted(model).forecast().interval(0.8))
 
 
+@each_family
 def test_several_columns_name_a_series(model):
     def split(frame):
         item = frame["unique_id"].str[-1].astype(int)
@@ -129,11 +137,13 @@ def test_several_columns_name_a_series(model):
     assert by_store["store"].tolist() == [0] * HORIZON + [1] * HORIZON
 
 
+@each_family
 def test_polars_in_and_out(model):
     frame = clone(model).fit(pl.from_pandas(TRAIN)).forecast().to_frame()
     assert frame.equals(pl.from_pandas(fitted(model).forecast().to_frame()))
 
 
+@each_family
 def test_one_series_in_any_form(model):
     one = TRAIN[TRAIN["unique_id"] == "s000"]
     series = one.set_index("ds")["y"]
@@ -144,11 +154,13 @@ def test_one_series_in_any_form(model):
 
 
 @pytest.mark.parametrize("factor", [1e8, 1e-8])
+@every
 def test_width_scales_with_the_target(model, factor):
     scaled = widths(intervals(model, TRAIN.assign(y=TRAIN["y"] * factor))) / factor
     assert_allclose(scaled, widths(fitted(model).forecast().interval(0.8)), rtol=0.1)
 
 
+@every
 def test_bounds_hold_everywhere(model):
     counts = as_panel(np.random.default_rng(0).poisson(0.6, (3, 48)) * 1.0, freq="QS")
     forecast = clone(model).set_params(bounds=(0, None)).fit(counts).forecast()
@@ -164,6 +176,7 @@ def test_bounds_hold_everywhere(model):
 
 
 @pytest.mark.filterwarnings("ignore:Series")
+@every
 def test_constant_series_harm_nothing(model):
     first = TRAIN[TRAIN["unique_id"] == "s000"]
     constants = [
@@ -179,6 +192,7 @@ def test_constant_series_harm_nothing(model):
     assert_allclose(alone.sum_over_time().interval(0.8), 28, atol=1e-4)
 
 
+@every
 def test_short_and_empty_series_get_one_warning(model):
     first = TRAIN[TRAIN["unique_id"] == "s000"]
     extra = [first.tail(n).assign(unique_id=f"short{n}") for n in (1, 2, 5)]
@@ -192,6 +206,7 @@ def test_short_and_empty_series_get_one_warning(model):
     assert_allclose(forecast.mean[12:], 50, rtol=0.4)
 
 
+@each_family
 def test_a_missing_row_is_a_hole(model):
     holes = TRAIN.index[[10, 30, 31, 54]]
     dropped = intervals(model, TRAIN.drop(holes))
@@ -200,6 +215,7 @@ def test_a_missing_row_is_a_hole(model):
     assert_allclose(intervals(model, marked), dropped)
 
 
+@every
 def test_bad_input_is_named(model):
     with pytest.raises(ValueError, match=r"s000.*2005-04-01"):
         clone(model).fit(pd.concat([TRAIN, TRAIN[1:2]]))
@@ -226,6 +242,7 @@ LIMITED_TO_HORIZON = {
 }
 
 
+@every
 def test_only_models_of_each_step_refuse_a_step_past_the_horizon(model, request):
     model, n_steps = fitted(model), HORIZON + 3
     if request.node.callspec.id in LIMITED_TO_HORIZON:
@@ -238,12 +255,14 @@ def test_only_models_of_each_step_refuse_a_step_past_the_horizon(model, request)
 
 
 @pytest.mark.filterwarnings("ignore:Series")
+@each_family
 def test_shuffled_folds_are_refused(model):
     folds = KFold(5, shuffle=True, random_state=0)
     with pytest.raises(ValueError, match="RollingOriginSplit"):
         cross_validate(model, TRAIN, TRAIN["y"], cv=folds, error_score="raise")
 
 
+@every
 def test_update_moves_on_and_a_failed_one_changes_nothing(model):
     model = deepcopy(fitted(model))
     earlier = model.forecast()
@@ -266,6 +285,7 @@ def test_update_moves_on_and_a_failed_one_changes_nothing(model):
 
 
 @pytest.mark.filterwarnings("ignore:Series")
+@every
 def test_a_series_that_was_constant_at_fit_comes_to_life(model):
     if isinstance(model, skpi.ProphetForecaster):
         pytest.skip("Prophet's curve ignores new values")
@@ -277,6 +297,7 @@ def test_a_series_that_was_constant_at_fit_comes_to_life(model):
     assert forecast.mean[-1] > 10 and widths(forecast.interval(0.8))[-1] > 0.5
 
 
+@every
 def test_fitted_values(model):
     frame = fitted(model).fitted_values()
     assert list(frame) == ["unique_id", "ds", "y", "fitted", "residual", "innovation"]
@@ -288,6 +309,7 @@ def test_fitted_values(model):
     assert (known["residual"].abs() / known["y"]).mean() < 0.15
 
 
+@every
 def test_pickles_whole(model):
     forecast = fitted(model).forecast()
     total = forecast.sum_over_time("YS")
@@ -296,6 +318,7 @@ def test_pickles_whole(model):
     assert_array_equal(loaded_total.interval(0.8), total.interval(0.8))
 
 
+@every
 def test_leaves_no_trace(model, capfd):
     def state():
         root = logging.getLogger()
@@ -319,7 +342,14 @@ def test_leaves_no_trace(model, capfd):
 
 
 @pytest.mark.filterwarnings("ignore:.*ignores sample_weight")
-@pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.parametrize(
+    ("model", "routing"),
+    [
+        pytest.param(*each.values, routing, id=f"{each.id}-{routing}", marks=each.marks)
+        for routing, models in [(False, FORECASTERS), (True, ONE_OF_EACH_FAMILY)]
+        for each in models
+    ],
+)
 def test_tunes_in_a_pipeline(model, routing):
     rng = np.random.default_rng(0)
     X = TRAIN.drop(columns="y").assign(price=rng.normal(size=len(TRAIN)))

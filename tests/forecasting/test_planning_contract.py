@@ -9,10 +9,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
-from tests.estimators import FORECASTERS, HORIZON
+from tests.estimators import FORECASTERS, HORIZON, ONE_OF_EACH_FAMILY
 from tests.simulations import as_panel, split_last, widths
 
-pytestmark = pytest.mark.parametrize("model", FORECASTERS)
+every = pytest.mark.parametrize("model", FORECASTERS)
 
 _counts = np.random.default_rng(0).poisson([[1.5], [4], [20]], (3, 54)) * 1.0
 _counts[:, 0] += 1
@@ -27,6 +27,7 @@ def fitted(model):
     return clone(model).set_params(absent="zero", **SETTINGS).fit(SPARSE)
 
 
+@pytest.mark.parametrize("model", ONE_OF_EACH_FAMILY)
 def test_absent_rows_are_zeros(model):
     filled = clone(model).set_params(**SETTINGS).fit(FILLED)
     pd.testing.assert_frame_equal(
@@ -38,6 +39,7 @@ def test_absent_rows_are_zeros(model):
     )
 
 
+@every
 def test_a_late_series_is_forecast_for_the_same_dates(model):
     forecast = fitted(model).forecast()
     frame = forecast.to_frame()
@@ -49,6 +51,7 @@ def test_a_late_series_is_forecast_for_the_same_dates(model):
     assert_array_equal(total, forecast.paths(20).reshape(20, 3, -1).sum(axis=1))
 
 
+@every
 def test_counts_are_whole(model):
     forecast = fitted(model).forecast()
     total, paths = forecast.sum_over_time(), forecast.paths(2000)
@@ -60,6 +63,7 @@ def test_counts_are_whole(model):
     assert_array_equal(forecast.cdf(k + 0.9), forecast.cdf(k))
 
 
+@every
 def test_chosen_series_keep_their_forecast(model):
     whole = fitted(model).forecast()
     for some in (
@@ -71,6 +75,7 @@ def test_chosen_series_keep_their_forecast(model):
         assert_array_equal(some.paths(20), whole.paths(20)[:, rows])
 
 
+@every
 def test_update_takes_new_series_and_a_failed_one_changes_nothing(model):
     model = copy(fitted(model))
     before = model.forecast().to_frame()

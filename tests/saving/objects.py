@@ -37,6 +37,7 @@ WRITTEN = pd.DataFrame(
         "shop": np.where(X[:, 1] > 0.5, "north", None),
     }
 )
+IN_SKOPS = slice(0, None, 3)  # it is slow, and shares its migrations with pickle
 PUBLIC_MODULES = (
     "", ".compose", ".diagnostics", ".distributed", ".distributions", ".forecasting",
     ".metrics", ".model_selection", ".plotting", ".regression",
@@ -159,7 +160,7 @@ if __name__ == "__main__":
     assert Path(skpi.__file__).is_relative_to(folder), "this is not the release"
     if not skpi.__version__.startswith("0.1."):
         objects += import_module("tests.saving.newer_objects").everything()
-        skops.io.dump(objects, folder / "objects.skops")
+        skops.io.dump(objects[IN_SKOPS], folder / "objects.skops")
     too_short = skpi.ReductionForecaster(Ridge(), horizon=3, lags=1).fit(y[:6])
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects))
     joblib.dump(objects, folder / "objects.joblib")

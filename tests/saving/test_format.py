@@ -62,7 +62,18 @@ def test_a_new_process_gives_identical_intervals_and_paths(
 
 
 def test_skops_gives_identical_intervals_and_paths(everything, expected):
-    assert_identical([outputs(through_skops(each)) for each in everything], expected)
+    """skops is slow, so an object is left out if smaller ones had all its fields."""
+    states, seen = list(map(states_in, everything)), set()
+    for place in np.argsort(list(map(len, states)), kind="stable"):
+        fields = {
+            (obj._tag, name, type(value))
+            for obj, state in states[place]
+            for name, value in state.items()
+        }
+        if not fields <= seen:
+            found = outputs(through_skops(everything[place]))
+            assert_identical([found], [expected[place]])
+        seen |= fields
 
 
 def states_in(saved):

@@ -58,7 +58,7 @@ def test_a_skops_file_gives_the_same_numbers(folder):
         pytest.skip("skpi 0.1 did not support skops")
     file = folder / "objects.skops"
     loaded = skops.io.load(file, trusted=skops.io.get_untrusted_types(file=file))
-    assert_same_outputs(loaded, folder)
+    assert_same_outputs(loaded, folder, objects.IN_SKOPS)
 
 
 def test_loading_fits_nothing(folder):
@@ -98,8 +98,8 @@ def assert_nearly_the_same_draws(now, then, axis):
     assert np.abs(now - then).mean() <= 0.15 * np.ptp(then, axis=axis).mean()
 
 
-def assert_same_outputs(loaded, folder):
-    outputs = joblib.load(folder / "outputs")
+def assert_same_outputs(loaded, folder, which=slice(None)):
+    outputs = joblib.load(folder / "outputs")[which]
     for saved, (expected, updated) in zip(loaded, outputs, strict=True):
         drawn = from_the_copula(saved)
         for index, (now, then) in enumerate(
