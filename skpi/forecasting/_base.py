@@ -27,14 +27,12 @@ from skpi.forecasting._lateness import ended_notes, missed_steps
 from skpi.forecasting._launches._fitting import prepare_launches
 from skpi.forecasting._model import Context, Model
 from skpi.forecasting._notes import (
-    first_change_notes,
     input_notes,
-    update_notes,
-    zero_filled_notes,
+    weight_notes,
 )
 from skpi.forecasting._requests import request_rows, request_steps
-from skpi.forecasting._settings import check_counts, first_context, with_absent_rows
-from skpi.panel._appending import append_observations
+from skpi.forecasting._settings import first_context, with_absent_rows
+from skpi.forecasting._updating import with_rows
 from skpi.panel._flags import with_flags
 from skpi.panel._layout import build_panel
 from skpi.panel._panel import Panel
@@ -145,7 +143,7 @@ class Forecaster(DistributionEstimator):
         if (horizon := model.context.horizon) is not None:
             n_missed = missed_steps(model, panel, panel.ends.max())
             notes += ended_notes(model, panel, n_missed, horizon)
-        warn_once(notes + _weight_notes(rows, model))
+        warn_once(notes + weight_notes(rows, model))
         return self
 
     @keeps_filters
@@ -318,37 +316,10 @@ def observe(
 ) -> None:
     """Update a forecaster atomically: after an error it is unchanged."""
     model = model_of(forecaster)
-    context = model.context
-    rows = read_rows(X, y, sample_weight, columns=context.schema)
-    earlier: Censoring | None = model.censoring
-    previous = model.panel if earlier is None else earlier.recorded
-    rows = rows if earlier is None else with_flags(rows, earlier.flag)
-    panel, blank_rows = append_observations(
-        previous,
-        rows,
-        forecaster._blank_rows,
-        absent_is_zero=context.absent_is_zero,
-        overwrite=overwrite,
-        flag=None if earlier is None else earlier.flag,
+    rows = read_rows(X, y, sample_weight, columns=model.context.schema)
+    model, blank_rows = with_rows(
+        model, rows, forecaster._blank_rows, overwrite, names_series
     )
-    if context.is_discrete:
-        check_counts(panel)
-    is_changed, censoring = panel is not previous, None
-    if earlier is not None:
-        censoring = Censoring(earlier.flag, panel)
-        panel = censoring.demand_after(earlier, model.panel, context)
-    notes = update_notes(rows, model.panel, panel) if names_series else []
-    if names_series and context.absent_is_zero:
-        notes += zero_filled_notes(rows.ids, model.panel, int(panel.ends.max()))
-    notes += _weight_notes(rows, model)
-    if model.traits.uses_features:
-        notes += rows.notes + first_change_notes(model.panel, panel, [*panel.dynamic])
-    warn_once(notes)
-    if is_changed:
-        model = model.updated(panel)
-        if censoring is not None:
-            model.censoring = censoring
-        prepare_launches(model)
     forecaster.__dict__.update(fitted_attributes(model, blank_rows))
 
 
@@ -393,12 +364,6 @@ def learn_inside(
             "horizon, or set it on one only."
         )
     return inner
-
-
-def _weight_notes(rows: Rows, model: Model) -> list[str]:
-    if rows.weights is None or model.traits.uses_weights:
-        return []
-    return [f"{type(model.forecaster).__name__} ignores sample_weight."]
 
 
 def _check_seasons(given: Any) -> list[int]:

@@ -8,6 +8,7 @@ import pandas as pd
 from skpi._columns._kinds import folded
 from skpi._columns._totals import total_row_notes
 from skpi._core._arguments import name_some
+from skpi.forecasting._model import Model
 from skpi.panel._ids import find_ids, id_parts
 from skpi.panel._panel import Panel, evenly_spaced
 from skpi.panel._rows import Rows
@@ -107,3 +108,9 @@ def _varies(panel: Panel, name: Any) -> bool:
         return True
     some = column.iloc[evenly_spaced(len(column), _N_SAMPLE_ROWS)]
     return bool(some.min() < some.max() or column.min() < column.max())
+
+
+def weight_notes(rows: Rows, model: Model) -> list[str]:
+    if rows.weights is None or model.traits.uses_weights:
+        return []
+    return [f"{type(model.forecaster).__name__} ignores sample_weight."]
