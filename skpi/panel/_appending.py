@@ -94,7 +94,8 @@ def _check_no_stray(panel: Panel, rows: Rows, absent_is_zero: bool) -> None:
     """Refuse a date that `fit` would refuse beside the history."""
     assert rows.times is not None
     given = ticks_on(panel.calendar, rows.times, rows.schema.time_col)
-    ticks = np.union1d(np.r_[panel.starts.min() : panel.ends.max() + 1], given)
+    first, last, given = panel.starts.min(), panel.ends.max(), np.unique(given)
+    ticks = np.r_[given[given < first], first : last + 1, given[given > last]]
     if absent_is_zero:
         check_no_sparse_stray(ticks, panel.calendar)
     else:
