@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -45,8 +46,8 @@ def readme(options: Options) -> float:
     return in_a_new_install(nights.assign(state=nights["unique_id"].str[:3]), 8)
 
 
-def update(options: Options) -> float:
-    prices, seconds = options.read("epf").query("unique_id == 'DE'"), []
+def update(options: Options, n_days: int = 10_000) -> float:
+    prices, seconds = options.read("epf").query("unique_id == 'DE'")[-24 * n_days :], []
     model = skpi.IntervalForecaster(horizon=24, random_state=0).fit(prices[: -24 * 7])
     for day in range(-7, -1):
         today, tomorrow = (prices[24 * d :][:24] for d in (day, day + 1))
@@ -60,6 +61,7 @@ CASES: dict[str, Callable[[Options], float]] = {
     "one-series": one_series,
     "readme": readme,
     "update": update,
+    "update-one-year": partial(update, n_days=365),
 }
 
 if __name__ == "__main__":
