@@ -56,7 +56,7 @@ def test_a_season_returns_after_a_long_run_of_zeros(make, freq, horizon):
         (
             "D",
             "2023-11-26",
-            lambda d: (d.month == 11) & (d.weekday == 3) & ((d.day - 1) // 7 == 3),
+            lambda d: (d.month == 11) & (d.day_of_week == 3) & ((d.day - 1) // 7 == 3),
         ),
         (
             "W-MON",
@@ -88,7 +88,7 @@ def test_a_moving_event_seen_three_times_is_learned(make, effect):
 def test_a_closed_day_sells_nothing(make):
     dates = pd.date_range("2022", periods=400)
     closed = np.arange(400) % 36 == 0
-    level = 100 + 50 * (dates.weekday > 4)
+    level = 100 + 50 * (dates.day_of_week > 4)
     forecast = forecast_of(make, dates, ~closed * noisy(level), 7, closed=closed)
     assert_allclose(forecast.mean, (~closed * level)[-7:], atol=8)
     assert forecast.interval(0.9)[closed[-7:]].max() < 1
@@ -146,7 +146,7 @@ def test_rows_of_no_weight_count_as_missing(make):
 
 def test_a_month_sells_by_its_number_of_weekdays(make):
     days = pd.date_range("2008", "2024-12-31")
-    months = pd.Series(10.0 * (days.weekday < 5), days).resample("MS").sum()
+    months = pd.Series(10.0 * (days.day_of_week < 5), days).resample("MS").sum()
     expected = months.to_numpy()
     forecast = forecast_of(make, months.index, noisy(expected, spread=1), 12)
     assert np.abs(expected[-12:] - expected[-24:-12]).mean() > 5
