@@ -83,7 +83,8 @@ class BottomUpPaths(PathSource):
         )
         sums = np.zeros((2, adder.shape[0], n_paths))
         sums[1] = (adder @ base.unit.offsets)[:, None]
-        blocks = member_blocks(base.source, *adder.nonzero(), n_paths, seed)
+        owners, of_series = adder.nonzero()
+        blocks = member_blocks(base.source, owners, of_series, n_paths, seed)
         for touched, members, block, values in blocks:
             sums[0, touched] += members @ values
             sums[1, touched] += members * base.unit.rates[block] @ values
