@@ -50,7 +50,9 @@ def kernel(*signatures: Any, work: Callable[..., float] | None = None) -> Any:
     return lambda function: Kernel(function, signatures, work)
 
 
-def kernel_for(in_numpy: Callable[..., Any], *signatures: Any, work: Any) -> Any:
+def kernel_for(
+    in_numpy: Callable[..., Any], *signatures: Any, work: Callable[..., float]
+) -> Any:
     """Mark a loop that gives the bits of `in_numpy`, and takes over once that pays."""
     return lambda function: NumPyKernel(function, signatures, work, in_numpy)
 
@@ -146,7 +148,8 @@ class NumPyKernel(Kernel):
         self.work_done += self.work(*arguments)
         if self.machine_code is None and self.work_done < _WORK_TO_REPAY_COMPILING:
             return self.in_numpy(*arguments)
-        return self.compile()(*arguments)
+        found = self.compile()  # which is the loop itself under NUMBA_DISABLE_JIT
+        return (self.in_numpy if found is self.function else found)(*arguments)
 
 
 def _announce(name: str) -> None:
