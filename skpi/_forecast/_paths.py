@@ -84,9 +84,9 @@ def member_blocks(
     seed: int,
     progress: bool | None = None,
 ) -> Iterator[tuple[Ints, sparse.csr_array, Ints, Floats]]:
-    """Yield some owners, a matrix that adds a block of rows to them, it, and its paths.
+    """Draw the rows in blocks, once each, and sorted so that a series is in one block.
 
-    Rows come sorted, which keeps a series' rows in one block, and are drawn once each.
+    Yield a block's owners, the matrix that adds it to them, its rows and their paths.
     """
     if not len(rows):
         return

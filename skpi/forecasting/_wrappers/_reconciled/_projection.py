@@ -153,36 +153,38 @@ class ReconciledPaths(PathSource):
         seed: int,
         progress: bool | None = None,
     ) -> None:
-        """Take whole groups from the projection's sums, and draw only the other rows.
-
-        The sum of rows that all have one shift is linear in it, unless one is clipped.
-        """
-        n_paths, is_left = totals.shape[1], np.ones(len(rows), dtype=bool)
-        if np.isinf(check_bounds(self.base.bounds)[1]):
-            paths = self.projection.paths(n_paths, seed)
-            places = self._in_whole_groups(owners, rows, paths.shifts.shape[1])
-            first = places.drop_duplicates("cell")
-            shifts = self._shifts(rows[first.index], n_paths, seed)
-            rates = pd.Series(self.base.unit.rates[rows[places.index]])
-            largest = rates.groupby(places["cell"].to_numpy(), sort=False).max()
-            is_linear = shifts.min(axis=1) * largest.to_numpy() >= -1
-            first, shifts = first[is_linear], shifts[is_linear]
-            at = first["group"], first["step"]
-            sums = paths.summed[at] + shifts * paths.units[at]
-            np.add.at(totals, first["owner"], sums)
-            is_left[places.index[places["cell"].isin(first["cell"])]] = False
+        """Draw only the rows whose sum the projection does not hold already."""
+        is_left = np.ones(len(rows), dtype=bool)
+        if np.isinf(check_bounds(self.base.bounds)[1]):  # or any row may be clipped
+            is_left[self._add_whole_groups(totals, owners, rows, seed)] = False
         super().add_to(totals, owners[is_left], rows[is_left], seed, progress)
 
-    def _in_whole_groups(self, owners: Ints, rows: Ints, n_steps: int) -> pd.DataFrame:
-        """List the rows whose owner has all of their group's at that step: a cell."""
-        hierarchy = self.projection.hierarchy
+    def _add_whole_groups(
+        self, totals: Floats, owners: Ints, rows: Ints, seed: int
+    ) -> Ints:
+        """Add each group that an owner has all of, and return the places of its rows.
+
+        A group is an undivided total at one step, so its rows share one shift. Their
+        sum is linear in that shift, unless it would take a row below its floor.
+        """
+        n_paths, hierarchy = totals.shape[1], self.projection.hierarchy
+        paths = self.projection.paths(n_paths, seed)
         series, steps = np.divmod(rows, self.base.horizon)
-        groups = hierarchy.undivided_total_of(self.base.ids)[series]
-        places = pd.DataFrame({"owner": owners, "group": groups, "step": steps})
-        places = places[(groups >= 0) & (steps < n_steps)]
-        cells = places.groupby(list(places)).ngroup().to_numpy()
-        is_whole = np.bincount(cells)[cells] == hierarchy.n_members[places["group"]]
-        return places.assign(cell=cells)[is_whole]
+        total_of = hierarchy.undivided_total_of(self.base.ids)[series]
+        members = pd.DataFrame({"owner": owners, "total": total_of, "step": steps})
+        members = members.assign(row=rows, rate=self.base.unit.rates[rows])
+        members = members[(total_of >= 0) & (steps < paths.shifts.shape[1])]
+        by_group = members.groupby(["owner", "total", "step"], as_index=False)
+        groups = by_group.agg(
+            n_rows=("row", "size"), row=("row", "first"), rate=("rate", "max")
+        )
+        groups = groups[groups["n_rows"] == hierarchy.n_members[groups["total"]]]
+        shifts = self._shifts(groups["row"].to_numpy(), n_paths, seed)
+        is_linear = shifts.min(axis=1) * groups["rate"].to_numpy() >= -1
+        groups, shifts = groups[is_linear], shifts[is_linear]
+        at = groups["total"], groups["step"]
+        np.add.at(totals, groups["owner"], paths.summed[at] + shifts * paths.units[at])
+        return members.index[by_group.ngroup().isin(groups.index)].to_numpy()
 
     def _shifts(self, rows: Ints, n_paths: int, seed: int) -> Floats:
         by_total = self.projection.paths(n_paths, seed).shifts
