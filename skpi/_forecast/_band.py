@@ -6,7 +6,7 @@ from skpi._core._limits import check_size
 from skpi._core._typing import Floats, Ints
 from skpi._forecast._joint import Joint
 from skpi._forecast._paths import blocks
-from skpi.distributions._base import FARTHEST_SCORE
+from skpi.distributions._numerical import FARTHEST_SCORE
 from skpi.distributions._reading import quantiles_at_z
 
 _FAR_TAILS = np.array([[-3.0, 3.0]])  # normal scores, passed once in 740 draws

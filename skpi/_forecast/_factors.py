@@ -14,7 +14,7 @@ from skpi._forecast._keys import Keys
 from skpi._forecast._labels import Labels
 from skpi._forecast._overrides import Overrides, warn_of_unused
 from skpi._forecast._runs import Runs
-from skpi.distributions._base import FARTHEST_SCORE
+from skpi.distributions._numerical import FARTHEST_SCORE
 from skpi.distributions._reading import quantiles_at_z, subset
 
 Factors = tuple[Floats, Floats]

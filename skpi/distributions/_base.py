@@ -26,16 +26,16 @@ from skpi._core._pinball import pinball_loss
 from skpi._core._saving import CLASSES_BY_TAG, Versioned
 from skpi._core._typing import Floats, Ints, Seed
 from skpi.distributions._frame import interval_columns, quantile_columns
+from skpi.distributions._numerical import (
+    cdf_by_bisection,
+    pdf_by_differences,
+    quadrature,
+)
 from skpi.distributions._selecting import column_of, positions
 from skpi.distributions._sums import draw_totals, groups_of, label_names
 
-# The normal scores beyond which a probability rounds to 0 or 1.
-FARTHEST_SCORE = 8.0
-_BISECTIONS = 48  # which narrow those scores to about 1e-13
 _NODES_FOR_CRPS, _NODES_FOR_MEAN = 401, 101  # the loss has a kink, so needs more
 NODES_FOR_MOMENTS = 601  # which puts a mean beyond a limit within about 0.1%
-_DENSITY_WINDOWS = 1e-6, 0.25  # bandwidths of `pdf`, in standard deviations
-_LEAST_MASS = 1e-6  # a jump in the cdf above this is a point mass
 _INHERITED = (
     "_seed",
     "_index",
@@ -103,7 +103,7 @@ class Distribution(Versioned, ABC):
 
     def _atoms(self) -> tuple[Floats, Floats]:
         """Return (n_rows, k) values and their probabilities, to take means over."""
-        z, weights = _quadrature(NODES_FOR_MOMENTS)
+        z, weights = quadrature(NODES_FOR_MOMENTS)
         return self._at(z[None]), weights[None]
 
     @property
@@ -435,32 +435,15 @@ class Distribution(Versioned, ABC):
         )
 
     def _pdf(self, values: Floats) -> Floats:
-        """Differentiate `_cdf` numerically, with a wide window for a step function."""
         spread = np.diff(self._at(np.array([[-3.0, 3.0]])))[:, 0] / 6
-        epsilon = np.maximum(1e-10 * spread, 4 * np.spacing(np.abs(values)))
-        narrow, wide = (np.maximum(s * spread, epsilon) for s in _DENSITY_WINDOWS)
-        below = self._cdf(values)
-        mass = below - self._cdf(values - epsilon)
-        slope = (self._cdf(values + narrow) - below) / narrow
-        if (is_flat := (slope == 0) & (below > 0) & (below < 1)).any():
-            rise = self._cdf(values + wide) - self._cdf(values - wide)
-            slope = np.where(is_flat, rise / (2 * wide), slope)
-        return np.where(mass > _LEAST_MASS, mass, slope)
+        return pdf_by_differences(self._cdf, values, spread)
 
     def _cdf(self, values: Floats) -> Floats:
-        """Invert the quantile function by bisection."""
-        low = np.full(len(self), -FARTHEST_SCORE)
-        high = -low
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            reached = self._at(middle[:, None])[:, 0] <= values
-            low, high = np.where(reached, middle, low), np.where(reached, high, middle)
-        beyond = [low == -FARTHEST_SCORE, high == FARTHEST_SCORE]
-        return np.select(beyond, [0.0, 1.0], ndtr(low))
+        return cdf_by_bisection(self._at, values)
 
     def _crps(self, y: Floats) -> Floats:
         """Integrate twice the pinball loss over all levels."""
-        z, weights = _quadrature(_NODES_FOR_CRPS)
+        z, weights = quadrature(_NODES_FOR_CRPS)
         scores = np.empty(len(self))
         for rows, values in self._chunks_at(z):
             errors = y[rows, None] - values
@@ -468,7 +451,7 @@ class Distribution(Versioned, ABC):
         return scores
 
     def _integrated_mean(self) -> Floats:
-        z, weights = _quadrature(_NODES_FOR_MEAN)
+        z, weights = quadrature(_NODES_FOR_MEAN)
         means = np.empty(len(self))
         for rows, values in self._chunks_at(z):
             means[rows] = (values * weights).sum(axis=1)
@@ -482,9 +465,3 @@ class Distribution(Versioned, ABC):
         size = VALUES_PER_BLOCK // values_per_row
         for start in range(0, len(self), size):
             yield np.arange(start, min(start + size, len(self)))
-
-
-def _quadrature(n_nodes: int) -> tuple[Floats, Floats]:
-    z = np.linspace(-6, 6, n_nodes)
-    density = np.exp(-(z**2) / 2)
-    return z, density / density.sum()

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from skpi._core._typing import Floats, Ints
-from skpi.distributions._base import FARTHEST_SCORE, Distribution
+from skpi.distributions._base import Distribution
+from skpi.distributions._numerical import FARTHEST_SCORE
 
 
 @dataclass(eq=False, repr=False)

@@ -18,8 +18,8 @@ from skpi.calibration._bias import clear_bias
 from skpi.calibration._quantiles import effective_size
 from skpi.calibration._ranks import ConformalScores
 from skpi.distributions import Distribution, QuantileGrid
-from skpi.distributions._base import FARTHEST_SCORE
 from skpi.distributions._derived import LocationScale
+from skpi.distributions._numerical import FARTHEST_SCORE
 from skpi.distributions._reading import check_supported, quantiles_at_z, spread, subset
 from skpi.regression._frozen import distribution_of, mean_of
 
