@@ -198,6 +198,16 @@ def test_totals_are_the_sums_of_the_series_paths(levels, bounds):
         assert_allclose(total.paths(200), expected.reshape(200, -1), atol=1e-9)
 
 
+@pytest.mark.parametrize("rows", [[0, 0], [0, 0, 1], [0, 1, 0, 1], [2, 0, 3, 3]])
+def test_a_repeated_row_does_not_stand_for_another_of_its_group(rows):
+    noise = np.random.default_rng(0).normal(size=(4, 60))
+    frame = in_stores(noise + np.array([[10], [100], [30], [50]]))
+    inner = skpi.NaiveForecaster(horizon=1)
+    forecast = skpi.ReconciledForecaster(inner, LEVELS).fit(frame).forecast()
+    expected = forecast.paths(50)[:, rows].sum(axis=1)
+    assert_allclose(forecast[rows].sum().sample(50)[:, 0], expected)
+
+
 def test_totals_of_whole_groups_draw_each_series_once(walked, monkeypatch):
     draw, n_drawn = CopulaPaths.draw, []
 

@@ -174,6 +174,7 @@ class ReconciledPaths(PathSource):
         members = pd.DataFrame({"owner": owners, "total": total_of, "step": steps})
         members = members.assign(row=rows, rate=self.base.unit.rates[rows])
         members = members[(total_of >= 0) & (steps < paths.shifts.shape[1])]
+        members = members.drop_duplicates(["owner", "row"])  # a repeat is drawn
         by_group = members.groupby(["owner", "total", "step"], as_index=False)
         groups = by_group.agg(
             n_rows=("row", "size"), row=("row", "first"), rate=("rate", "max")
