@@ -6,6 +6,7 @@ from skpi._core._extras import import_late
 _MODULES = (
     "skpi._features._windows._kernel",
     "skpi._features._windows._slopes",
+    "skpi._forecast._adding",
     "skpi._trees._kernel",
     "skpi.distributions._grid_kernel",
     "skpi.panel._noise",

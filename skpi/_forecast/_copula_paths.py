@@ -1,5 +1,6 @@
 """Paths from each row's own distribution and a model's past errors."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,17 +33,21 @@ class CopulaPaths(PathSource):
     salt: int = 0
 
     def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
+        order, values, start = np.argsort(rows), np.empty((len(rows), n_paths)), 0
+        for part in self.draw_in_parts(rows[order], n_paths, seed):
+            values[order[start : start + len(part)]] = part
+            start += len(part)
+        return values
+
+    def draw_in_parts(self, rows: Ints, n_paths: int, seed: int) -> Iterator[Floats]:
+        """Each few series go from scores to values while in the CPU's cache."""
         series, places = whole_horizons(rows, self.horizon, n_paths)
         part = self.panel.take(series)
-        order, values = np.argsort(places), np.empty((len(rows), n_paths))
-        owners, steps = np.divmod(places[order], self.horizon)
-        # Each few series go from scores to values while they are in the CPU's cache.
+        owners, steps = np.divmod(places, self.horizon)
         for some, scores in self._cached_copula.scores(part, n_paths, seed, self.salt):
             here = slice(*np.searchsorted(owners, [some.start, some.stop]))
             z = scores[owners[here] - some.start, steps[here]]
-            marginals = subset(self.distribution, rows[order[here]])
-            values[order[here]] = quantiles_at_z(marginals, z)
-        return values
+            yield quantiles_at_z(subset(self.distribution, rows[here]), z)
 
     def history(self) -> Ints:
         return self._cached_copula.table.ticks

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from skpi._core._limits import VALUES_PER_BLOCK, check_size
 from skpi._core._parallel import with_progress
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats, Ints
+from skpi._forecast._adding import add_rows
 from skpi.distributions._whole import WholeNumbers
 from skpi.panel._panel import ranges
 
@@ -29,6 +29,10 @@ class PathSource(Versioned, ABC):
     def draw(self, rows: Ints, n_paths: int, seed: int) -> Floats:
         """Return (n_rows, n_paths) values."""
 
+    def draw_in_parts(self, rows: Ints, n_paths: int, seed: int) -> Iterator[Floats]:
+        """Yield the values of increasing `rows`, in parts of any size."""
+        yield self.draw(rows, n_paths, seed)
+
     def add_to(
         self,
         totals: Floats,
@@ -38,9 +42,9 @@ class PathSource(Versioned, ABC):
         progress: bool | None = None,
     ) -> None:
         """Add each row's paths to those of its owner in `totals`, in place."""
-        blocks = member_blocks(self, owners, rows, totals.shape[1], seed, progress)
-        for touched, members, _, values in blocks:
-            totals[touched] += members @ values
+        parts = member_parts(self, rows, totals.shape[1], seed, progress)
+        for places, members, paths in parts:
+            add_rows(totals, owners[places], np.ones(len(places)), members, paths)
 
     @abstractmethod
     def history(self) -> Ints:
@@ -76,26 +80,27 @@ def drawn_blocks(
         yield block, source.draw(rows[block], n_paths, seed)
 
 
-def member_blocks(
+def member_parts(
     source: PathSource,
-    owners: Ints,
     rows: Ints,
     n_paths: int,
     seed: int,
     progress: bool | None = None,
-) -> Iterator[tuple[Ints, sparse.csr_array, Ints, Floats]]:
-    """Draw the rows in blocks, once each, and sorted so that a series is in one block.
+) -> Iterator[tuple[Ints, Ints, Floats]]:
+    """Draw each of `rows` once, however often it is listed, a few at a time.
 
-    Yield a block's owners, the matrix that adds it to them, its rows and their paths.
+    Yield places in `rows`, the row of the paths that each stands for, and the paths.
     """
-    if not len(rows):
-        return
-    needed, places = np.unique(rows, return_inverse=True)
-    adder = sparse.csc_array((np.ones(len(places)), (owners, places)))
-    for block, values in drawn_blocks(source, needed, n_paths, seed, progress):
-        part = adder[:, block].tocsr()
-        touched = np.flatnonzero(np.diff(part.indptr))
-        yield touched, part[touched], needed[block], values
+    needed, drawn_as = np.unique(rows, return_inverse=True)
+    places = np.argsort(drawn_as, kind="stable")
+    drawn_as, start = drawn_as[places], 0
+    n_values = MOST_VALUES_KEPT if source.shares_draws else None
+    for block in blocks(needed, n_paths, progress, n_values):
+        for paths in source.draw_in_parts(needed[block], n_paths, seed):
+            here = slice(*drawn_as.searchsorted([start, start + len(paths)]))
+            paths = np.require(paths, float, ["C", "W"])
+            yield places[here], drawn_as[here] - start, paths
+            start += len(paths)
 
 
 def whole_horizons(rows: Ints, horizon: int, n_paths: int) -> tuple[Ints, Ints]:
@@ -206,10 +211,11 @@ class PeakPaths(SummedPaths):
     """Each path's largest member. `observed` is the peak so far, or minus infinity."""
 
     def _combine(self, totals: Floats, owners: Ints, rows: Ints, seed: int) -> None:
-        n_paths = totals.shape[1]
-        blocks = member_blocks(self.parent, owners, rows, n_paths, seed, self.progress)
-        for touched, members, _, values in blocks:
-            peaks = np.maximum.reduceat(values[members.indices], members.indptr[:-1])
+        parts = member_parts(self.parent, rows, totals.shape[1], seed, self.progress)
+        for places, members, paths in parts:
+            order = np.argsort(owners[places])
+            touched, starts = np.unique(owners[places][order], return_index=True)
+            peaks = np.maximum.reduceat(paths[members[order]], starts)
             totals[touched] = np.maximum(totals[touched], peaks)
 
 

@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import skpi
 from skpi._core._compiling import Kernel
+from skpi._forecast._adding import add_rows
 from skpi.distributions._grid_kernel import read_grid
 from skpi.panel._noise import make_keys, table_draws
 
@@ -70,6 +71,18 @@ def test_numpy_and_numba_give_the_same_bits():
         (table_draws, (make_keys(1, np.arange(5)), rng.normal(size=2**16), 13)),
     ]:
         assert_array_equal(kernel.compile()(*arguments), kernel.in_numpy(*arguments))
+
+
+def test_rows_are_added_to_their_owners_with_and_without_numba():
+    rng = np.random.default_rng(0)
+    owners, members = rng.integers(0, 3, 20), rng.integers(0, 5, 20)
+    weights, paths = rng.normal(size=20), rng.normal(size=(5, 11))
+    in_numpy, compiled, matrix = np.ones((3, 11)), np.ones((3, 11)), np.zeros((3, 5))
+    add_rows.in_numpy(in_numpy, owners, weights, members, paths)
+    add_rows.compile()(compiled, owners, weights, members, paths)
+    np.add.at(matrix, (owners, members), weights)
+    assert_allclose(compiled, 1 + matrix @ paths)
+    assert_array_equal(compiled, in_numpy)
 
 
 def run(code, folder):

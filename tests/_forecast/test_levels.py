@@ -30,13 +30,13 @@ def test_each_level_is_its_own_total_and_adds_up_path_by_path():
 
 
 def test_the_bottom_paths_are_drawn_once(monkeypatch):
-    drawn, draw = [], CopulaPaths.draw
+    drawn, draw = [], CopulaPaths.draw_in_parts
 
     def counted(self, rows, *more):
         drawn.extend(rows)
         return draw(self, rows, *more)
 
-    monkeypatch.setattr(CopulaPaths, "draw", counted)
+    monkeypatch.setattr(CopulaPaths, "draw_in_parts", counted)
     FORECAST.sum_to_levels(LEVELS).to_frame()
     assert sorted(drawn) == list(range(18))
 

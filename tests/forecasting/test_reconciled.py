@@ -209,13 +209,13 @@ def test_a_repeated_row_does_not_stand_for_another_of_its_group(rows):
 
 
 def test_totals_of_whole_groups_draw_each_series_once(walked, monkeypatch):
-    draw, n_drawn = CopulaPaths.draw, []
+    draw, n_drawn = CopulaPaths.draw_in_parts, []
 
     def counted(source, rows, *options):
         n_drawn.append(len(rows))
         return draw(source, rows, *options)
 
-    monkeypatch.setattr(CopulaPaths, "draw", counted)
+    monkeypatch.setattr(CopulaPaths, "draw_in_parts", counted)
     forecast = walked.forecast()
     forecast.sum_over_series().interval(), forecast.sum_over_series("store").interval()
     assert sum(n_drawn) == len(forecast)

@@ -11,7 +11,8 @@ from skpi._core._arguments import check_bounds
 from skpi._core._limits import check_size
 from skpi._core._saving import Versioned
 from skpi._core._typing import Bounds, Floats, Ints
-from skpi._forecast._paths import PathSource, member_blocks
+from skpi._forecast._adding import add_rows
+from skpi._forecast._paths import PathSource, member_parts
 from skpi.distributions import Distribution
 from skpi.distributions._shifting import UnitShift
 from skpi.forecasting._assembly import Predicted
@@ -84,10 +85,10 @@ class BottomUpPaths(PathSource):
         sums = np.zeros((2, adder.shape[0], n_paths))
         sums[1] = (adder @ base.unit.offsets)[:, None]
         owners, of_series = adder.nonzero()
-        blocks = member_blocks(base.source, owners, of_series, n_paths, seed)
-        for touched, members, block, values in blocks:
-            sums[0, touched] += members @ values
-            sums[1, touched] += members * base.unit.rates[block] @ values
+        owners, rates = owners.astype(np.int64), base.unit.rates[of_series]
+        for places, *paths in member_parts(base.source, of_series, n_paths, seed):
+            add_rows(sums[0], owners[places], np.ones(len(places)), *paths)
+            add_rows(sums[1], owners[places], rates[places], *paths)
         return sums.reshape(-1, n_paths)[rows]
 
     def history(self) -> Ints:
