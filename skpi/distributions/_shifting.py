@@ -46,6 +46,11 @@ class UnitShift(Versioned):
         shifts = np.maximum(shifts, to_floor)
         return values * (1 + shifts * rates).clip(0) + shifts * offsets
 
+    def below_floor(self, values: Floats, shifts: Floats, rows: Ints) -> Floats:
+        """Return how far below their floor the values would go, if not stopped."""
+        units = self.offsets[rows, None] + self.rates[rows, None] * values
+        return units * (-1 / self.rates[rows, None] - shifts).clip(0)
+
     def applied(self, rows: Distribution, shifts: Floats) -> Distribution:
         """Shift each row by its own number of units."""
         return LocationScale(rows, shifts * self.offsets, 1 + shifts * self.rates)

@@ -196,6 +196,7 @@ def test_totals_are_the_sums_of_the_series_paths(levels, bounds):
         (forecast.select({"store": 1}).sum_over_series(), paths[:, 1].sum(axis=1)),
     ]:
         assert_allclose(total.paths(200), expected.reshape(200, -1), atol=1e-9)
+        assert total.paths(200).min() >= 0
 
 
 @pytest.mark.parametrize("rows", [[0, 0], [0, 0, 1], [0, 1, 0, 1], [2, 0, 3, 3]])
@@ -219,6 +220,22 @@ def test_totals_of_whole_groups_draw_each_series_once(walked, monkeypatch):
     forecast = walked.forecast()
     forecast.sum_over_series().interval(), forecast.sum_over_series("store").interval()
     assert sum(n_drawn) == len(forecast)
+
+
+def test_a_series_at_its_floor_is_the_only_one_drawn_twice(monkeypatch):
+    means = np.append(0.2, np.full(7, 200))[:, None]
+    frame = in_stores(np.random.default_rng(0).poisson(means, (8, 40)) * 1.0)
+    model = skpi.ReconciledForecaster(skpi.IntervalForecaster(horizon=2, effort=0))
+    forecast = with_weights(model.fit(frame), 0.8, 2.0).forecast()
+    draw, drawn = CopulaPaths.draw_in_parts, []
+
+    def counted(source, rows, *options):
+        drawn.extend(rows)
+        return draw(source, rows, *options)
+
+    monkeypatch.setattr(CopulaPaths, "draw_in_parts", counted)
+    forecast.sum_over_series().interval()
+    assert np.bincount(drawn).tolist() == [2, 2] + [1] * 14
 
 
 def test_the_totals_history_does_not_depend_on_the_blocks(monkeypatch):

@@ -20,13 +20,16 @@ from scipy.special import ndtri
 from skpi._core._arguments import check_bounds
 from skpi._core._saving import Versioned, cached
 from skpi._core._typing import Floats, Ints
-from skpi._forecast._paths import PathSource
+from skpi._forecast._adding import add_rows
+from skpi._forecast._paths import PathSource, member_parts
 from skpi.distributions import Distribution
 from skpi.distributions._derived import clip
 from skpi.distributions._reading import quantiles_at_z
 from skpi.distributions._shifting import LARGEST_SHIFT
 from skpi.forecasting._wrappers._reconciled._bottom_up import BaseForecasts, BottomUp
 from skpi.forecasting._wrappers._reconciled._hierarchy import Hierarchy
+
+_ROUNDING = 1e-9  # of a sum, relative to the terms that cancel in it
 
 
 class TotalPaths(NamedTuple):
@@ -165,27 +168,41 @@ class ReconciledPaths(PathSource):
         """Add each group that an owner has all of, and return the places of its rows.
 
         A group is an undivided total at one step, so its rows share one shift. Their
-        sum is linear in that shift, unless it would take a row below its floor.
+        sum is linear in that shift, but for the rows that stop at their floor.
         """
         n_paths, hierarchy = totals.shape[1], self.projection.hierarchy
         paths = self.projection.paths(n_paths, seed)
         series, steps = np.divmod(rows, self.base.horizon)
         total_of = hierarchy.undivided_total_of(self.base.ids)[series]
         members = pd.DataFrame({"owner": owners, "total": total_of, "step": steps})
-        members = members.assign(row=rows, rate=self.base.unit.rates[rows])
+        members = members.assign(row=rows)
         members = members[(total_of >= 0) & (steps < paths.shifts.shape[1])]
         members = members.drop_duplicates(["owner", "row"])  # a repeat is drawn
-        by_group = members.groupby(["owner", "total", "step"], as_index=False)
-        groups = by_group.agg(
-            n_rows=("row", "size"), row=("row", "first"), rate=("rate", "max")
-        )
-        groups = groups[groups["n_rows"] == hierarchy.n_members[groups["total"]]]
+        keys = ["owner", "total", "step"]
+        n_rows = members.groupby(keys)["row"].transform("size")
+        members = members[n_rows == hierarchy.n_members[members["total"]]]
+        groups = members.drop_duplicates(keys)
+        group_of = members.groupby(keys, sort=False).ngroup().to_numpy()
         shifts = self._shifts(groups["row"].to_numpy(), n_paths, seed)
-        is_linear = shifts.min(axis=1) * groups["rate"].to_numpy() >= -1
-        groups, shifts = groups[is_linear], shifts[is_linear]
         at = groups["total"], groups["step"]
-        np.add.at(totals, groups["owner"], paths.summed[at] + shifts * paths.units[at])
-        return members.index[by_group.ngroup().isin(groups.index)].to_numpy()
+        sums = paths.summed[at] + shifts * paths.units[at]
+        self._stop_at_floors(sums, shifts, group_of, rows[members.index], seed)
+        np.add.at(totals, groups["owner"], sums)
+        return members.index.to_numpy()
+
+    def _stop_at_floors(
+        self, sums: Floats, shifts: Floats, group_of: Ints, rows: Ints, seed: int
+    ) -> None:
+        """Give back to `sums` what the shifts took from any row below its floor."""
+        unit, residue = self.base.unit, _ROUNDING * np.abs(sums)
+        crosses = shifts.min(axis=1)[group_of] * unit.rates[rows] < -1
+        group_of, rows = group_of[crosses], rows[crosses]
+        parts = member_parts(self.base.source, rows, sums.shape[1], seed)
+        for places, members, paths in parts:
+            groups = group_of[places]
+            excess = unit.below_floor(paths[members], shifts[groups], rows[places])
+            add_rows(sums, groups, np.ones(len(places)), np.arange(len(places)), excess)
+        sums[np.abs(sums) < residue] = 0  # or rounding leaves a total of zeros below 0
 
     def _shifts(self, rows: Ints, n_paths: int, seed: int) -> Floats:
         by_total = self.projection.paths(n_paths, seed).shifts
