@@ -22,27 +22,26 @@ def as_matrix(X: Any, booster: lightgbm.Booster) -> np.ndarray | None:
 def _frame_to_matrix(
     frame: pd.DataFrame, booster: lightgbm.Booster
 ) -> np.ndarray | None:
-    columns = [column for _, column in frame.items()]
+    dtypes = list(frame.dtypes)
     categorical = [
         position
-        for position, column in enumerate(columns)
-        if isinstance(column.dtype, pd.CategoricalDtype)
+        for position, dtype in enumerate(dtypes)
+        if isinstance(dtype, pd.CategoricalDtype)
     ]
     training_categories = booster.pandas_categorical or []
     if len(categorical) != len(training_categories):
         return None
+    columns = [column.array for _, column in frame.items()] if categorical else []
     for position, categories in zip(categorical, training_categories, strict=True):
-        codes = columns[position].cat.set_categories(categories).cat.codes
+        codes = columns[position].set_categories(categories).codes
         # LightGBM turns unknown codes into NaN, which widens the column to float64.
-        columns[position] = codes.where(codes >= 0).astype(
-            np.float64 if (codes < 0).any() else codes.dtype
-        )
+        codes = np.where(codes < 0, np.nan, codes) if (codes < 0).any() else codes
+        columns[position], dtypes[position] = codes, codes.dtype
 
-    dtypes = [column.dtype for column in columns]
     if not all(isinstance(d, np.dtype) and d.kind in "biuf" for d in dtypes):
         return None
     # The common type must be LightGBM's, because converting to it may round.
     dtype = np.result_type(np.float32, *set(dtypes))
     if not categorical:
         return frame.to_numpy(dtype=dtype)
-    return np.array([column.to_numpy() for column in columns], dtype=dtype).T
+    return np.array([np.asarray(column) for column in columns], dtype=dtype).T

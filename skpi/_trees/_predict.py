@@ -60,16 +60,17 @@ def predict(model: Any, X: Any, most_threads: int | None = None) -> np.ndarray:
     booster = _booster_of(model)
     if booster is None:
         return np.asarray(model.predict(X), dtype=np.float64)
-    shape: Any = getattr(X, "shape", ())
-    if shape[:1] == (1,):  # for one row, choosing costs more than predicting
-        return np.asarray(model.predict(X, num_threads=1), dtype=np.float64)
+    matrix = as_matrix(X, booster)
+    if matrix is not None and len(matrix) == 1:  # choosing costs more than predicting
+        return np.asarray(booster.predict(matrix, num_threads=1), dtype=np.float64)
     n_threads = thread_budget()
     n_threads = min(n_threads, most_threads or n_threads)
-    if len(shape) == 2 and isinstance(shape[0], int) and shape[0] > 0:
-        forest = _forest_if_repaid(booster, shape[0] / n_threads)
-        if forest is not None and (matrix := as_matrix(X, booster)) is not None:
-            return _run_kernel(forest, matrix, n_threads)
-    return np.asarray(model.predict(X, num_threads=n_threads), dtype=np.float64)
+    if matrix is None or not len(matrix):
+        return np.asarray(model.predict(X, num_threads=n_threads), dtype=np.float64)
+    if (forest := _forest_if_repaid(booster, len(matrix) / n_threads)) is not None:
+        return _run_kernel(forest, matrix, n_threads)
+    # On a few rows, LightGBM takes longer to read a frame than to predict.
+    return np.asarray(booster.predict(matrix, num_threads=n_threads), dtype=np.float64)
 
 
 def _booster_of(model: Any) -> lightgbm.Booster | None:

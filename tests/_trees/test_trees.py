@@ -132,6 +132,8 @@ def test_frames_use_the_training_categories(dtype: type, labels: list[Any]) -> N
     known = [label for label in labels if label]
     frame["shop"] = pd.Categorical((labels * len(y))[: len(y)], categories=known)
     assert_array_equal(kernel_predict(model.booster_, frame), model.predict(frame))
+    for few in frame[:1], frame[:5]:
+        assert_array_equal(predict(model, few), model.predict(few))
 
 
 def test_constant_target_and_strided_read_only_input() -> None:
