@@ -136,8 +136,10 @@ class Panel(Versioned):
         """
         starts = np.union1d(self.offsets, origins + 1)[:-1]
         pieces = np.add.reduceat(np.where(np.isnan(by_slot), 0, by_slot), starts)
-        running = pd.Series(pieces).groupby(self.series_of(starts)).cumsum().to_numpy()
-        return running[np.searchsorted(starts, origins, side="right") - 1]
+        if len(pieces) > len(self):  # some origin is before its series' end
+            by_series = pd.Series(pieces).groupby(self.series_of(starts))
+            pieces = by_series.cumsum().to_numpy()
+        return pieces[np.searchsorted(starts, origins, side="right") - 1]
 
     def never_negative(self, origins: Ints) -> Bools:
         """Say whether each origin's series has had no negative value up to it."""
