@@ -142,8 +142,9 @@ class Dependence(Versioned):
         origins = self.past.origins(pool, longest_step)
         ticks = np.unique(last_tick - pool.steps_to_end(origins))
         ticks = _thin(ticks, self.cost_per_error * horizon, horizon, self.season_length)
-        table = ErrorTable.fit(self.past, pool, longest_step, ticks, last_tick)
-        errors, n_origins = table.of(pool)
+        table, errors, n_origins = ErrorTable.fit(
+            self.past, pool, longest_step, ticks, last_tick
+        )
         bias = (
             _removed_bias(errors, self.direct_width is None) if self.centred else None
         )

@@ -44,13 +44,15 @@ class ErrorTable(Versioned):
         horizon: int,
         ticks: Ints,
         last_tick: int | None = None,
-    ) -> Self:
+    ) -> tuple[Self, Floats, Ints]:
+        """Return the table, and what `of` gives for `pool`."""
         table = cls(past, horizon, ticks, np.zeros(len(ticks)), last_tick)
         errors, present = table._observed(pool)
         # At unit length, a series with more origins has smaller errors. Undo that.
         sizes = np.sqrt(present.sum(axis=1, keepdims=True))
         total = (to_unit_length(errors).sum(axis=2) * sizes).sum(axis=0)
-        return replace(table, common_error=total / present.sum(axis=0).clip(1))
+        table = replace(table, common_error=total / present.sum(axis=0).clip(1))
+        return table, *table._filled(errors, present)
 
     def at(self, ticks: Ints) -> Self:
         """Return the table for those of its times that are in `ticks`."""
@@ -60,15 +62,17 @@ class ErrorTable(Versioned):
 
     def of(self, panel: Panel) -> tuple[Floats, Ints]:
         """Return (n_series, n_times, horizon) errors, and each series' real count."""
-        errors, present = self._observed(panel)
+        return self._filled(*self._observed(panel))
+
+    def delays(self, panel: Panel) -> Ints:
+        return 0 * panel.ends if self.last_tick is None else self.last_tick - panel.ends
+
+    def _filled(self, errors: Floats, present: Bools) -> tuple[Floats, Ints]:
         if not present.all():
             order = np.argsort(self.common_error, kind="stable")
             donors = order[_nearest_present(present[:, order])][:, np.argsort(order)]
             errors = np.take_along_axis(errors, donors[:, :, None], axis=1)
         return errors, present.sum(axis=1)
-
-    def delays(self, panel: Panel) -> Ints:
-        return 0 * panel.ends if self.last_tick is None else self.last_tick - panel.ends
 
     def _observed(self, panel: Panel) -> tuple[Floats, Bools]:
         origins = self.past.origins(panel, self.horizon)

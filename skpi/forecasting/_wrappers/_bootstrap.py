@@ -117,7 +117,7 @@ class BootstrapModel(CalibratorModel):
                 f"block_size={block_size} is more than the {len(ticks)} residuals "
                 "of each series. Use shorter blocks."
             )
-        self.table = ErrorTable.fit(self.hindcasts, pool, 1, ticks)
+        self.table = ErrorTable.fit(self.hindcasts, pool, 1, ticks)[0]
         self.scale = ErrorScale(panel, self.context.season_length)
         (errors, counts), scales = self.table.of(panel), self.scale.of(panel)
         self.fewest = min(_FEWEST_OWN_RESIDUALS, int(counts.max()))
