@@ -143,10 +143,8 @@ class Inputs:
         dates = calendar_features(self.panel.calendar, ticks, design.calendar, season)
         columns = {f"calendar_{name}": dates[name] for name in dates} | columns
         extra = self._holidays(origins, step, direct) | self._past_lags(origins, step)
-        frame = pd.DataFrame(lags.T, columns=design.lag_features.names, copy=False)
-        if more:
-            frame = pd.concat([frame, pd.DataFrame(more, dtype=lags.dtype)], axis=1)
-        if clash := columns.keys() & {*frame.columns, *extra}:
+        names, more = design.lag_features.names, more or {}
+        if clash := columns.keys() & {*names, *more, *extra}:
             raise ValueError(
                 f"The feature {name_some(clash)} has the name of a built-in one; "
                 "rename it."
@@ -157,10 +155,8 @@ class Inputs:
             is_text = values.dtype == "category"
             values = values if is_text else np.asarray(values, design.dtype)
             columns[name] = values if len(each) == len(origins) else values.take(each)
-        if not columns:
-            return mark_as_read(frame)
-        others = pd.DataFrame(columns, copy=False)
-        return mark_as_read(pd.concat([frame, others], axis=1))
+        columns = {name: np.asarray(more[name], lags.dtype) for name in more} | columns
+        return mark_as_read(_side_by_side(lags, names, columns))
 
     def _user_features(
         self, origins: Ints, step: Steps, direct: bool
@@ -216,6 +212,17 @@ class Inputs:
             for name, values in self.past.items():
                 columns[f"{name}_lag_{lag + delay}"] = values[slots]
         return columns
+
+
+def _side_by_side(
+    lags: Floats, names: list[str], columns: dict[str, Any]
+) -> pd.DataFrame:
+    """Columns of one type go in one array, which is quicker to frame and to read."""
+    if all(each.dtype == lags.dtype for each in columns.values()):
+        matrix = np.vstack([lags, *columns.values()]) if columns else lags
+        return pd.DataFrame(matrix.T, columns=[*names, *columns], copy=False)
+    frame = pd.DataFrame(lags.T, columns=names, copy=False)
+    return pd.concat([frame, pd.DataFrame(columns, copy=False)], axis=1)
 
 
 @contextmanager
