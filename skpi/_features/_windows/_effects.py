@@ -223,7 +223,8 @@ class Effects(Versioned):
         sums = Sums(*(part[(sums.total > 0) & (sums.counts > 2)] for part in sums))
         n_series, effects = len(sums.total), self
         for _ in range(_POOLING_ITERATIONS if sums.cross.size else 0):
-            slopes, variances = effects._posterior(sums)
+            slopes, penalised, noise = effects._posterior(sums)
+            variances = noise * np.einsum("ijj->ij", np.linalg.inv(penalised))
             units = 1 if self.multiplies else sums.unit
             slopes, variances = slopes / units, variances / units**2
             # MacKay's update: gamma is how far a series' data determine each slope.
@@ -240,24 +241,27 @@ class Effects(Versioned):
             effects = replace(effects, mean=mean, variance=np.maximum(spread, least))
         return effects
 
-    def _posterior(self, sums: Sums) -> tuple[Floats, Floats]:
-        """Return the posterior means and variances of each regression's slopes."""
+    def _posterior(self, sums: Sums) -> tuple[Floats, Floats, Floats]:
+        """Return each regression's mean slopes, penalised Gram matrix and noise.
+
+        The slopes' variances are that noise times the diagonal of the matrix's inverse.
+        """
         units = np.ones((len(sums.total), 1)) if self.multiplies else sums.unit
         mean, precision = self.mean * units, 1 / (self.variance * units**2)
         diagonal = np.eye(len(self.mean))
         noise, inflation = sums.unit**2, np.asarray(self.variance_inflation)
         inflation = inflation[self._used] if inflation.ndim else inflation
         for _ in range(2):  # the slopes and the noise each need the other
-            noise = noise * inflation
-            penalty = noise * precision + 1e-9
-            inverse = np.linalg.inv(sums.gram + penalty[:, None] * diagonal)
-            slopes = np.einsum("ijk,ik->ij", inverse, sums.cross + penalty * mean)
-            variances = noise * np.einsum("ijj->ij", inverse)
+            inflated = noise * inflation
+            penalty = inflated * precision + 1e-9
+            penalised = sums.gram + penalty[:, None] * diagonal
+            cross = sums.cross + penalty * mean
+            slopes = np.linalg.solve(penalised, cross[..., None])[..., 0]
             # Few rows overfit, so shrink the residual variance towards the total one.
             weight = (len(self.mean) / (len(self.mean) + sums.counts).clip(1)) ** 2
             noise = (1 - weight) * sums.noise(slopes) + weight * sums.unit[:, 0] ** 2
             noise = noise[:, None]
-        return slopes, variances
+        return slopes, penalised, inflated
 
     def _innovations(self, panel: Panel, columns: Floats) -> Floats:
         form = self.multiplies, self.period, self.level_gain, self.season_gain
