@@ -9,6 +9,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import skpi
+from skpi.forecasting._default import _model as default_model
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -25,6 +26,13 @@ def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield
     plt.close("all")
+
+
+@pytest.fixture(autouse=True)
+def with_little_training(monkeypatch):
+    """The code must run, but no figure is checked, so a rough fit will do."""
+    for name in ("_MOST_ORIGINS", "_MOST_EXAMPLES", "_MOST_UPDATES"):
+        monkeypatch.setattr(default_model, name, getattr(default_model, name) // 40)
 
 
 @pytest.mark.parametrize(
