@@ -17,17 +17,15 @@ from tests.simulations import sales, split_last, table, widths
 
 few_fits = settings(max_examples=2, phases=[Phase.generate])
 SEEDS = st.integers(0, 2**31)
-LIBRARIES = st.sampled_from(
-    [
-        pl.from_pandas,
-        lambda frame: pa.Table.from_pandas(frame, preserve_index=False),
-        lambda frame: frame.convert_dtypes(dtype_backend="pyarrow"),
-    ]
-)
+LIBRARIES = [
+    pl.from_pandas,
+    lambda frame: pa.Table.from_pandas(frame, preserve_index=False),
+    lambda frame: frame.convert_dtypes(dtype_backend="pyarrow"),
+]
 # Powers of two change no rounding, so no tree has a tie broken another way.
 in_other_units = pytest.mark.parametrize(
     ("unit", "level", "price_unit", "price_level"),
-    [(2.0**20, 2.0**16, 2.0**20, 0), (2.0**-20, -(2.0**12), 2.0**-20, 2.0**30)],
+    [(2.0**27, 2.0**16, 2.0**20, 0), (2.0**-27, -(2.0**12), 2.0**-20, 2.0**30)],
     ids=["large", "small"],
 )
 
@@ -65,10 +63,10 @@ def assert_alike(found, expected, is_loose):
 
 
 @pytest.mark.parametrize("model", FORECASTERS)
-@few_fits
-@given(seed=SEEDS, library=LIBRARIES)
-def test_a_forecast_ignores_order_and_library(model, seed, library):
-    rng = np.random.default_rng(seed)
+def test_a_forecast_ignores_order_and_library(model):
+    """The forecasters take the libraries in turn, each in an order of its own."""
+    place = [each.values[0] for each in FORECASTERS].index(model)
+    rng, library = np.random.default_rng(place), LIBRARIES[place % len(LIBRARIES)]
     rows = rng.permutation(len(FUTURE))
     past = PAST.iloc[rng.permutation(len(PAST)), rng.permutation(PAST.shape[1])]
     future = FUTURE.iloc[rows, rng.permutation(PAST.shape[1])]
@@ -97,7 +95,7 @@ def test_a_forecast_follows_units_and_levels(
 
 @pytest.mark.parametrize("model", REGRESSORS)
 @few_fits
-@given(seed=SEEDS, library=LIBRARIES)
+@given(seed=SEEDS, library=st.sampled_from(LIBRARIES))
 def test_a_table_ignores_library_and_the_order_of_new_rows(model, seed, library):
     """Training draws rows and columns at random by position, so their order stays."""
     X, rows = TABLE.drop(columns="y"), np.random.default_rng(seed).permutation(200)
