@@ -71,6 +71,7 @@ class CountsThreads(LGBMRegressor):
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.xdist_group("loky")
 def test_parallel_folds_share_one_thread_budget(n_jobs, monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     X = np.random.default_rng(0).normal(size=(60, 2))

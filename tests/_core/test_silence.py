@@ -77,6 +77,7 @@ def settings():
 
 @pytest.mark.filterwarnings("error:an error here too")
 @pytest.mark.parametrize("backend", ["threading", "loky"])
+@pytest.mark.xdist_group("loky")
 def test_tasks_run_under_the_callers_settings(backend):
     with joblib.parallel_config(backend), config_context(assume_finite=True):
         found = run_tasks(settings, [(), ()], n_jobs=2, label="")

@@ -145,6 +145,7 @@ def test_bootstrapped_arima_is_near_its_own_intervals():
     assert_allclose(widths(paths.forecast(6).interval(0.8)), own, rtol=0.19)
 
 
+@pytest.mark.xdist_group("loky")
 def test_arima_is_the_same_on_any_number_of_workers():
     fits = [skpi.ARIMAForecaster((0, 1, 1), n_jobs=n).fit(sales()) for n in (1, 2)]
     assert_allclose(*(model.forecast(3).interval() for model in fits))

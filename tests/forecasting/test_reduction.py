@@ -216,6 +216,7 @@ def test_max_rows_keeps_the_latest():
     )
 
 
+@pytest.mark.xdist_group("loky")
 def test_nested_parameters_tune_in_parallel():
     frame = sales()
     results = [

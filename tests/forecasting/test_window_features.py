@@ -137,6 +137,7 @@ def test_a_recursion_needs_no_horizon_and_a_bootstrap_follows_it():
         assert_allclose(found.mean(axis=0)[[0, 3, 15]], exact, rtol=0.35)
 
 
+@pytest.mark.xdist_group("loky")
 def test_max_rows_keeps_the_latest_and_workers_change_nothing():
     settings = {"horizon": 2, "window_features": True, "max_rows": 60}
     model = ReductionForecaster(small_booster(), random_state=0, **settings)

@@ -71,6 +71,7 @@ def test_the_standard_error_allows_for_shared_shocks():
 
 
 @pytest.mark.parametrize("options", [{"refit": False}, {"refit": 2}, {"n_jobs": 2}])
+@pytest.mark.xdist_group("loky")
 def test_updates_and_workers_agree_with_refits_for_a_benchmark(options):
     late = FRAME[(FRAME["unique_id"] != "s002") | (FRAME["ds"] >= "2016")]
     expected = skpi.backtest(DRIFT, late, cv=5, benchmark=None).forecasts

@@ -38,6 +38,7 @@ def test_each_metric_has_the_right_value_and_sign():
 
 
 @pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.xdist_group("loky")
 def test_weights_reach_the_fit_and_the_score(routing):
     train, test = next(KFold(2).split(X))
     model = MODEL.fit(X[train], y[train], WEIGHTS[train])

@@ -171,6 +171,7 @@ def test_inner_estimators_get_x_as_it_came():
     ]
 
 
+@pytest.mark.xdist_group("loky")
 def test_workers_do_not_change_results():
     fits = [
         ConformalRegressor(cv=3, n_jobs=n, random_state=0).fit(X, y) for n in (1, 2)
