@@ -87,7 +87,7 @@ def test_rows_are_added_to_their_owners_with_and_without_numba():
 
 def run(code, folder):
     env = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
-    command = [sys.executable, "-B", "-c", code]
+    command = [sys.executable, "-c", code]
     return subprocess.check_output(command, cwd=folder, env=env, text=True).split()
 
 

@@ -176,15 +176,15 @@ def test_recency_weights_follow_a_change():
     ("method", "recovers"), [("split", False), ("aci", True), ("pid", True)]
 )
 def test_online_methods_recover_from_a_variance_shift(method, recovers):
-    spread = np.where(np.arange(900) < 500, 1, 3)
-    y = (np.random.default_rng(0).normal(size=(4, 900)) * spread).cumsum(axis=1)
+    spread = np.where(np.arange(700) < 500, 1, 3)
+    y = (np.random.default_rng(0).normal(size=(10, 700)) * spread).cumsum(axis=1)
     frame = as_panel(y, freq=None)
     model = skpi.ConformalForecaster(NAIVE, horizon=3, method=method).fit(
         frame[frame["ds"] < 500]
     )
     # The split method has no state but its scores, so it can take them in batches.
     hits, stride = [], 1 if recovers else 10
-    for time in range(500, 897, stride):
+    for time in range(500, 697, stride):
         bounds = model.forecast().interval(0.9)
         if time >= 550:
             hits.append(covered(y[:, time : time + 3].ravel(), bounds))

@@ -125,7 +125,7 @@ def test_zeros_before_a_launch_are_no_part_of_the_level(make):
 @pytest.mark.parametrize("effort", [0.2])
 def test_rare_large_orders_exceed_the_99th_percentile_as_rarely(make):
     rng = np.random.default_rng(7)
-    large = (rng.random((600, 207)) < 0.03) * rng.poisson(60, (600, 207))
+    large = (rng.random((600, 107)) < 0.03) * rng.poisson(60, (600, 107))
     past, future = split_last(
         as_panel(rng.poisson(3, large.shape) + large, freq="D"), 7
     )

@@ -94,7 +94,7 @@ def test_an_effect_that_multiplies_is_recovered_for_each_row():
 
 @pytest.mark.parametrize("off, on", [("no", "yes"), (None, "tv"), (False, True)])
 def test_a_flag_is_measured_from_off_however_it_is_written(off, on):
-    history, plans, truth = shops()
+    history, plans, truth = shops(2)
     history, plans = (
         rows.assign(promo=np.where(rows["promo"], on, off)) for rows in (history, plans)
     )
@@ -114,7 +114,7 @@ def test_a_past_feature_is_credited_with_what_it_foretells():
 
 
 def test_late_and_new_series_keep_their_rows():
-    history, plans, truth = shops()
+    history, plans, truth = shops(4)
     is_late = (history["unique_id"] == 2) & (history["ds"] >= DAYS[-HORIZON - 2])
     history = history[~is_late & (history["unique_id"] != 0)]
     model = clone(LINEAR).set_params(origin="common", handle_unknown="pool")

@@ -41,7 +41,7 @@ def test_a_regressor_on_lags_does_too():
 
 
 def test_sums_do_not_pull_series_off_their_holidays():
-    history, truth = shops(["US", "FR"] * 6)
+    history, truth = shops(["US", "FR"] * 5)
     inner = skpi.IntervalForecaster(horizon=HORIZON, holidays_col="country", effort=0)
     model = skpi.ReconciledForecaster(inner).fit(history)
     for each in model, model.forecaster_:

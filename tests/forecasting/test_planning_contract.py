@@ -27,6 +27,11 @@ def fitted(model):
     return clone(model).set_params(absent="zero", **SETTINGS).fit(SPARSE)
 
 
+@cache
+def forecast_of(model):
+    return fitted(model).forecast()
+
+
 @pytest.mark.parametrize("model", ONE_OF_EACH_FAMILY)
 def test_absent_rows_are_zeros(model):
     filled = clone(model).set_params(**SETTINGS).fit(FILLED)
@@ -41,7 +46,7 @@ def test_absent_rows_are_zeros(model):
 
 @every
 def test_a_late_series_is_forecast_for_the_same_dates(model):
-    forecast = fitted(model).forecast()
+    forecast = forecast_of(model)
     frame = forecast.to_frame()
     assert frame["ds"].tolist() == LATER["ds"].tolist()
     assert frame["step"].tolist() == [1, 2, 3, 4] * 3
@@ -53,7 +58,7 @@ def test_a_late_series_is_forecast_for_the_same_dates(model):
 
 @every
 def test_counts_are_whole(model):
-    forecast = fitted(model).forecast()
+    forecast = forecast_of(model)
     total, paths = forecast.sum_over_time(), forecast.paths(2000)
     for values in (paths, forecast.interval(0.8), forecast.band(), total.ppf(0.83)):
         assert (values % 1 == 0).all() and values.min() >= 0
@@ -65,7 +70,7 @@ def test_counts_are_whole(model):
 
 @every
 def test_chosen_series_keep_their_forecast(model):
-    whole = fitted(model).forecast()
+    whole = forecast_of(model)
     for some in (
         fitted(model).forecast(series=["s002", "s000"]),
         whole.select(["s000", "s002"]),

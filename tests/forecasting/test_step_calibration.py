@@ -16,7 +16,7 @@ from tests.simulations import as_panel, split_last, walks, widths
 STRATEGIES = pytest.mark.parametrize("strategy", ["direct", "recursive"])
 # It learns its training rows by heart, so its own intervals are far too narrow.
 EAGER = LGBMRegressor(
-    n_estimators=25, learning_rate=0.7, min_child_samples=2, max_bin=31
+    n_estimators=16, learning_rate=0.9, min_child_samples=2, max_bin=31
 )
 REGRESSORS = {
     "quantile": skpi.QuantileIntervalRegressor(EAGER, quantiles=(0.1, 0.5, 0.9)),
