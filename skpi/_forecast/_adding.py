@@ -3,6 +3,8 @@
 from skpi._core._compiling import kernel_for
 from skpi._core._typing import Floats, Ints
 
+_WORK_PER_ROW = 300  # so numba takes over after about 70,000 rows, a fifth of a second
+
 
 def _add_rows(
     totals: Floats, owners: Ints, weights: Floats, members: Ints, paths: Floats
@@ -14,8 +16,7 @@ def _add_rows(
 @kernel_for(
     _add_rows,
     "void(f8[:, ::1], i8[::1], f8[::1], i8[::1], f8[:, ::1])",
-    # A pass of the Python loop takes as long as 2,000 additions in NumPy.
-    work=lambda totals, owners, *_: len(owners) * (totals.shape[1] + 2_000) / 10,
+    work=lambda totals, owners, *_: len(owners) * _WORK_PER_ROW,
 )
 def add_rows(
     totals: Floats, owners: Ints, weights: Floats, members: Ints, paths: Floats
