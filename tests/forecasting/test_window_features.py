@@ -9,6 +9,7 @@ from sklearn.dummy import DummyRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 from sklearn.tree import DecisionTreeRegressor
 
 import skpi
@@ -163,3 +164,14 @@ def test_the_baseline_keeps_up_with_a_random_walk():
     model = ReductionForecaster(nothing, horizon=1, window_features=True)
     errors = model.fit(as_panel(values[:, :-1])).forecast().mean - values[:, -1]
     assert np.abs(errors).mean() < 1.04 * np.abs(np.diff(values)[:, -1] - 0.5).mean()
+
+
+@pytest.mark.filterwarnings("error::pandas.errors.PerformanceWarning")
+def test_a_pipeline_adds_a_column_beside_text_without_a_warning():
+    def doubled(table):
+        return table.assign(twice=2 * table["lag_1"]).select_dtypes("number")
+
+    frame = as_panel(walks(3, 60), freq="D").assign(shop=lambda f: f["unique_id"])
+    inner = make_pipeline(FunctionTransformer(doubled), small_booster())
+    model = ReductionForecaster(inner, horizon=1, lags=1, window_features=True)
+    assert "twice" in model.fit(frame).estimators_[0][-1].feature_names_in_

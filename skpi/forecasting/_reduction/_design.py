@@ -222,7 +222,8 @@ def _side_by_side(
         matrix = np.vstack([lags, *columns.values()]) if columns else lags
         return pd.DataFrame(matrix.T, columns=[*names, *columns], copy=False)
     frame = pd.DataFrame(lags.T, columns=names, copy=False)
-    return pd.concat([frame, pd.DataFrame(columns, copy=False)], axis=1)
+    # A copy joins the columns, or pandas warns a pipeline that adds to a hundred.
+    return pd.concat([frame, pd.DataFrame(columns, copy=True)], axis=1)
 
 
 @contextmanager
