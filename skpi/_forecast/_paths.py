@@ -67,6 +67,13 @@ def blocks(
     return with_progress(slices, len(slices), "Simulating", progress)
 
 
+def _blocks_for(
+    source: PathSource, rows: Ints, n_paths: int, progress: bool | None
+) -> Iterator[slice]:
+    n_values = MOST_VALUES_KEPT if source.shares_draws else None
+    return blocks(rows, n_paths, progress, n_values)
+
+
 def drawn_blocks(
     source: PathSource,
     rows: Ints,
@@ -75,8 +82,7 @@ def drawn_blocks(
     progress: bool | None = None,
 ) -> Iterator[tuple[slice, Floats]]:
     """Yield slices of `rows`, each with its paths."""
-    n_values = MOST_VALUES_KEPT if source.shares_draws else None
-    for block in blocks(rows, n_paths, progress, n_values):
+    for block in _blocks_for(source, rows, n_paths, progress):
         yield block, source.draw(rows[block], n_paths, seed)
 
 
@@ -94,8 +100,7 @@ def member_parts(
     needed, drawn_as = np.unique(rows, return_inverse=True)
     places = np.argsort(drawn_as, kind="stable")
     drawn_as, start = drawn_as[places], 0
-    n_values = MOST_VALUES_KEPT if source.shares_draws else None
-    for block in blocks(needed, n_paths, progress, n_values):
+    for block in _blocks_for(source, needed, n_paths, progress):
         for paths in source.draw_in_parts(needed[block], n_paths, seed):
             here = slice(*drawn_as.searchsorted([start, start + len(paths)]))
             paths = np.require(paths, float, ["C", "W"])
