@@ -86,9 +86,10 @@ class BottomUpPaths(PathSource):
         sums[1] = (adder @ base.unit.offsets)[:, None]
         owners, of_series = adder.nonzero()
         owners, rates = owners.astype(np.int64), base.unit.rates[of_series]
-        for places, *paths in member_parts(base.source, of_series, n_paths, seed):
-            add_rows(sums[0], owners[places], np.ones(len(places)), *paths)
-            add_rows(sums[1], owners[places], rates[places], *paths)
+        parts = member_parts(base.source, of_series, n_paths, seed)
+        for places, members, paths in parts:
+            add_rows(sums[0], owners[places], np.ones(len(places)), members, paths)
+            add_rows(sums[1], owners[places], rates[places], members, paths)
         return sums.reshape(-1, n_paths)[rows]
 
     def history(self) -> Ints:
