@@ -153,6 +153,13 @@ def test_one_series_in_any_form(model):
     assert_allclose(undated.predict(np.empty((2, 0))), undated.forecast(2).mean)
 
 
+@pytest.mark.parametrize("factor", [1e8, 1e-8])
+@every
+def test_width_scales_with_the_target(model, factor):
+    scaled = widths(intervals(model, TRAIN.assign(y=TRAIN["y"] * factor))) / factor
+    assert_allclose(scaled, widths(fitted(model).forecast().interval(0.8)), rtol=0.1)
+
+
 @every
 def test_bounds_hold_everywhere(model):
     counts = as_panel(np.random.default_rng(0).poisson(0.6, (3, 48)) * 1.0, freq="QS")

@@ -3,7 +3,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from sklearn.dummy import DummyRegressor
@@ -52,7 +52,6 @@ CALENDARS = {
 
 
 @pytest.mark.parametrize("name", CALENDARS)
-@settings(max_examples=8)
 @given(holes=st.sets(st.integers(1, 35), max_size=4))
 def test_future_dates_keep_the_anchor_and_type(name, holes):
     times, season = CALENDARS[name]
