@@ -39,6 +39,21 @@ def real_data():
     return read
 
 
+@pytest.fixture
+def drawn_rows(monkeypatch):
+    """A list that grows by each row whose paths a copula draws."""
+    from skpi._forecast._copula_paths import CopulaPaths
+
+    drawn, draw = [], CopulaPaths.draw_in_parts
+
+    def counted(source, rows, *options):
+        drawn.extend(rows)
+        return draw(source, rows, *options)
+
+    monkeypatch.setattr(CopulaPaths, "draw_in_parts", counted)
+    return drawn
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call():
     """Skip a test whose pretrained model the hub cannot give."""

@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import skpi
-from skpi._forecast._copula_paths import CopulaPaths
 from tests.simulations import chain
 
 KEYS = ["store", "item"]
@@ -29,16 +28,9 @@ def test_each_level_is_its_own_total_and_adds_up_path_by_path():
     assert_allclose(levels.sum_over_time().paths(), paths.reshape(1000, -1, 3).sum(2))
 
 
-def test_the_bottom_paths_are_drawn_once(monkeypatch):
-    drawn, draw = [], CopulaPaths.draw_in_parts
-
-    def counted(self, rows, *more):
-        drawn.extend(rows)
-        return draw(self, rows, *more)
-
-    monkeypatch.setattr(CopulaPaths, "draw_in_parts", counted)
+def test_the_bottom_paths_are_drawn_once(drawn_rows):
     FORECAST.sum_to_levels(LEVELS).to_frame()
-    assert sorted(drawn) == list(range(18))
+    assert sorted(drawn_rows) == list(range(18))
 
 
 def test_levels_with_the_same_labels_stay_apart():

@@ -11,7 +11,6 @@ from sklearn.base import clone
 from sklearn.linear_model import Ridge
 
 import skpi
-from skpi._forecast._copula_paths import CopulaPaths
 from skpi.distributions._reading import normal_slope
 from skpi.forecasting._base import model_of
 from skpi.forecasting._wrappers._reconciled import _aggregation
@@ -209,33 +208,19 @@ def test_a_repeated_row_does_not_stand_for_another_of_its_group(rows):
     assert_allclose(forecast[rows].sum().sample(50)[:, 0], expected)
 
 
-def test_totals_of_whole_groups_draw_each_series_once(walked, monkeypatch):
-    draw, n_drawn = CopulaPaths.draw_in_parts, []
-
-    def counted(source, rows, *options):
-        n_drawn.append(len(rows))
-        return draw(source, rows, *options)
-
-    monkeypatch.setattr(CopulaPaths, "draw_in_parts", counted)
+def test_totals_of_whole_groups_draw_each_series_once(walked, drawn_rows):
     forecast = walked.forecast()
     forecast.sum_over_series().interval(), forecast.sum_over_series("store").interval()
-    assert sum(n_drawn) == len(forecast)
+    assert len(drawn_rows) == len(forecast)
 
 
-def test_a_series_at_its_floor_is_the_only_one_drawn_twice(monkeypatch):
+def test_a_series_at_its_floor_is_the_only_one_drawn_twice(drawn_rows):
     means = np.append(0.2, np.full(7, 200))[:, None]
     frame = in_stores(np.random.default_rng(0).poisson(means, (8, 40)) * 1.0)
     model = skpi.ReconciledForecaster(skpi.IntervalForecaster(horizon=2, effort=0))
     forecast = with_weights(model.fit(frame), 0.8, 2.0).forecast()
-    draw, drawn = CopulaPaths.draw_in_parts, []
-
-    def counted(source, rows, *options):
-        drawn.extend(rows)
-        return draw(source, rows, *options)
-
-    monkeypatch.setattr(CopulaPaths, "draw_in_parts", counted)
     forecast.sum_over_series().interval()
-    assert np.bincount(drawn).tolist() == [2, 2] + [1] * 14
+    assert np.bincount(drawn_rows).tolist() == [2, 2] + [1] * 14
 
 
 def test_the_totals_history_does_not_depend_on_the_blocks(monkeypatch):
