@@ -39,7 +39,7 @@ nav:
       - methods.md
       - benchmarks.md
       - scale.md
-      - upgrading.md
+      - changelog.md
       - migrating.md
       - architecture.md
       - reference.md

@@ -47,7 +47,7 @@ from skpi.regression import (
 
 _migrations.install()
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "ARIMAForecaster",

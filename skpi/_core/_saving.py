@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from skpi._core._plain_data import pack, unpack
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 CLASSES_BY_TAG: dict[str, type] = {}
 
 State = dict[str, Any]

@@ -20,7 +20,7 @@ from tests.saving import objects
 from tests.saving.test_format import states_in
 
 ROOT = Path(__file__).parents[2]
-RELEASES = {"format 1": "c2f8b46", "format 2": "2a52524"}
+RELEASES = {"format 1": "c2f8b46", "format 2": "2a52524", "format 3": "73a3481"}
 
 pytestmark = pytest.mark.xdist_group("releases")
 
