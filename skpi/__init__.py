@@ -1,8 +1,11 @@
 """Prediction intervals for tables and time series, as scikit-learn estimators."""
 
 from skpi import _migrations, diagnostics, distributed, distributions, metrics, plotting
+from skpi._migrations._old_paths import trusted_types
 from skpi.compose import (
     Pipeline,
+    QuantilePredictor,
+    forecast,
     make_pipeline,
     predict_distribution,
     predict_interval,
@@ -32,11 +35,13 @@ from skpi.forecasting import (
 from skpi.model_selection import (
     RollingOriginSplit,
     backtest,
+    cross_val_predict,
     evaluate,
     interval_scorer,
     permutation_importance,
 )
 from skpi.regression import (
+    BoostingRegressor,
     ConformalRegressor,
     IntervalRegressor,
     MeanVarianceRegressor,
@@ -52,6 +57,7 @@ __version__ = "0.4.0"
 __all__ = [
     "ARIMAForecaster",
     "BacktestForecaster",
+    "BoostingRegressor",
     "BootstrapForecaster",
     "BoxCoxForecaster",
     "ChronosForecaster",
@@ -70,6 +76,7 @@ __all__ = [
     "Pipeline",
     "ProphetForecaster",
     "QuantileIntervalRegressor",
+    "QuantilePredictor",
     "ReconciledForecaster",
     "ReductionForecaster",
     "ResamplingConformalRegressor",
@@ -78,10 +85,12 @@ __all__ = [
     "SeasonalNaiveForecaster",
     "TrendForecaster",
     "backtest",
+    "cross_val_predict",
     "diagnostics",
     "distributed",
     "distributions",
     "evaluate",
+    "forecast",
     "interval_scorer",
     "make_pipeline",
     "metrics",
@@ -90,4 +99,5 @@ __all__ = [
     "predict_distribution",
     "predict_interval",
     "predict_quantiles",
+    "trusted_types",
 ]

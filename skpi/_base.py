@@ -9,11 +9,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from skpi._core._saving import Versioned
 from skpi._core._silence import keeps_filters
-from skpi._core._typing import Bounds, Floats
+from skpi._core._typing import Bounds, Floats, Ints
 from skpi._inner._nesting import rebuilt
 from skpi.distributions import Distribution
 from skpi.distributions._derived import clip
 from skpi.distributions._reading import from_model, label_rows
+from skpi.distributions._sums import INDEPENDENT
 
 
 class Estimator(Versioned, RegressorMixin, BaseEstimator):
@@ -27,6 +28,16 @@ class Estimator(Versioned, RegressorMixin, BaseEstimator):
     def _calibrates(self) -> bool:
         """Whether `fit` calibrates on held-out rows of the table that it is given."""
         return False
+
+    def _split_for_steps(
+        self, X: Any, y: ArrayLike, sample_weight: Any, groups: Any
+    ) -> tuple[Ints, Ints]:
+        """Return rows for a pipeline's steps, and rows to hold out from them."""
+        raise NotImplementedError
+
+    def _as_rows(self, X: Any) -> Any:
+        """Return X as a table, where it is only a form of one."""
+        return X
 
     def __sklearn_clone__(self) -> Any:
         try:
@@ -45,7 +56,7 @@ class DistributionEstimator(Estimator, ABC):
     _seed: int
     _shared_variance: float | None = None  # this and the next two are for `sum`
     _shared_df = 10.0
-    _has_related_rows = False
+    _clusters = INDEPENDENT
 
     @abstractmethod
     def _distribution(self, X: Any) -> Distribution:
@@ -66,8 +77,9 @@ class DistributionEstimator(Estimator, ABC):
             One distribution a row, in the order of X.
         """
         check_is_fitted(self)
+        X = self._as_rows(X)
         distribution = self._finish(clip(self._distribution(X), self.bounds))
-        error = self._shared_variance, self._shared_df, self._has_related_rows
+        error = self._shared_variance, self._shared_df, self._clusters
         return label_rows(from_model(distribution, self._seed, *error), X)
 
     def _finish(self, distribution: Distribution) -> Distribution:
@@ -125,6 +137,10 @@ class DistributionEstimator(Estimator, ABC):
 
 def calibrates_on_rows(model: Any) -> bool:
     return isinstance(model, Estimator) and model._calibrates()
+
+
+def split_for_steps(model: Estimator, *data: Any) -> tuple[Ints, Ints]:
+    return model._split_for_steps(*data)
 
 
 def target_range(model: Any) -> tuple[float, float] | None:

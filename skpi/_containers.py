@@ -1,18 +1,19 @@
 """Unwrapping scikit-learn's pipelines, searches and other meta-estimators."""
 
-import inspect
-from itertools import chain
 from typing import Any
 
+import numpy as np
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
-from sklearn.utils import get_tags
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from skpi._inner._nesting import is_search
+from skpi._core._frames import row_count, take_rows
+from skpi._core._silence import silenced
+from skpi._inner._input_tags import read_records
+from skpi._inner._nesting import clone_model, is_search
 
-_LISTS_OF_STEPS = ("steps", "transformers", "transformer_list")
+_ROWS_TO_TRY = 2_000
 
 
 def innermost(model: Any) -> Any:
@@ -26,34 +27,31 @@ def innermost(model: Any) -> Any:
     return model
 
 
-def supervised_steps(model: Any) -> list[str]:
-    """Name the transformers that learn from y before the innermost estimator."""
+def learns_from_y(model: Any, X: Any) -> bool:
+    """Whether the steps before the innermost estimator cannot be fitted with no y.
+
+    That rule knows a user's own steps too. If they fail for another cause, the real fit
+    raises that error.
+    """
+    if not (steps := _steps_before(model)):
+        return False
+    n_rows = row_count(X) or 0
+    sample = take_rows(X, np.arange(0, n_rows, 1 + n_rows // _ROWS_TO_TRY))
+    try:
+        with silenced():
+            make_pipeline(*clone_model(steps)).fit(sample)
+    except Exception:
+        return True
+    return False
+
+
+def _steps_before(model: Any) -> list[Any]:
     if isinstance(model, TransformedTargetRegressor):
-        return supervised_steps(model.regressor)
-    if not isinstance(model, Pipeline):
+        return _steps_before(model.regressor)
+    if not isinstance(model, Pipeline) or isinstance(model[-1], FrozenEstimator):
         return []
     *before, last = (step for _, step in model.steps)
-    if isinstance(last, FrozenEstimator):
-        return []
-    names = [type(part).__name__ for step in before for part in _learning_from_y(step)]
-    return list(dict.fromkeys(names + supervised_steps(last)))
-
-
-def _learning_from_y(step: Any) -> list[Any]:
-    if isinstance(step, FrozenEstimator) or not hasattr(step, "fit"):
-        return []
-    y = inspect.signature(step.fit).parameters.get("y")
-    is_tagged = (
-        hasattr(step, "__sklearn_tags__") and get_tags(step).target_tags.required
-    )
-    # Selectors that rank by a score or a model are not tagged, though nearly all use y.
-    is_selector = hasattr(step, "get_support") and any(
-        hasattr(step, name) for name in ("score_func", "estimator")
-    )
-    if is_tagged or is_selector or (y is not None and y.default is y.empty):
-        return [] if getattr(step, "prefit", False) else [step]
-    members = (getattr(step, name, ()) for name in _LISTS_OF_STEPS)
-    return [part for each in chain(*members) for part in _learning_from_y(each[1])]
+    return [step for step in before if hasattr(step, "fit")] + _steps_before(last)
 
 
 def unwrap(model: Any, X: Any) -> tuple[Any, Any, list[Any]]:
@@ -62,6 +60,7 @@ def unwrap(model: Any, X: Any) -> tuple[Any, Any, list[Any]]:
         return unwrap(model.estimator, X)
     if isinstance(model, Pipeline):
         check_is_fitted(model)
+        X = read_records(X, model)
         for _, step in model.steps[:-1]:
             if X is not None and step not in (None, "passthrough"):
                 X = step.transform(X)

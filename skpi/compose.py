@@ -1,42 +1,55 @@
 """Intervals from models inside scikit-learn's containers."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn import pipeline
+from sklearn import get_config, pipeline
+from sklearn.exceptions import NotFittedError
 from sklearn.multioutput import MultiOutputRegressor, RegressorChain
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    process_routing,
+)
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from skpi._base import DistributionEstimator, calibrates_on_rows, target_range
-from skpi._containers import innermost, supervised_steps, unwrap, unwrap_forecaster
+from skpi._base import (
+    DistributionEstimator,
+    Estimator,
+    calibrates_on_rows,
+    split_for_steps,
+    target_range,
+)
+from skpi._containers import innermost, learns_from_y, unwrap, unwrap_forecaster
+from skpi._core._arguments import check_fractions
 from skpi._core._docstrings import shares_parameters
-from skpi._core._notes import warn_once
+from skpi._core._frames import row_count, take_rows
 from skpi._core._saving import Versioned
-from skpi._core._typing import Floats
+from skpi._core._typing import Floats, Ints
+from skpi._inner._input_tags import read_records
+from skpi._inner._nesting import clone_model
 from skpi.distributions import Distribution
 from skpi.distributions._derived import Transformed
-from skpi.distributions._inverse import InverseTransform
+from skpi.distributions._inverse import InverseTransform, Winsorised
 from skpi.distributions._reading import label_rows, quantiles_at_z
 
 __all__ = [
     "Pipeline",
+    "QuantilePredictor",
+    "forecast",
     "make_pipeline",
     "predict_distribution",
     "predict_interval",
     "predict_quantiles",
 ]
-_LEAK = (
-    "{} learned from y on the rows that {} calibrates on, so the intervals may be too "
-    "narrow. Put the steps inside the calibration, as in "
-    "ConformalRegressor(sklearn.pipeline.make_pipeline(step, model)), or fit them on "
-    "other rows and wrap them in FrozenEstimator."
-)
 
 
-def predict_interval(model: Any, X: Any, coverage: ArrayLike = 0.9) -> Floats:
+def predict_interval(model: Any, X: Any, coverage: ArrayLike | None = None) -> Floats:
     """Predict intervals with a fitted model, however it is wrapped.
 
     Parameters
@@ -44,9 +57,10 @@ def predict_interval(model: Any, X: Any, coverage: ArrayLike = 0.9) -> Floats:
     model : estimator
         A skpi estimator inside any nesting of `Pipeline`, fitted searches,
         `TransformedTargetRegressor`, `FrozenEstimator` and `MultiOutputRegressor`.
-    X : frame or array
+    X : frame, array, dict or list of dicts
         Rows as the outermost container expects them.
-    coverage : float or list of k floats, default=0.9
+    coverage : float or list of k floats, optional
+        By default the estimator's own, which is 0.9 unless it has a `coverage`.
 
     Returns
     -------
@@ -68,7 +82,8 @@ def predict_interval(model: Any, X: Any, coverage: ArrayLike = 0.9) -> Floats:
     inner, X, transformers = unwrap(model, X)
     if (targets := _each_target(inner, transformers)) is not None:
         return np.stack([predict_interval(t, X, coverage) for t in targets], axis=1)
-    bounds = _method(inner, "predict_interval")(X, coverage=coverage)
+    options = {} if coverage is None else {"coverage": coverage}
+    bounds = _method(inner, "predict_interval")(X, **options)
     seen = target_range(inner)
     for transformer in transformers:
         inverse = InverseTransform(transformer, bounds.mean(axis=1).ravel())
@@ -94,6 +109,7 @@ def predict_distribution(model: Any, X: Any) -> Any:
     scale, which differs from the container's own back-transformed `predict`. Under a
     `MultiOutputRegressor` it is a list, with a distribution for each target.
     """
+    X = read_records(X, model)
     inner, rows, transformers = unwrap(model, X)
     if (targets := _each_target(inner, transformers)) is not None:
         return [label_rows(predict_distribution(t, rows), X) for t in targets]
@@ -105,9 +121,49 @@ def predict_distribution(model: Any, X: Any) -> Any:
         seen = inverse.limit_poles(seen)
         decreasing = inverse.is_decreasing
         distribution = Transformed(distribution, inverse, decreasing=decreasing)
+    if transformers and seen is not None:
+        distribution = Winsorised.of(distribution, seen)
     # A step may have dropped rows.
     has_all_rows = getattr(X, "shape", ())[:1] == (len(distribution),)
     return label_rows(distribution, X) if has_all_rows else distribution
+
+
+def forecast(
+    model: Any, horizon: int | None = None, X: Any = None, *, series: Any = None
+) -> Any:
+    """Forecast with a fitted forecaster, however it is wrapped.
+
+    Parameters
+    ----------
+    model : estimator
+        A skpi forecaster inside any nesting of `Pipeline`, fitted searches and
+        `FrozenEstimator`.
+    horizon : int, optional
+        The number of steps. By default the forecaster's own.
+    X : frame, optional
+        The future rows, as the outermost container expects them.
+    series : id or list of ids, optional
+        By default all.
+
+    Returns
+    -------
+    Forecast
+
+    Examples
+    --------
+    >>> import skpi
+    >>> from sklearn.pipeline import make_pipeline
+    >>> model = make_pipeline(skpi.NaiveForecaster()).fit([3.0, 5, 4, 8])
+    >>> skpi.forecast(model, horizon=2).mean
+    array([8., 8.])
+    """
+    forecaster, X = unwrap_forecaster(model, X)
+    if not hasattr(forecaster, "forecast"):
+        raise TypeError(
+            f"{type(forecaster).__name__} is no forecaster. Wrap a regressor in "
+            "skpi.ReductionForecaster, or for a table use skpi.predict_distribution."
+        )
+    return forecaster.forecast(horizon, X, series=series)
 
 
 def _each_target(model: Any, transformers: list[Any]) -> list[Any] | None:
@@ -145,16 +201,46 @@ class Pipeline(Versioned, pipeline.Pipeline):
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         """Fit each step on X and y, with scikit-learn's `params`.
 
-        Warns if a step learns from y on the rows that the last step calibrates on.
+        If a step learns from y, and the last one calibrates, a quarter of the rows is
+        held out from all of them. The last step is then recalibrated on those.
         """
-        fitted = super().fit(X, y, **params)
-        names = supervised_steps(self)
-        if names and calibrates_on_rows(innermost(self)):
-            warn_once([_LEAK.format(", ".join(names), type(innermost(self)).__name__)])
-        return fitted
+        X, regressor = read_records(X, self), innermost(self)
+        if not (calibrates_on_rows(regressor) and learns_from_y(self, X)):
+            return super().fit(X, y, **params)
+        # With no routing, these come as "step__sample_weight".
+        by_name = {name.rpartition("__")[2]: each for name, each in params.items()}
+        weights, groups = by_name.get("sample_weight"), by_name.get("groups")
+        seen, held_out = split_for_steps(regressor, X, y, weights, groups)
+        data, n_rows = {"X": X, "y": y} | params, np.shape(y)[0]
+        super().fit(**_at_rows(data, seen, n_rows))
+        if hasattr(regressor, "recalibrate"):
+            data = {"X": X, "y": y, "sample_weight": weights}
+            return self.recalibrate(**_at_rows(data, held_out, n_rows))
+        return self._fit_last_step(**_at_rows(data, held_out, n_rows))
+
+    def _fit_last_step(self, X: Any, y: Any, **params: Any) -> Self:
+        """Fit the last step again, on rows that the others have not seen."""
+        name, last = self.steps[-1]
+        if isinstance(last, pipeline.Pipeline):
+            raise ValueError(
+                "A step learns from y before a pipeline whose regressor has no "
+                "recalibrate. Put all the steps in one skpi.Pipeline."
+            )
+        own = {
+            k: v
+            for k, v in params.items()
+            if k.startswith(f"{name}__") or "__" not in k
+        }
+        pipeline.Pipeline([(name, last)]).fit(self[:-1].transform(X), y, **own)
+        return self
+
+    @available_if(lambda self: hasattr(self[-1], "predict"))
+    def predict(self, X: Any, **params: Any) -> Any:
+        """Transform X and predict with the last step, with scikit-learn's `params`."""
+        return super().predict(read_records(X, self), **params)
 
     @available_if(_offers("predict_interval"))
-    def predict_interval(self, X: Any, coverage: ArrayLike = 0.9) -> Floats:
+    def predict_interval(self, X: Any, coverage: ArrayLike | None = None) -> Floats:
         """Transform X and predict intervals at `coverage` with the last step."""
         return predict_interval(self, X, coverage)
 
@@ -173,8 +259,7 @@ class Pipeline(Versioned, pipeline.Pipeline):
         self, horizon: int | None = None, X: Any = None, *, series: Any = None
     ) -> Any:
         """Transform any X, and forecast `horizon` steps of all or some `series`."""
-        forecaster, X = unwrap_forecaster(self, X)
-        return forecaster.forecast(horizon, X, series=series)
+        return forecast(self, horizon, X, series=series)
 
     @available_if(_offers("explain"))
     def explain(
@@ -199,7 +284,7 @@ class Pipeline(Versioned, pipeline.Pipeline):
         return self
 
     @available_if(_offers("recalibrate"))
-    def recalibrate(self, X: Any, y: Any, sample_weight: Any = None) -> "Pipeline":
+    def recalibrate(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Transform X. Pass it with y and sample_weight to the last step."""
         regressor, X, transformers = unwrap(self, X)
         for transformer in reversed(transformers):
@@ -211,6 +296,92 @@ class Pipeline(Versioned, pipeline.Pipeline):
 def make_pipeline(*steps: Any, **options: Any) -> Pipeline:
     """Build a `skpi.Pipeline` of `steps`, with scikit-learn's `options`."""
     return Pipeline(**pipeline.make_pipeline(*steps, **options).get_params(deep=False))
+
+
+def _at_rows(data: dict[str, Any], rows: Ints, n_rows: int) -> dict[str, Any]:
+    """Take rows of each argument that has a value for every row."""
+    return {
+        name: take_rows(values, rows) if row_count(values) == n_rows else values
+        for name, values in data.items()
+    }
+
+
+@dataclass(eq=False, repr=False)
+class QuantilePredictor(Estimator):
+    """A regressor whose `predict` is a quantile of another's distribution.
+
+    Tools that only call `predict`, such as partial dependence, SHAP and MLflow, can
+    then explain or serve a bound.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A skpi regressor, in any container that `skpi.predict_quantiles` sees through.
+        If it is fitted already, this needs no `fit`. Otherwise `fit` trains a clone.
+    quantile : float or list of floats, default=0.5
+        With a list, `predict` gives a column for each.
+
+    Attributes
+    ----------
+    estimator_ : estimator
+        The fitted model.
+
+    Examples
+    --------
+    >>> import skpi
+    >>> from sklearn.datasets import load_diabetes
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> bounds = skpi.QuantilePredictor(skpi.ConformalRegressor(), [0.05, 0.95])
+    >>> bounds.fit(X, y).predict(X[:3]).shape
+    (3, 2)
+    """
+
+    estimator: Any
+    quantile: float | list[float] = 0.5
+
+    def fit(self, X: Any, y: Any, **params: Any) -> Self:
+        """Fit a clone of the estimator on X and y, with its own `params`."""
+        check_fractions(self.quantile, "quantile")
+        if get_config()["enable_metadata_routing"]:
+            params = process_routing(self, "fit", **params).estimator.fit
+        self.estimator_ = clone_model(self.estimator).fit(X, y, **params)
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """Predict the rows of X: shape (n_rows,), or (n_rows, k) for k quantiles."""
+        check_is_fitted(self)
+        levels = check_fractions(self.quantile, "quantile")
+        return predict_quantiles(self._fitted, X, levels)
+
+    @property
+    def _fitted(self) -> Any:
+        return getattr(self, "estimator_", self.estimator)
+
+    @property
+    def n_features_in_(self) -> int:
+        return self._fitted.n_features_in_
+
+    @property
+    def feature_names_in_(self) -> Any:
+        return self._fitted.feature_names_in_
+
+    def __sklearn_is_fitted__(self) -> bool:
+        try:
+            check_is_fitted(self._fitted)
+        except NotFittedError:
+            return False
+        return True
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Route the metadata of `fit` to the estimator."""
+        mapping = MethodMapping().add(caller="fit", callee="fit")
+        router = MetadataRouter(owner=self).add_self_request(self)
+        return router.add(estimator=self.estimator, method_mapping=mapping)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags = get_tags(self.estimator).input_tags
+        return tags
 
 
 def _method(model: Any, name: str) -> Callable[..., Any]:

@@ -39,8 +39,8 @@ _regressors = {
     "default": skpi.IntervalRegressor(),
     "quantile": skpi.QuantileIntervalRegressor(quantiles=_TRIPLE),
     "mean-variance": skpi.MeanVarianceRegressor(cv=2),
-    "absolute": skpi.ConformalRegressor(),
-    "signed": skpi.ConformalRegressor(conformity_score="signed", cv=2),
+    "split": skpi.ConformalRegressor(),
+    "cross-fitted": skpi.ConformalRegressor(cv=2),
     "normalized": skpi.ConformalRegressor(
         skpi.MeanVarianceRegressor(cv=0.3), conformity_score="normalized"
     ),

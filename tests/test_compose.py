@@ -1,35 +1,38 @@
-import warnings
-
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from sklearn.base import clone
+from sklearn import config_context
+from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.exceptions import NotFittedError
+from sklearn.feature_extraction import DictVectorizer
 from sklearn.feature_selection import (
-    RFE,
-    SelectFromModel,
     SelectKBest,
     VarianceThreshold,
     f_regression,
 )
 from sklearn.frozen import FrozenEstimator
-from sklearn.linear_model import Ridge
+from sklearn.inspection import partial_dependence
+from sklearn.linear_model import QuantileRegressor, Ridge
 from sklearn.model_selection import GridSearchCV
+from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import (
     FunctionTransformer,
     PowerTransformer,
     QuantileTransformer,
     StandardScaler,
-    TargetEncoder,
 )
 
 import skpi
-from tests.simulations import covered, sales, split_last, table, widths
+from skpi._inner._fitting import seeded_clone
+from tests.simulations import covered, near_copies, sales, split_last, table, widths
 
 X, y, _ = table(300, noise=0.3)
-MODEL = skpi.MeanVarianceRegressor(Ridge(), Ridge(), random_state=0)
+MODEL = skpi.MeanVarianceRegressor(
+    Ridge(), Ridge(), distribution="normal", random_state=0
+)
 
 
 def test_sees_through_any_nesting():
@@ -153,39 +156,154 @@ def test_a_pole_near_the_targets_leaves_means_and_totals_finite(method):
     assert_allclose(predicted.mean.mean(), amounts.mean(), rtol=0.1)
     assert_allclose(predicted.sum().interval()[0], amounts.sum(), rtol=0.15)
     far = skpi.predict_interval(model, [[3.0, 0, 0]])
-    assert_allclose(far, 2 * amounts.max() - amounts.min())
+    assert_allclose(far[0, 1], 2 * amounts.max() - amounts.min())
 
 
-SELECT = SelectKBest(f_regression, k=2)
+def test_a_convex_inverse_leaves_means_and_totals_plausible():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(3000, 2))
+    y = 30 * np.sign(rng.normal(size=3000)) + 10 * X[:, 0]  # far apart under arcsinh
+    model = TransformedTargetRegressor(MODEL, func=np.arcsinh, inverse_func=np.sinh)
+    predicted = skpi.predict_distribution(model.fit(X, y), X)
+    assert y.min() < predicted.mean.min() and predicted.mean.max() < y.max()
+    assert widths(predicted.scale(2).sum().interval()) < 10 * 2 * y.std() * 3.3 * 55
+    assert_allclose(predicted.interval(0.99), skpi.predict_interval(model, X, 0.99))
+
+
+class BestColumns(TransformerMixin, BaseEstimator):
+    """A user's own step, which says nowhere that it learns from y."""
+
+    def fit(self, X, y=None):
+        self.kept_ = np.argsort(-np.abs(X.T @ y))[:20]
+        return self
+
+    def transform(self, X):
+        return X[:, self.kept_]
+
+
+SELECT = SelectKBest(f_regression, k=20)
+LINEAR = QuantileRegressor(alpha=0)
 
 
 @pytest.mark.parametrize(
-    ("step", "name"),
+    ("step", "last"),
     [
-        (SELECT, "SelectKBest"),
-        (SelectFromModel(Ridge()), "SelectFromModel"),
-        (make_pipeline(StandardScaler(), RFE(Ridge())), "RFE"),
-        (make_column_transformer((TargetEncoder(), [0])), "TargetEncoder"),
+        (SELECT, skpi.ConformalRegressor(Ridge())),
+        (SELECT, skpi.MeanVarianceRegressor(Ridge(), Ridge())),
+        (SELECT, skpi.QuantileIntervalRegressor(LINEAR, (0.05, 0.95))),
+        (SELECT, skpi.ResamplingConformalRegressor(Ridge())),
+        (SELECT, GridSearchCV(skpi.ConformalRegressor(Ridge()), {}, cv=2)),
+        (BestColumns(), skpi.ConformalRegressor(Ridge())),
+        (make_pipeline(StandardScaler(), SELECT), skpi.ConformalRegressor(Ridge())),
+        (
+            make_column_transformer((SELECT, slice(0, 900))),
+            skpi.ConformalRegressor(Ridge()),
+        ),
     ],
 )
-def test_a_step_that_learns_from_y_before_calibration_is_warned_of(step, name):
-    with pytest.warns(
-        UserWarning, match=f"{name} learned from y.*MeanVarianceRegressor"
-    ):
-        clone(skpi.make_pipeline(step, MODEL)).fit(X, y)
+def test_rows_are_held_out_from_a_step_that_learns_from_y(step, last):
+    """Without that, the 20 best of 1,000 columns of noise cover about .7."""
+    shares = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        X, y = rng.normal(size=(500, 1000)), rng.normal(size=500)
+        model = seeded_clone(skpi.make_pipeline(step, last), seed).fit(X[:160], y[:160])
+        shares.append(covered(y[160:], model.predict_interval(X[160:])).mean())
+    assert np.mean(shares) > 0.9 - 3 * np.sqrt(0.09 / 40 / 6)
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_the_held_out_rows_keep_their_weights_and_groups(routing):
+    noise = np.random.default_rng(0).normal(size=(150, 4))
+    X, y, ids = near_copies(noise[:, 1:], noise[:, 0])
+    last = skpi.ConformalRegressor(KNeighborsRegressor(), random_state=0)
+    model = skpi.Pipeline(
+        [("select", SelectKBest(f_regression, k="all")), ("last", last)]
+    )
+    with config_context(enable_metadata_routing=routing):
+        model.fit(X, y, **{"groups" if routing else "last__groups": ids})
+    assert widths(model.predict_interval(X)).mean() > 2 * y.std()
+    model.set_params(last__estimator=Ridge())
+    with config_context(enable_metadata_routing=routing):
+        weights = {"sample_weight" if routing else "last__sample_weight": ids % 2}
+        model.fit(X, y + 100 * (ids % 2 == 0), **weights)
+    assert np.abs(model.predict(X)).max() < 10
 
 
 @pytest.mark.parametrize(
     "steps",
     [
-        (StandardScaler(), VarianceThreshold(), "passthrough", MODEL),
-        (FrozenEstimator(clone(SELECT).fit(X, y)), MODEL),
-        (skpi.ConformalRegressor(make_pipeline(SELECT, Ridge())),),
-        (SELECT, Ridge()),
-        (SELECT, skpi.QuantileIntervalRegressor(quantiles=(0.1, 0.9), calibrate=False)),
+        (StandardScaler(), VarianceThreshold(), "passthrough"),
+        (FrozenEstimator(SelectKBest(f_regression, k=2).fit(X, y)),),
     ],
-    ids=["unsupervised", "frozen", "inside", "no intervals", "no calibration"],
+    ids=["unsupervised", "frozen"],
 )
-def test_other_pipelines_are_not(steps):
-    with warnings.catch_warnings(action="error"):
-        clone(skpi.make_pipeline(*steps)).fit(X, y)
+def test_other_steps_cost_no_rows(steps):
+    last = skpi.ConformalRegressor(Ridge(), random_state=0)
+    ours, plain = (
+        clone(make(*steps, last)).fit(X, y)
+        for make in (skpi.make_pipeline, make_pipeline)
+    )
+    assert_allclose(ours.predict_interval(X), skpi.predict_interval(plain, X))
+
+
+def test_too_few_rows_to_hold_out_from_a_step_are_refused():
+    model = skpi.make_pipeline(SelectKBest(f_regression, k=2), MODEL)
+    with pytest.raises(ValueError, match=r"only 20 in all.*inside the regressor"):
+        model.fit(X[:20], y[:20])
+
+
+def test_the_last_steps_own_coverage_is_the_default():
+    last = skpi.ResamplingConformalRegressor(Ridge(), coverage=0.8)
+    model = skpi.make_pipeline(last).fit(X, y)
+    for bounds in (model.predict_interval(X), skpi.predict_interval(model, X)):
+        assert_allclose(bounds, last.predict_interval(X, 0.8))
+
+
+def test_dicts_are_rows_through_any_container():
+    frame = pd.DataFrame(X, columns=list("abc"))
+    scale = make_column_transformer((StandardScaler(), ["a", "b"]))
+    model = skpi.make_pipeline(scale, MODEL).fit(frame.to_dict("records"), y)
+    search, row = (
+        GridSearchCV(model, {}, cv=2).fit(frame, y),
+        frame.iloc[0, ::-1].to_dict(),
+    )
+    assert_allclose(
+        skpi.predict_interval(search, row), model.predict_interval(frame[:1])
+    )
+    assert_allclose(model.predict([row]), model.predict(frame[:1]))
+    own = skpi.ConformalRegressor(make_pipeline(DictVectorizer(), Ridge()))
+    assert own.fit(frame.to_dict("records"), y).predict_interval([row]).shape == (1, 2)
+
+
+def test_forecast_sees_through_containers():
+    inner = make_pipeline(FunctionTransformer(), skpi.DriftForecaster(horizon=2))
+    search = GridSearchCV(
+        inner, {}, scoring=skpi.interval_scorer(), cv=skpi.RollingOriginSplit(2, 2)
+    )
+    expected = skpi.DriftForecaster().fit(sales()).forecast(3, series="s001")
+    found = skpi.forecast(search.fit(sales()), 3, series="s001")
+    assert_allclose(found.interval(), expected.interval())
+    with pytest.raises(TypeError, match="is no forecaster"):
+        skpi.forecast(clone(MODEL).fit(X, y))
+
+
+def test_a_quantile_predictor_opens_a_bound_to_other_tools():
+    fitted = skpi.make_pipeline(StandardScaler(), clone(MODEL)).fit(X, y)
+    upper = skpi.QuantilePredictor(fitted, 0.95)
+    assert_allclose(upper.predict(X), fitted.predict_interval(X)[:, 1])
+    both = clone(skpi.QuantilePredictor(fitted, [0.05, 0.95]))
+    with pytest.raises(NotFittedError):
+        both.predict(X)
+    assert_allclose(both.fit(X, y).predict(X), fitted.predict_interval(X))
+    effect = partial_dependence(upper, X, [0], grid_resolution=3)
+    slope = np.polyfit(effect["grid_values"][0], effect["average"][0], 1)[0]
+    assert_allclose(slope, 5, rtol=0.1)
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_a_quantile_predictor_passes_weights_on(routing):
+    with config_context(enable_metadata_routing=routing):
+        median = skpi.QuantilePredictor(MODEL).fit(X, y, sample_weight=X[:, 1])
+    expected = clone(MODEL).fit(X, y, X[:, 1]).predict_quantiles(X, 0.5)
+    assert_allclose(median.predict(X), expected)

@@ -28,6 +28,8 @@ MAX_CODES = 20  # this few distinct values work as categories, even if numeric
 _RARE_SHARE = 0.05  # of the rows: text this rare is a typo, not a category
 _NUMBERS_PER_WORD = 4  # distinct values: a few words, however frequent, are markers
 _UNNAMED = re.compile(r"Unnamed: \d+|_duplicated_\d+|")  # from pandas, and from polars
+_FIRST_UNNAMED = re.compile(r"Unnamed: 0(\.\d+)?|")  # each round trip adds another
+_INDEX_NAMES = ("index", "level_0", "rownames")  # from `reset_index`, and from R
 
 
 def decide_kind(
@@ -58,6 +60,19 @@ def decide_kind(
 def is_leftover(column: pd.Series) -> bool:
     """Whether a column has no name and no values, as a trailing separator leaves."""
     return bool(_UNNAMED.fullmatch(str(column.name)) and column.isna().all())
+
+
+def is_saved_index(column: pd.Series) -> bool:
+    """Whether a column holds the row numbers that a frame was saved or reset with."""
+    if column.dtype.kind not in "iu":
+        return False
+    name = str(column.name)
+    return is_unnamed_index(column) or (name in _INDEX_NAMES and column.is_unique)
+
+
+def is_unnamed_index(column: pd.Series) -> bool:
+    is_whole = column.dtype.kind in "iu"
+    return is_whole and bool(_FIRST_UNNAMED.fullmatch(str(column.name)))
 
 
 def _kind_of_text(

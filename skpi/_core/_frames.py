@@ -74,8 +74,23 @@ def from_pandas(
     return nw.from_dict(native, backend=backend).to_native()
 
 
+def in_library_of(frame: pd.DataFrame, other: Any) -> Any:
+    """Return a pandas frame in the library, and with the types, of another frame."""
+    types = column_types(other)
+    return from_pandas(frame, library_of(other), date_columns(other), types)
+
+
+def row_count(X: Any) -> int | None:
+    """Return the length of anything that `take_rows` takes, and else None."""
+    if isinstance(X, list | tuple):
+        return len(X)
+    return next(iter(getattr(X, "shape", ())), None)
+
+
 def take_rows(X: Any, rows: Ints) -> Any:
-    """Return rows of a frame, a Series, an array or a sparse matrix."""
+    """Return rows of a frame, a Series, an array, a list or a sparse matrix."""
+    if isinstance(X, list | tuple):
+        return [X[row] for row in rows]
     if isinstance(X, pd.DataFrame | pd.Series):
         return X.iloc[rows]
     if is_into_dataframe(X):

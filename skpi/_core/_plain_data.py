@@ -1,15 +1,17 @@
-"""pandas objects, dates and decimals as NumPy arrays and built-in types, for saving.
+"""pandas objects, dates, decimals and trees as arrays and built-in types, for saving.
 
 pandas' own pickles name its internals, which change, and skops cannot write them.
 """
 
 import re
+import zlib
 from collections.abc import Callable
 from datetime import date, datetime, time, timedelta, tzinfo
 from decimal import Decimal
 from typing import Any
 from uuid import UUID
 
+import lightgbm
 import numpy as np
 import pandas as pd
 from pandas import arrays
@@ -105,9 +107,20 @@ def _kind_and_parts(value: Any) -> tuple[Any, ...] | None:
                 value.normalize,
                 _options(value),
             )
+        case lightgbm.Booster():
+            return "trees", pack_booster(value)
         case tzinfo() if name := _zone_name(value):
             return "zone", name
     return None
+
+
+def pack_booster(booster: lightgbm.Booster) -> Any:
+    """Return LightGBM's own text, in a third of the bytes."""
+    return np.frombuffer(zlib.compress(booster.model_to_string().encode(), 3), np.uint8)
+
+
+def unpack_booster(packed: Any) -> lightgbm.Booster:
+    return lightgbm.Booster(model_str=zlib.decompress(packed.tobytes()).decode())
 
 
 def _zone_name(zone: Any) -> str | None:
@@ -202,5 +215,6 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "custom offset": lambda name, n, normalize, options: getattr(pd.offsets, name)(
         n, normalize, **options
     ),
+    "trees": unpack_booster,
     "zone": lambda name: pd.Timestamp(0, tz=name).tz,
 }

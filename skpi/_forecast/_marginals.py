@@ -3,10 +3,11 @@
 from abc import abstractmethod
 
 from skpi._core._typing import Floats, Ints
-from skpi.distributions import Distribution
+from skpi.distributions._base import Distribution, Purpose
 from skpi.distributions._reading import (
     check_supported,
     crps_by_row,
+    for_purpose,
     quantiles_at_z,
     subset,
 )
@@ -33,6 +34,9 @@ class FromMarginals(Distribution):
 
     def _check_levels(self, levels: Floats) -> None:
         check_supported(self._marginals, levels)
+
+    def _for(self, purpose: Purpose) -> Distribution:
+        return for_purpose(self._marginals, purpose) if purpose == "interval" else self
 
     def _cdf(self, values: Floats) -> Floats:
         return self._marginals.cdf(values)

@@ -43,6 +43,7 @@ def booster_name(model: Any) -> str | None:
 def with_pinball_loss(model: Any, level: float) -> Any:
     """Return a regressor like `model` that predicts the quantile at `level`."""
     known: dict[str, dict[str, Any]] = {
+        "BoostingRegressor": {"objective": "quantile", "alpha": level},
         LIGHTGBM: {"objective": "quantile", "alpha": level},
         XGBOOST: {"objective": "reg:quantileerror", "quantile_alpha": level},
         CATBOOST: {"loss_function": f"Quantile:alpha={level}"},
@@ -64,6 +65,12 @@ def with_pinball_loss(model: Any, level: float) -> Any:
         f"{', '.join(known)} or QuantileRegressor; ConformalRegressor and "
         "MeanVarianceRegressor take any regressor."
     )
+
+
+def catboost_loss(model: Any) -> str:
+    """Name the loss of a fitted CatBoost model. For any other, return ""."""
+    is_catboost = hasattr(model, "get_all_params") and model.is_fitted()
+    return model.get_all_params().get("loss_function", "") if is_catboost else ""
 
 
 def threads_asked(model: Any) -> int | None:

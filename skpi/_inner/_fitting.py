@@ -1,21 +1,19 @@
 """Cloning, fitting and calling the regressors that skpi's estimators wrap."""
 
-from typing import Any, Self
+from contextvars import ContextVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from lightgbm import Booster, LGBMRegressor
 from scipy import sparse
 from sklearn import config_context
-from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import train_test_split
-from sklearn.utils import Tags
 
 from skpi import _trees
 from skpi._columns._times import dates_as_numbers
 from skpi._core._frames import holds_plain_numbers, take_rows, to_pandas
-from skpi._core._saving import Versioned
 from skpi._core._silence import keeps_filters
 from skpi._core._threads import thread_budget
 from skpi._core._typing import Floats, Ints
@@ -23,6 +21,7 @@ from skpi._inner._boosters import (
     CATBOOST,
     XGBOOST,
     booster_name,
+    catboost_loss,
     prepare_to_fit,
     set_after_fit,
     threads_asked,
@@ -33,12 +32,12 @@ from skpi._inner._early_stopping import (
     validation_arguments,
 )
 from skpi._inner._nesting import (
+    as_requested,
     clone_model,
     final_step,
     first_reader,
     group_arguments,
     parts_of,
-    routes,
     wants_groups,
     weight_argument,
 )
@@ -46,60 +45,18 @@ from skpi._inner._nesting import (
 _FOR_XGBOOST = str.maketrans({"[": "(", "]": ")", "<": "below "})  # refused in names
 _FOR_LIGHTGBM = str.maketrans('[]{}":,', "()()'=;")
 _PLAIN_CATEGORIES = {"string", "integer", "floating", "boolean"}
-_ROWS_PER_LEAF = 40  # this gives LightGBM's defaults at about 1,000 rows
+# What `catboost.train` returns would predict the logs of these.
+_CATBOOST_OUTPUTS = {
+    "Poisson": "Exponent",
+    "Tweedie": "Exponent",
+    "RMSEWithUncertainty": "RMSEWithUncertainty",
+}
+_is_nested = ContextVar("is_nested", default=False)
 
 
-def _tree_size(n_rows: int) -> dict[str, Any]:
-    """Scale LightGBM's 20 rows a leaf and 31 leaves down for a small table."""
-    size = n_rows // _ROWS_PER_LEAF
-    return {
-        "min_child_samples": np.clip(size, 3, 20).item(),
-        "num_leaves": np.clip(size, 4, 31).item(),
-    }
-
-
-class DefaultBooster(Versioned, RegressorMixin, BaseEstimator):
-    """LightGBM on a standardised target: what `estimator=None` stands for.
-
-    LightGBM's thresholds are absolute, so it stops splitting on tiny targets.
-    """
-
-    def __init__(
-        self, params: dict[str, Any] | None = None, random_state: int | None = None
-    ) -> None:
-        self.params = params
-        self.random_state = random_state
-
-    def fit(self, X: Any, y: Floats, sample_weight: Floats | None = None) -> Self:
-        y = np.asarray(y, dtype=float)
-        params = self.params or _tree_size(len(y))
-        needs_positive = params.get("objective") in {"gamma", "poisson", "tweedie"}
-        self.center_ = 0.0 if needs_positive else float(y.mean())
-        self.scale_ = float(np.abs(y - self.center_).mean())
-        self.model_, self.n_features_in_ = None, np.shape(X)[1]
-        if self.scale_ > 0:
-            model = LGBMRegressor(random_state=self.random_state, **params)
-            target = (y - self.center_) / self.scale_
-            self.model_ = fit_model(model, _numbered(X), target, sample_weight)
-        return self
-
-    def predict(self, X: Any) -> Floats:
-        if self.model_ is None:
-            return np.full(np.shape(X)[0], self.center_)
-        return self.center_ + self.scale_ * predict_model(self.model_, _numbered(X))
-
-    @property
-    def feature_importances_(self) -> Floats:
-        """Each column's share of the trees' gain, in the order of the columns."""
-        if self.model_ is None:
-            return np.zeros(self.n_features_in_)
-        return gain_shares(self.model_.booster_)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.input_tags.sparse = True
-        return tags
+def is_nested() -> bool:
+    """Whether a skpi estimator is fitting the caller, and so has checked its rows."""
+    return _is_nested.get()
 
 
 def gain_shares(booster: Booster) -> Floats:
@@ -108,14 +65,14 @@ def gain_shares(booster: Booster) -> Floats:
 
 
 def seeded_clone(estimator: Any, seed: int) -> Any:
-    """Clone `estimator`, or make the default, and fill each unset `random_state`."""
-    if not (estimator is None or hasattr(estimator, "get_params")):
+    """Clone `estimator`, and fill each unset `random_state`."""
+    if not hasattr(estimator, "get_params"):
         raise TypeError(
             "estimator must be a scikit-learn regressor, with get_params; got "
             f"{type(estimator).__name__}. Derive it from sklearn.base.BaseEstimator, "
             "or if it is fitted already, wrap it in sklearn.frozen.FrozenEstimator."
         )
-    model = DefaultBooster() if estimator is None else clone_model(estimator)
+    model = clone_model(estimator)
     if isinstance(model, FrozenEstimator):
         return model
     unset = [
@@ -152,19 +109,28 @@ def fit_model(
     if groups is not None and not any(map(wants_groups, parts_of(model))):
         del given["groups"]
     given = {name: values for name, values in given.items() if values is not None}
-    is_routed = all(routes(model, name) for name in [*given, *params])
-    if is_routed:
-        model.fit(_readable_by(model, X), y, **given, **params)
-    else:
-        names = group_arguments(model) if "groups" in given else []
-        metadata = dict.fromkeys(names, groups)
-        if sample_weight is not None:
-            metadata[weight_argument(model)] = sample_weight
-        with config_context(enable_metadata_routing=False):
-            model.fit(_readable_by(model, X), y, **metadata, **params)
+    metadata, is_routed = as_requested(model, given | params)
+    if not is_routed:
+        metadata = _by_step(model, metadata)
+    token = _is_nested.set(True)
+    try:
+        with config_context(enable_metadata_routing=is_routed):
+            model.fit(_readable_by(model, X), y, **metadata)
+    finally:
+        _is_nested.reset(token)
     if afterwards:
         set_after_fit(last, afterwards)
     return model
+
+
+def _by_step(model: Any, metadata: dict[str, Any]) -> dict[str, Any]:
+    """Name weights and groups as `fit` takes them with no routing: `step__name`."""
+    named = dict(metadata)
+    if "groups" in metadata:
+        named |= dict.fromkeys(group_arguments(model), named.pop("groups"))
+    if "sample_weight" in metadata:
+        named[weight_argument(model)] = named.pop("sample_weight")
+    return named
 
 
 def _at_rows(rows: Ints, *values: Any) -> list[Any]:
@@ -198,9 +164,10 @@ def predict_columns(model: Any, X: Any) -> Floats:
     if isinstance(model, FrozenEstimator):
         return predict_columns(model.estimator, X)
     asked = max(threads_asked(model) or 0, 0) or None
-    if type(model).__name__ == CATBOOST:  # whose predict ignores its parameters
+    if type(model).__name__ in (CATBOOST, "CatBoost"):  # which ignore their settings
         n_threads = min(asked or thread_budget(), thread_budget())
-        predictions = model.predict(X, thread_count=n_threads)
+        scale = _CATBOOST_OUTPUTS.get(catboost_loss(model).partition(":")[0])
+        predictions = model.predict(X, scale or "RawFormulaVal", thread_count=n_threads)
     elif hasattr(model, "inplace_predict"):  # XGBoost's predict needs a DMatrix
         predictions = model.inplace_predict(X)
     else:
@@ -252,11 +219,3 @@ def _with_plain_categories(frame: pd.DataFrame) -> pd.DataFrame:
                 column = frame.iloc[:, position].cat.rename_categories(str)
                 frame.isetitem(position, column)
     return frame
-
-
-def _numbered(X: Any) -> Any:
-    """Replace column names, since LightGBM refuses those with punctuation."""
-    frame = to_pandas(X)
-    if frame is None:
-        return X
-    return frame.set_axis([f"Column_{i}" for i in range(frame.shape[1])], axis=1)

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
-from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 
@@ -75,10 +75,42 @@ def rebuilt(model: Any) -> Any:
     return type(model)(**{name: clone_model(value) for name, value in params.items()})
 
 
-def routes(model: Any, name: str) -> bool:
-    """Whether scikit-learn's metadata routing is on, and would deliver `name`."""
-    is_on = get_config()["enable_metadata_routing"]
-    return is_on and bool(get_routing_for_object(model).consumes("fit", [name]))
+def fit_requests(model: Any) -> dict[str, Any]:
+    """Return what `set_fit_request` has said of each argument of an estimator's `fit`.
+
+    That is True, False, None or an alias. A container has no requests of its own.
+    """
+    routing = get_routing_for_object(model)
+    return dict(routing.fit.requests) if isinstance(routing, MetadataRequest) else {}
+
+
+def requested_names(model: Any) -> set[str]:
+    """Name the metadata that any part of a model asks for, by any alias."""
+    requests = (item for part in parts_of(model) for item in fit_requests(part).items())
+    return {name if alias is True else alias for name, alias in requests if alias}
+
+
+def as_requested(model: Any, metadata: dict[str, Any]) -> tuple[dict[str, Any], bool]:
+    """Return the metadata that a model has not declined, and whether to route it.
+
+    Where scikit-learn would raise an error for want of a request, nothing is routed,
+    and the last learner gets its arguments as it does with routing off.
+    """
+    if not get_config()["enable_metadata_routing"]:
+        return metadata, False
+    learner = last_learner(model)
+    requests = fit_requests(learner)
+    consumed = get_routing_for_object(model).consumes("fit", metadata)
+    kept = {
+        name: values
+        for name, values in metadata.items()
+        if name in consumed or requests.get(name) is None
+    }
+    is_routed = kept.keys() <= consumed
+    if is_routed and learner is not model:
+        return kept, True
+    names = {alias: name for name, alias in requests.items() if isinstance(alias, str)}
+    return {names.get(name, name): values for name, values in kept.items()}, is_routed
 
 
 def weight_argument(model: Any) -> str:

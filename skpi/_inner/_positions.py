@@ -29,7 +29,10 @@ _LISTS = ("interaction_constraints", "interaction_cst", "ignored_features")
 
 
 class Positions(NamedTuple):
-    """For each column that a model gets, its position among the user's `n_given`."""
+    """For each column that a model gets, its position among the user's `n_given`.
+
+    A column that skpi adds, such as a timestamp's hour, has the position `n_given`.
+    """
 
     sources: list[int]
     n_given: int
@@ -91,7 +94,7 @@ def _moved(name: str, value: Any, positions: Positions) -> Any:
         return _renumbered(value, positions)
     if len(value) > positions.n_given:  # the user has counted the encoded columns
         return value
-    padded = [*value, *[_BY_COLUMN[name]] * (positions.n_given - len(value))]
+    padded = [*value, *[_BY_COLUMN[name]] * (positions.n_given + 1 - len(value))]
     moved = [_checked(name, padded[i], i, positions) for i in positions.sources]
     return tuple(moved) if isinstance(value, tuple) else moved
 

@@ -14,6 +14,7 @@ _OLD_CLASSES = (
     "_reduction_2._model",
     "_stretch",
     "_tables_2",
+    "_tables_3",
 )
 
 

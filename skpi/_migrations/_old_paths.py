@@ -9,7 +9,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-from skpi._core._saving import class_of
+from skpi._core._saving import CLASSES_BY_TAG, class_of
 
 # Each name is a tag or a stand-in, or is written "old name=tag".
 _FORMAT_1 = {
@@ -276,6 +276,26 @@ _FORMAT_3 = {
     "regression._stack._scale": "ScaleModel",
     "regression._stack._support": "Support",
 }
+
+
+def trusted_types() -> list[str]:
+    """Name skpi's own types, in this release and earlier ones, for `skops.io.load`.
+
+    For other libraries' models inside, add those of `skops.io.get_untrusted_types` that
+    you trust.
+
+    Examples
+    --------
+    >>> import skops.io
+    >>> import skpi
+    >>> saved = skops.io.dumps(skpi.NaiveForecaster().fit([3.0, 5, 4]))
+    >>> skops.io.loads(saved, trusted=skpi.trusted_types()).forecast(1).mean
+    array([4.])
+    """
+    names = {f"{cls.__module__}.{cls.__name__}" for cls in CLASSES_BY_TAG.values()}
+    for path, contents in (*_FORMAT_2.items(), *_FORMAT_3.items()):
+        names |= {f"skpi.{path}.{name.partition('=')[0]}" for name in contents.split()}
+    return sorted(names)
 
 
 def restore_old_paths(stand_ins: dict[str, Any]) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
-from skpi.regression._stack._extrapolation import widened
+from skpi._migrations._tables_3 import widened
 
 _ROWS_PER_BLOCK = 8192
 

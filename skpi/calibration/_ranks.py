@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from skpi._core._arguments import join_some
 from skpi._core._notes import warn_once
 from skpi._core._typing import Bools, Floats, Ints
-from skpi.distributions import Distribution
+from skpi.distributions._base import Distribution, Purpose
 
 # Keeps a product such as 20 * 0.95 from rounding up to the next rank.
 _RANK_TOLERANCE = 1e-12
@@ -49,8 +49,18 @@ class ConformalScores(Distribution):
     has_pool : bool, default=False
         Whether the last group holds all scores, and serves the others at levels for
         which they have too few.
+
+    Attributes
+    ----------
+    absolute : ConformalScores, optional
+        Beside signed errors, their sizes, from which intervals are then read.
+    mirrors : bool
+        Whether it serves an interval. A level that has too few signed errors for each
+        side then takes the largest absolute error, which needs half as many.
     """
 
+    absolute: "ConformalScores | None" = None
+    mirrors = False
     has_pool = False
     test_weights: Floats | None = None
     effective_sizes: Floats | None = None
@@ -93,6 +103,19 @@ class ConformalScores(Distribution):
         rows.group, rows.test_weights = self.group[group], test_weights
         return rows
 
+    def _for(self, purpose: Purpose) -> Distribution:
+        if purpose != "interval" or self.symmetric:
+            return self
+        if self.absolute is not None:
+            return self.absolute.for_rows(self.group, self.test_weights)
+        result = copy(self)
+        result.mirrors = self.cumulative is None  # under weights, that has no proof
+        return result
+
+    def is_beyond(self, z: Floats) -> Bools:
+        """Mark the rows and normal scores for which there are too few scores."""
+        return self._ranked(self.group, z)[1]
+
     def _at(self, z: Floats) -> Floats:
         values, is_beyond = self._ranked(self.group, z)
         if self.has_pool and is_beyond.any():
@@ -104,7 +127,8 @@ class ConformalScores(Distribution):
     def _ranked(self, group: Ints, z: Floats) -> tuple[Floats, Bools]:
         """Return conformal quantiles, and whether each rank exceeds the sample."""
         start, stop = self.offsets[group, None], self.offsets[group + 1, None]
-        level = self._score_level(ndtr(np.abs(z)))
+        level = ndtr(np.abs(z))
+        level = 2 * level - 1 if self.symmetric else level
         from_top = (z < 0) & (not self.symmetric)
         if self.cumulative is None:
             rank = conformal_rank(stop - start, level)
@@ -122,6 +146,9 @@ class ConformalScores(Distribution):
         # `sample` and `cdf` ask for ranks above n, which get the extreme score.
         values = self.scores[np.clip(index, start, stop - 1)]
         is_beyond = np.where(from_top, index < start, index >= stop)
+        if self.mirrors:
+            largest = np.maximum(-self.scores[start], self.scores[stop - 1])
+            values = np.where(is_beyond, np.sign(z) * largest, values)
         return np.sign(z) * values if self.symmetric else values, is_beyond
 
     def _new_row_weights(self) -> Floats:
@@ -133,7 +160,7 @@ class ConformalScores(Distribution):
 
     def _check_levels(self, levels: Floats) -> None:
         outermost = float(np.maximum(levels, 1 - levels).max())
-        level = float(self._score_level(np.array(outermost)))
+        level = 2 * outermost - 1 if self.symmetric or self.mirrors else outermost
         asked = f"coverage of {2 * outermost - 1:.6g} (quantile {outermost:.6g})"
         weighted, totals = self.cumulative is not None, self.offsets
         totals = np.diff(totals if self.cumulative is None else self.cumulative[totals])
@@ -156,9 +183,6 @@ class ConformalScores(Distribution):
         if self.test_weights is not None:
             is_heavy = (totals[group] + self.test_weights) * level > totals[group]
             _check_heavy_rows(is_heavy, asked, level)
-
-    def _score_level(self, upper_level: Floats) -> Floats:
-        return 2 * upper_level - 1 if self.symmetric else upper_level
 
 
 def _check_heavy_rows(is_heavy: Bools, asked: str, level: float) -> None:

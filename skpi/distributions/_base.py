@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from copy import copy
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -21,9 +21,8 @@ from skpi._core._frames import (
 )
 from skpi._core._indexes import aligned
 from skpi._core._limits import VALUES_PER_BLOCK, check_n_paths, check_size
-from skpi._core._notes import warn_once
 from skpi._core._pinball import pinball_loss
-from skpi._core._saving import CLASSES_BY_TAG, Versioned
+from skpi._core._saving import CLASSES_BY_TAG, Versioned, cached
 from skpi._core._typing import Floats, Ints, Seed
 from skpi.distributions._frame import interval_columns, quantile_columns
 from skpi.distributions._numerical import (
@@ -32,7 +31,14 @@ from skpi.distributions._numerical import (
     quadrature,
 )
 from skpi.distributions._selecting import column_of, positions
-from skpi.distributions._sums import draw_totals, groups_of, label_names
+from skpi.distributions._sums import (
+    INDEPENDENT,
+    draw_totals,
+    feature_scores,
+    groups_of,
+    label_names,
+    stands_apart,
+)
 
 _NODES_FOR_CRPS, _NODES_FOR_MEAN = 401, 101  # the loss has a kink, so needs more
 NODES_FOR_MOMENTS = 601  # which puts a mean beyond a limit within about 0.1%
@@ -42,13 +48,10 @@ _INHERITED = (
     "_library",
     "_shared_variance",
     "_shared_df",
-    "_has_related_rows",
+    "_clusters",
     "_cached_table",
 )
-_RELATED_ROWS = (
-    "The model was fitted with groups, but sum takes rows as independent, so a total "
-    "of related rows is too narrow. For such totals, fit on one row for each group."
-)
+Purpose = Literal["interval", "total"]
 
 
 class Distribution(Versioned, ABC):
@@ -74,7 +77,7 @@ class Distribution(Versioned, ABC):
     _library = "pandas"
     _shared_variance: float | None = 0.0  # see `draw_totals`. None if it is not known
     _shared_df = 10.0
-    _has_related_rows = False  # whether its model was fitted with `groups`
+    _clusters = INDEPENDENT
     _cached_table: Any = None  # the X that it was predicted from
 
     def __len__(self) -> int:
@@ -100,6 +103,10 @@ class Distribution(Versioned, ABC):
     def _check_levels(self, levels: Floats) -> None:
         """Raise a ValueError for levels that there is too little data to support."""
         return
+
+    def _for(self, purpose: Purpose) -> "Distribution":
+        """Return what intervals, or totals, are read from. Nearly always, itself."""
+        return self
 
     def _atoms(self) -> tuple[Floats, Floats]:
         """Return (n_rows, k) values and their probabilities, to take means over."""
@@ -151,7 +158,8 @@ class Distribution(Versioned, ABC):
         """
         inside = check_fractions(coverage, "coverage")
         levels = np.stack([1 - inside, 1 + inside]) / 2
-        return self.quantiles(levels.ravel()).reshape(len(self), *levels.shape)
+        bounds = self._for("interval").quantiles(levels.ravel())
+        return bounds.reshape(len(self), *levels.shape)
 
     def cdf(self, value: ArrayLike) -> Floats:
         """Return the probability that each row's target is at most `value`.
@@ -270,8 +278,9 @@ class Distribution(Versioned, ABC):
 
         A regressor's estimation error is common to all rows, and dominates the total
         of many, so it is added. That assumes an unbiased mean, and rows that are like
-        the training rows and otherwise independent. For a segment, predict the whole
-        table and use `by`. Rows of a distribution that you build are independent.
+        the training rows. After a fit with `groups`, a total is taken to consist of
+        whole groups like those. For a segment, predict the whole table and use `by`.
+        Rows of a distribution that you build are independent.
 
         Parameters
         ----------
@@ -284,16 +293,22 @@ class Distribution(Versioned, ABC):
                 "These rows do not know how their errors move together. Add up the "
                 "rows of forecast(), or of a regressor fitted with this release."
             )
-        warn_once([_RELATED_ROWS] * (self._has_related_rows and len(self) > 1))
         by = self._in_row_order(by, "by")
         group, labels = groups_of(by, self._cached_table, len(self))
         means = np.bincount(group, self.mean).astype(float)
+        # A segment that the features set apart rests on its share of the training rows.
+        shared = np.full(len(means), self._shared_variance)
+        if self._shared_variance and len(means) > 1:
+            is_apart = stands_apart(self._cached_features, np.arange(len(self)), group)
+            shared *= np.where(is_apart, len(self) / np.bincount(group), 1)
+        drawn = self._for("total")
         draws = draw_totals(
-            lambda rows, z: self._take(rows)._at(z),
+            lambda rows, z: drawn._take(rows)._at(z),
             group,
             means,
-            self._shared_variance,
+            shared,
             self._shared_df,
+            self._clusters,
             np.random.default_rng(self._seed or 0),
         )
         totals = CLASSES_BY_TAG["Samples"](draws.T, means)  # a circular import
@@ -346,9 +361,15 @@ class Distribution(Versioned, ABC):
             and self._shared_variance is not None
         ):
             part._cached_table = take_rows(self._cached_table, places)
-        if self._shared_variance:  # a segment rests on its share of the training rows
-            part._shared_variance = self._shared_variance * len(self) / len(places)
+        if self._shared_variance and len(places) > 1:  # as in `sum`
+            (is_apart,) = stands_apart(self._cached_features, places, 0 * places)
+            share = len(places) / len(self) if is_apart else 1
+            part._shared_variance = self._shared_variance / share
         return part
+
+    @cached
+    def _cached_features(self) -> Floats | None:
+        return feature_scores(self._cached_table, self.mean)
 
     # With `__getitem__` alone, Python and NumPy would take it for a nested sequence.
     __iter__: Any = None
@@ -465,3 +486,22 @@ class Distribution(Versioned, ABC):
         size = VALUES_PER_BLOCK // values_per_row
         for start in range(0, len(self), size):
             yield np.arange(start, min(start + size, len(self)))
+
+
+class DerivedDistribution(Distribution):
+    """One that changes the values of `base`, row for row."""
+
+    base: Distribution
+
+    def __len__(self) -> int:
+        return len(self.base)
+
+    def _check_levels(self, levels: Floats) -> None:
+        self.base._check_levels(levels)
+
+    def _for(self, purpose: Purpose) -> Distribution:
+        if (base := self.base._for(purpose)) is self.base:
+            return self
+        result = copy(self)
+        result.base = base
+        return result

@@ -1,6 +1,7 @@
 """Distributions made from others: shifted, clipped, transformed or joined."""
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from skpi._core._arguments import check_bounds
 from skpi._core._saving import Versioned
 from skpi._core._typing import Bounds, Floats, Ints
-from skpi.distributions._base import Distribution
+from skpi.distributions._base import DerivedDistribution, Distribution, Purpose
 from skpi.distributions._grid import QuantileGrid
 
 
@@ -70,6 +71,11 @@ class LocationScale(Distribution):
         used = np.flatnonzero(np.bincount(self.which))
         self.shape._take(used)._check_levels(levels)
 
+    def _for(self, purpose: Purpose) -> Distribution:
+        result = copy(self)
+        result.shape = self.shape._for(purpose)
+        return result
+
     def _crps(self, y: Floats) -> Floats:
         if self.scale_below is not None or not self._scale.all():
             return super()._crps(y)
@@ -78,15 +84,12 @@ class LocationScale(Distribution):
 
 
 @dataclass(eq=False, repr=False)
-class Clipped(Distribution):
+class Clipped(DerivedDistribution):
     """`base`, with everything outside a range moved to its edge."""
 
     base: Distribution
     low: float
     high: float
-
-    def __len__(self) -> int:
-        return len(self.base)
 
     @property
     def mean(self) -> Floats:
@@ -102,9 +105,6 @@ class Clipped(Distribution):
     def _take(self, rows: Ints) -> Distribution:
         return Clipped(self.base._take(rows), self.low, self.high)
 
-    def _check_levels(self, levels: Floats) -> None:
-        self.base._check_levels(levels)
-
     def _cdf(self, values: Floats) -> Floats:
         outside = [values < self.low, values >= self.high]
         return np.select(outside, [0.0, 1.0], self.base._cdf(values))
@@ -118,14 +118,11 @@ def clip(distribution: Distribution, bounds: Bounds) -> Distribution:
 
 
 @dataclass(eq=False, repr=False)
-class Scaled(Distribution):
+class Scaled(DerivedDistribution):
     """`base` times a factor for each row, of either sign."""
 
     base: Distribution
     factors: Floats
-
-    def __len__(self) -> int:
-        return len(self.factors)
 
     @property
     def mean(self) -> Floats:
@@ -147,9 +144,6 @@ class Scaled(Distribution):
     def _take(self, rows: Ints) -> Distribution:
         return Scaled(self.base._take(rows), self.factors[rows])
 
-    def _check_levels(self, levels: Floats) -> None:
-        self.base._check_levels(levels)
-
     def _cdf(self, values: Floats) -> Floats:
         signs = np.sign(self.factors)
         unscaled = values / np.where(signs == 0, 1, self.factors)
@@ -169,7 +163,7 @@ class Floor(Versioned):
         return np.maximum(values, floors)
 
 
-class Transformed(Distribution):
+class Transformed(DerivedDistribution):
     """`base` passed through a monotone function.
 
     Parameters
@@ -199,11 +193,7 @@ class Transformed(Distribution):
         self.decreasing = decreasing
         self.known_mean, self._seed = mean, base._seed
         self._shared_variance, self._shared_df = base._shared_variance, base._shared_df
-        if base._has_related_rows:
-            self._has_related_rows = True
-
-    def __len__(self) -> int:
-        return len(self.base)
+        self._clusters = base._clusters
 
     @property
     def mean(self) -> Floats:
@@ -269,6 +259,9 @@ class Stacked(Distribution):
     def _check_levels(self, levels: Floats) -> None:
         for _, part in self._pieces():
             part._check_levels(levels)
+
+    def _for(self, purpose: Purpose) -> Distribution:
+        return Stacked([part._for(purpose) for part in self.parts], self.order)
 
     def _cdf(self, values: Floats) -> Floats:
         return self._gathered(lambda part, rows: part._cdf(values[rows]))

@@ -1,16 +1,22 @@
-"""Inverting a target transform whose inverse is not monotone or defined everywhere."""
+"""Inverting a target transform, which may be undefined or explosive in the tails."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from skpi._core._saving import Versioned, cached
 from skpi._core._silence import silenced
-from skpi._core._typing import Floats
+from skpi._core._typing import Floats, Ints
+from skpi.distributions._base import DerivedDistribution, Distribution, Purpose
+from skpi.distributions._limited import Limited
 
 _GRID = np.arange(67) / 64  # from the anchor to a little past the farthest value
 _REFINEMENTS = 8  # each narrows an edge 32 times, so to 1e-12 in all
 _POLE_SEARCH_RANGES = 3  # of the transformed targets; a farther pole moves no mean
+# The largest value that counts in a mean: times the largest target, or a row's median.
+# That takes about 1% off the mean of 500 log-normal targets with a sigma of 1.5.
+_TIMES_THE_EXTREME, _TIMES_THE_MEDIAN = 2, 5
 
 Range = tuple[float, float]
 
@@ -98,3 +104,48 @@ class InverseTransform(Versioned):
         with silenced(), np.errstate(all="ignore"):  # it is probed out of its range
             column = function(values.reshape(-1, 1))
         return np.asarray(column, dtype=float).reshape(values.shape)
+
+
+@dataclass(eq=False, repr=False)
+class Winsorised(DerivedDistribution):
+    """`base`, whose moments and totals take values beyond two limits as at them.
+
+    A convex inverse, such as an exponential, magnifies a far tail that no data support
+    until it decides the mean. Quantiles are left alone, so they keep any guarantee.
+    """
+
+    base: Distribution
+    lows: Floats
+    highs: Floats
+
+    @classmethod
+    def of(cls, base: Distribution, seen: Range) -> Self:
+        """`seen` is the range of the training targets."""
+        medians = base._at(np.zeros((1, 1)))[:, 0]
+        lows = np.minimum(_TIMES_THE_EXTREME * seen[0], _TIMES_THE_MEDIAN * medians)
+        highs = np.maximum(_TIMES_THE_EXTREME * seen[1], _TIMES_THE_MEDIAN * medians)
+        # A tail that runs towards 0, and perhaps past it, has the other's room.
+        lows = np.where(lows < 0, lows, -highs)
+        result = cls(base, lows, np.where(highs > 0, highs, -lows))
+        result._seed, result._clusters = base._seed, base._clusters
+        result._shared_variance = base._shared_variance
+        result._shared_df = base._shared_df
+        return result
+
+    @property
+    def mean(self) -> Floats:
+        return self._for("total")._integrated_mean()
+
+    def _at(self, z: Floats) -> Floats:
+        return self.base._at(z)
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        return self._for("total")._atoms()
+
+    def _take(self, rows: Ints) -> Distribution:
+        return Winsorised(self.base._take(rows), self.lows[rows], self.highs[rows])
+
+    def _for(self, purpose: Purpose) -> Distribution:
+        if purpose == "total":
+            return Limited(self.base, self.lows, self.highs)
+        return self.base._for(purpose)

@@ -4,10 +4,14 @@ import numpy as np
 
 from skpi._core._saving import cached
 from skpi._core._typing import Floats, Ints
-from skpi.distributions._base import NODES_FOR_MOMENTS, Distribution
+from skpi.distributions._base import (
+    NODES_FOR_MOMENTS,
+    DerivedDistribution,
+    Distribution,
+)
 
 
-class Limited(Distribution):
+class Limited(DerivedDistribution):
     """`base`, with what lies outside a row's limits moved onto them.
 
     `Clipped` only keeps a point prediction in range. This integrates the mean anew.
@@ -21,9 +25,6 @@ class Limited(Distribution):
                 f"{lows[row]:g} and {highs[row]:g}."
             )
         self.base, self.lows, self.highs = base, lows, highs
-
-    def __len__(self) -> int:
-        return len(self.lows)
 
     @property
     def mean(self) -> Floats:
@@ -47,9 +48,6 @@ class Limited(Distribution):
 
     def _take(self, rows: Ints) -> Distribution:
         return Limited(self.base._take(rows), self.lows[rows], self.highs[rows])
-
-    def _check_levels(self, levels: Floats) -> None:
-        self.base._check_levels(levels)
 
     def _cdf(self, values: Floats) -> Floats:
         outside = [values < self.lows, values >= self.highs]

@@ -12,7 +12,8 @@ from numpy.polynomial.hermite_e import hermegauss
 
 from skpi._core._frames import library_of
 from skpi._core._typing import Floats, Ints
-from skpi.distributions._base import Distribution
+from skpi.distributions._base import Distribution, Purpose
+from skpi.distributions._sums import INDEPENDENT, Clusters
 
 _NODES = 6  # of Gauss-Hermite quadrature, which reach the 0.05% tails
 
@@ -24,6 +25,11 @@ def quantiles_at_z(distribution: Distribution, z: Floats) -> Floats:
 
 def subset(distribution: Distribution, rows: Ints) -> Distribution:
     return distribution._take(rows)
+
+
+def for_purpose(distribution: Distribution, purpose: Purpose) -> Distribution:
+    """Return the distribution that its intervals, or its totals, are read from."""
+    return distribution._for(purpose)
 
 
 def check_supported(distribution: Distribution, levels: Floats) -> None:
@@ -62,14 +68,12 @@ def from_model(
     seed: int,
     shared_variance: float | None,
     df: float,
-    has_related_rows: bool = False,
+    clusters: Clusters = INDEPENDENT,
 ) -> Distribution:
     """Return a copy with a model's seed and estimation error: see `draw_totals`."""
     distribution = copy(distribution)
     distribution._seed, distribution._shared_variance = seed, shared_variance
-    distribution._shared_df = df
-    if has_related_rows:
-        distribution._has_related_rows = True
+    distribution._shared_df, distribution._clusters = df, clusters
     return distribution
 
 

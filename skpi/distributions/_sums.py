@@ -11,9 +11,16 @@ from narwhals.dependencies import is_into_series
 from skpi._core._arguments import name_some
 from skpi._core._frames import number_groups, to_pandas
 from skpi._core._limits import VALUES_PER_BLOCK, check_size
-from skpi._core._typing import Floats, Ints
+from skpi._core._typing import Bools, Floats, Ints
 
 _N_DRAWS = 2_000
+_APART_BY_CHANCE = 4.0  # a z score that one feature in 16,000 passes by chance
+_MAX_SCORE = 3.0  # so that a single outlier does not set its segment apart
+_MOST_FEATURES = 100
+
+# The correlation of errors within a group of related rows, and the groups' size.
+Clusters = tuple[float, float]
+INDEPENDENT: Clusters = 0.0, 1.0
 
 
 def groups_of(by: Any, table: Any, n_rows: int) -> tuple[Ints, pd.Index]:
@@ -61,20 +68,55 @@ def _are_distinct_texts(names: list[Any]) -> bool:
     return all(isinstance(name, str) for name in names) and len({*names}) == len(names)
 
 
+def feature_scores(table: Any, means: Floats) -> Floats | None:
+    """Return the standardised features and means, and their standardised squares.
+
+    Text counts by its codes. The squares show a segment that lies in the middle.
+    """
+    is_array = isinstance(table, np.ndarray) and table.ndim == 2
+    frame = pd.DataFrame(table) if is_array else to_pandas(table)
+    if frame is None or len(frame) != len(means):
+        return None
+    columns = [
+        column.to_numpy(float, na_value=np.nan)
+        if column.dtype.kind in "biuf"
+        else pd.factorize(column.astype(str), sort=True)[0]
+        for _, column in frame.iloc[:, :_MOST_FEATURES].items()
+    ]
+    scores = _standardised(np.column_stack([means, *columns]))
+    scores = scores.clip(-_MAX_SCORE, _MAX_SCORE)
+    return _standardised(np.hstack([scores, scores**2]))
+
+
+def stands_apart(scores: Floats | None, rows: Ints, group: Ints) -> Bools:
+    """Mark each group of `rows` that is no random sample. With no scores, mark all."""
+    sizes = np.bincount(group)
+    if scores is None:
+        return sizes > 0
+    sums = np.array([np.bincount(group, column) for column in scores[rows].T])
+    return np.abs(sums).max(axis=0) > _APART_BY_CHANCE * np.sqrt(sizes)
+
+
+def _standardised(columns: Floats) -> Floats:
+    known = np.ma.masked_invalid(columns)
+    return ((known - known.mean(axis=0)) / known.std(axis=0)).filled(0)
+
+
 def draw_totals(
     quantiles_at: Callable[[Ints, Floats], Floats],
     group: Ints,
     means: Floats,
-    shared_variance: float,
+    shared_variances: Floats,
     df: float,
+    clusters: Clusters,
     rng: np.random.Generator,
 ) -> Floats:
     """Return (n_groups, n_draws) totals of independent draws, plus a common error.
 
-    `shared_variance` is the variance of the model's error in the overall mean, relative
-    to one row's: about 1 / n for n training rows. A group that is a fraction f of the
-    table is taken to rest on f * n of them, so its common error has `1 / f` times that.
-    The error is Student's t with `df` degrees of freedom.
+    `shared_variances` has the variance of the model's error in each group's mean,
+    relative to one row's: about 1 / n for n training rows. Related rows raise it by the
+    design effect of a cluster sample, and add their own covariances. The error is
+    Student's t with `df` degrees of freedom.
     """
     check_size(len(means) * _N_DRAWS, "The totals' draws", "Use fewer groups in by.")
     totals, is_signed = np.zeros((len(means), _N_DRAWS)), False
@@ -84,12 +126,15 @@ def draw_totals(
         present, starts = np.unique(group[rows], return_index=True)
         totals[present] += np.add.reduceat(draws, starts)
         is_signed = is_signed or draws.min() < 0
-    if not shared_variance:
+    if not shared_variances.any():
         return totals
     # Each row's distribution already includes the model's error for that row.
-    shared_fraction = (1 - 1 / np.bincount(group))[:, None]
-    spread = totals.std(axis=1, keepdims=True)
-    spread *= np.sqrt(shared_fraction * len(group) * shared_variance)
+    sizes, (correlation, cluster_size) = np.bincount(group)[:, None], clusters
+    shared_fraction = 1 - 1 / sizes
+    design_effect = 1 + correlation * (cluster_size - 1)
+    excess = (sizes - 1) * shared_variances[:, None] * design_effect
+    excess += correlation * (np.minimum(sizes, cluster_size) - 1)
+    spread = totals.std(axis=1, keepdims=True) * np.sqrt(excess)
     scores = rng.standard_t(df, totals.shape)
     scores *= np.sqrt(1 - 2 / df)  # which gives the t a variance of 1
     drawn = totals.mean(axis=1, keepdims=True)

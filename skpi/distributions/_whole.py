@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from skpi._core._saving import cached
 from skpi._core._typing import Floats, Ints
-from skpi.distributions._base import Distribution
+from skpi.distributions._base import DerivedDistribution, Distribution
 from skpi.distributions._derived import Clipped
 
 NEAREST = 0.5  # the shift that rounds to the nearest whole number
@@ -17,7 +17,7 @@ _MASSES = np.diff(ndtr(_SCORES)) / (ndtr(4) - ndtr(-4))
 
 
 @dataclass(eq=False, repr=False)
-class WholeNumbers(Distribution):
+class WholeNumbers(DerivedDistribution):
     """`floor(base + shift)`, kept between `low` and `high`. The mean is not rounded.
 
     Any shift between 0 and 1 keeps every whole number that an interval of `base` held.
@@ -29,9 +29,6 @@ class WholeNumbers(Distribution):
     low: float = 0.0
     high: float = np.inf
     shift: float | None = None
-
-    def __len__(self) -> int:
-        return len(self.base)
 
     @property
     def mean(self) -> Floats:
@@ -54,9 +51,6 @@ class WholeNumbers(Distribution):
         if "_cached_shifts" in vars(self):
             vars(taken)["_cached_shifts"] = self._cached_shifts[rows]
         return taken
-
-    def _check_levels(self, levels: Floats) -> None:
-        self.base._check_levels(levels)
 
     def _cdf(self, values: Floats) -> Floats:
         edges = np.floor(values) + 1 - self._cached_shifts

@@ -1,6 +1,7 @@
 """Splitting by time, scoring intervals, and backtests."""
 
 from skpi.model_selection._backtest import backtest
+from skpi.model_selection._cross_val import cross_val_predict
 from skpi.model_selection._evaluate import evaluate
 from skpi.model_selection._importance import permutation_importance
 from skpi.model_selection._result import BacktestResult
@@ -11,6 +12,7 @@ __all__ = [
     "BacktestResult",
     "RollingOriginSplit",
     "backtest",
+    "cross_val_predict",
     "evaluate",
     "interval_scorer",
     "permutation_importance",

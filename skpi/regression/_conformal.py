@@ -20,7 +20,7 @@ from skpi._core._notes import warn_once
 from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats, Ints, Seed
 from skpi.calibration._bias import CRITICAL_T_SQUARED
-from skpi.compose import predict_distribution
+from skpi.calibration._fallback import Fallback
 from skpi.distributions import Distribution
 from skpi.distributions._derived import clip
 from skpi.regression._base import (
@@ -29,7 +29,8 @@ from skpi.regression._base import (
     VARIANCE_INFLATION,
     TableEstimator,
 )
-from skpi.regression._cross_fit import fit_with_held_out
+from skpi.regression._boosting import or_default
+from skpi.regression._cross_fit import fallback_by_trial, fit_with_held_out
 from skpi.regression._frozen import (
     check_predictions,
     gives_distribution,
@@ -62,9 +63,12 @@ class ConformalRegressor(TableEstimator, DistributionEstimator):
 
     If held-out and new rows are exchangeable, an interval from one split or a frozen
     model covers with at least the stated probability, on average over rows (within
-    each group, with `group_by`). For the quantile score that is proved at the
-    coverages of the fitted quantile pairs. Cross-fitting uses the data better and
-    gives up the proof.
+    each group, with `group_by`), and each quantile holds on its own side. For the
+    quantile score that is proved at the fitted levels. Cross-fitting uses the data
+    better and gives up the proof.
+
+    If `cv` is a number, a copy of the model is also tried on a part of its training
+    rows. If the target's own distribution does better there, intervals fall back to it.
 
     Around a skpi regressor with a floor or a ceiling, intervals stop there if all
     n calibration rows do. Should new targets pass it, that can cost 1 / (n + 1) of
@@ -73,14 +77,15 @@ class ConformalRegressor(TableEstimator, DistributionEstimator):
     Parameters
     ----------
     estimator : regressor, optional
-        LightGBM by default. Wrap anything fitted that has `predict` in
+        `BoostingRegressor` by default. Wrap anything fitted that has `predict` in
         `FrozenEstimator`, and all rows given to `fit` calibrate it. Only the
         normalized score, around a point model, first learns spreads on a `cv` split.
-    conformity_score : {"absolute", "signed", "relative", "normalized", "quantile"}, \
-default="absolute"
-        "absolute" gives every row one width, and "signed" bounds each side apart.
-        "relative" does so as a share of the prediction, for amounts such as prices.
-        "normalized" scales by a predicted spread: the estimator's own if it is an
+    conformity_score : {"signed", "absolute", "relative", "normalized", "quantile"}, \
+default="signed"
+        "signed" gives every row one width, and bounds each side apart. "absolute" makes
+        intervals symmetric about the prediction; its quantiles are the signed ones.
+        "relative" takes errors as a share of the prediction, as suits prices.
+        "normalized" scales them by a predicted spread: the estimator's own if it is an
         interval regressor, or else that of a `MeanVarianceRegressor` around it.
         "quantile" (CQR) corrects the estimator's own quantiles, or else those of a
         `QuantileIntervalRegressor` around it.
@@ -96,9 +101,10 @@ default="absolute"
         Maps X to how many times likelier each row is in use than in calibration, up
         to a constant. If it is right, and y depends on X as before, coverage holds
         under that shift (Tibshirani, Barber, Candès and Ramdas, 2019).
-    shuffle : bool, default=True
-        Whether a float or int `cv` picks rows at random. Otherwise the last rows, or
-        consecutive blocks, are held out.
+    shuffle : bool or "auto", default="auto"
+        Whether a float or int `cv` picks rows at random, or else holds out the last
+        rows or consecutive blocks. "auto" holds out the latest rows if they are in the
+        order of a date, and otherwise shuffles.
     n_jobs : int, optional
         Folds fitted at once.
     random_state : int, optional
@@ -124,18 +130,19 @@ default="absolute"
 
     estimator: Any = None
     _: KW_ONLY
-    conformity_score: str = "absolute"
+    conformity_score: str = "signed"
     cv: Any = 0.25
     group_by: str | int | list[Any] | Callable[[Any], ArrayLike] | None = None
     handle_unknown: str = "error"
     density_ratio: Callable[[Any], ArrayLike] | None = None
-    shuffle: bool = True
+    shuffle: bool | str = "auto"
     discrete: bool = False
     bounds: Bounds = None
     n_jobs: int | None = None
     random_state: Seed = None
     _biases = cast(Floats | None, None)
     _limits = cast(Bounds, None)
+    _fallback = cast(Fallback | None, None)
 
     @keeps_filters
     @shares_parameters(INNER_FIT_PARAMETERS)
@@ -159,18 +166,18 @@ default="absolute"
         model = for_outer_calibration(self._model())
         score = self._score_for(model)
         self.estimator_, held_out, outputs = fit_with_held_out(
-            model,
-            table,
-            score.read,
-            cv=self.cv,
-            shuffle=self.shuffle,
-            seed=self._seed,
-            n_jobs=self.n_jobs,
+            model, table, score.read, cv=self.cv, seed=self._seed, n_jobs=self.n_jobs
         )
+        self._fallback = None
+        if isinstance(self.cv, Real):  # a trial's split could break a splitter's rules
+            # Cross-fitting holds every row out, and has no guarantee to keep.
+            is_seen = ~np.isin(table.rows, held_out.rows) & (table.row_weights > 0)
+            training = table.take(np.flatnonzero(is_seen)) if is_seen.any() else table
+            self._fallback = fallback_by_trial(model, training, self._seed)
         is_frozen = isinstance(self.estimator, FrozenEstimator)
-        is_random = not is_frozen and self.shuffle and isinstance(self.cv, Real)
-        self._calibrate(score, outputs, held_out, table, may_differ=not is_random)
-        return self
+        is_random = not is_frozen and table.is_shuffled and isinstance(self.cv, Real)
+        errors = self._calibrate(score, outputs, held_out, table, not is_random)
+        return self._end_fit(table, held_out, errors)
 
     @keeps_filters
     @shares_parameters(RECALIBRATE_PARAMETERS)
@@ -194,8 +201,8 @@ default="absolute"
         held_out: Table,
         table: Table,
         may_differ: bool,
-    ) -> None:
-        """`may_differ` says that held-out rows may be unlike the training rows."""
+    ) -> Floats:
+        """Return the errors. `may_differ` says that held-out rows may be atypical."""
         check_predictions(outputs, held_out.rows)
         labels, given = [""], held_out.as_given()
         if self.group_by is not None:
@@ -209,22 +216,42 @@ default="absolute"
             )
         group = self._group_of(given)
         rows = CalibrationRows(group, labels + [""] * has_pool, ratios, has_pool)
+        outputs, means = self._with_fallback(score, outputs)
         score.calibrate(outputs, held_out.y, rows)
-        errors, units = held_out.y - outputs[:, 0], score.units(outputs)
-        self._biases = self._group_biases(errors, units, rows, table, may_differ)
+        errors, units = held_out.y - means, score.units(outputs)
+        self._biases = self._group_biases(score, errors, units, rows, table, may_differ)
         self._limits = _kept_limits(self.estimator_, held_out.y)
         errors -= units * self._biases[group]
         self._shared_variance = _shared_variance(errors, table)
         self._score = score
         self.n_calibration_rows_ = len(held_out)
+        return errors
 
-    def _distribution(self, X: Any) -> Distribution:
-        checked = self._read(X)
-        outputs = self._score.read(self.estimator_, self._for_model(checked))
-        given = X if hasattr(X, "columns") else checked
+    def _with_fallback(self, score: Score, outputs: Floats) -> tuple[Floats, Floats]:
+        """Return what a score has read, drawn to the fallback's, and the means."""
+        if (fallback := self._fallback) is None:
+            return outputs, outputs[:, 0]
+        # These two scores tie the interval to the prediction.
+        is_tied = self.conformity_score in ("absolute", "relative")
+        weight = fallback.mean_weight if is_tied else fallback.weight
+        shrunk = outputs + weight * (score.read(fallback, outputs) - outputs)
+        return shrunk, fallback.shrink_mean(outputs[:, 0])
+
+    def _outputs(self, rows: Any) -> tuple[Floats, Floats]:
+        outputs = self._score.read(self.estimator_, self._for_model(rows))
+        return self._with_fallback(self._score, outputs)
+
+    def _centres(self, rows: Any) -> Floats:
+        return self._outputs(rows)[0][:, 0]
+
+    def _within_support(self, widened: Distribution) -> Distribution:
+        return clip(widened, self._limits)
+
+    def _predict(self, rows: Any, given: Any) -> Distribution:
+        outputs, mean = self._outputs(rows)
         group, ratios = self._group_of(given), self._ratios_of(given)
-        biases = 0 if self._biases is None else self._biases[group]
-        mean = outputs[:, 0] + biases * self._score.units(outputs)
+        if self._biases is not None:
+            mean = mean + self._biases[group] * self._score.units(outputs)
         result = self._score.distribution(outputs, mean, group, ratios)
         return clip(result, self._limits)
 
@@ -235,6 +262,7 @@ default="absolute"
 
     def _group_biases(
         self,
+        score: Score,
         errors: Floats,
         units: Floats,
         rows: CalibrationRows,
@@ -243,14 +271,14 @@ default="absolute"
     ) -> Floats:
         """Return each group's shift of the mean, if the score can move the centre."""
         none = np.zeros(len(rows.labels))
-        if self.conformity_score in ("absolute", "normalized"):  # centred on the mean
+        if self.conformity_score == "absolute":  # centred on the prediction
             return none
         if may_differ:
             return rows.biases(errors, units)
         if self.conformity_score != "quantile":  # rows held out at random show no shift
             return none
         # The grid's mean misses rare large targets, so match the mean of all rows.
-        means = predict_distribution(self.estimator_, table.X).mean
+        means = self._with_fallback(score, score.read(self.estimator_, table.X))[1]
         return none + np.average(table.y - means, weights=table.weights)
 
     def _ratios_of(self, X: Any) -> Floats | None:
@@ -265,7 +293,7 @@ default="absolute"
             return MeanVarianceRegressor(self.estimator, shuffle=self.shuffle)
         is_frozen = isinstance(self.estimator, FrozenEstimator)
         if is_frozen or self.conformity_score != "quantile":
-            return self.estimator
+            return or_default(self.estimator)
         return QuantileIntervalRegressor(self.estimator)
 
     def _score_for(self, model: Any) -> Score:
@@ -274,7 +302,7 @@ default="absolute"
         if self.conformity_score == "quantile":
             return QuantileScore(_paired_coverages(innermost(model)))
         return ResidualScore(
-            signed=self.conformity_score == "signed",
+            signed=self.conformity_score != "absolute",
             normalized=self.conformity_score == "normalized",
         )
 

@@ -83,7 +83,7 @@ def _hashes(X: Any) -> Any:
     frame = to_pandas(X)
     if frame is None:
         frame = pd.DataFrame(np.reshape(X, (len(X), -1)))
-    codes = [_codes(column) for _, column in frame.items()]
+    codes = [column_codes(column) for _, column in frame.items()]
     kept = [
         code
         for code, (_, column) in zip(codes, frame.items(), strict=True)
@@ -95,7 +95,8 @@ def _hashes(X: Any) -> Any:
     return hashes
 
 
-def _codes(column: pd.Series) -> Ints:
+def column_codes(column: pd.Series) -> Ints:
+    """Number the distinct values of any column, blanks included."""
     try:
         return pd.factorize(column, use_na_sentinel=False)[0]
     except TypeError:  # lists, which a user's own model may read

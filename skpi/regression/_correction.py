@@ -1,9 +1,13 @@
 """Calibration of the quantiles from pinball-loss models, and of their mean."""
 
+from typing import Self
+
 import numpy as np
 from scipy.special import ndtri
 
 from skpi._core._typing import Floats
+from skpi.calibration._bias import CRITICAL_T_SQUARED
+from skpi.calibration._fallback import Fallback
 from skpi.calibration._levels import LevelCalibration
 from skpi.calibration._quantiles import loss_by_row
 from skpi.calibration._shares import SHARES
@@ -22,17 +26,27 @@ class GridCorrection(LevelCalibration):
     Before it is calibrated, each quantile is shrunk to `median + share * (q - median)`.
     A share of 0 gives the median plus the quantiles of all errors, which is best where
     the outer models have learned little. A row's width is the range of its values,
-    shrunk to the mean range by the same share.
+    shrunk to the mean range by the same share. Afterwards it meets the `fallback`.
     """
+
+    fallback: Fallback | None = None
 
     def __init__(self, levels: Floats) -> None:
         super().__init__(levels)
         self.fitted_levels = levels
         self.share, self.common_width = 1.0, 0.0
 
+    @classmethod
+    def on_later_rows(cls, levels: Floats, values: Floats, table: Table) -> Self:
+        """Calibrate on rows that no model saw. The mean follows a significant error."""
+        correction = cls(levels)
+        correction.fit_levels(values, table)
+        correction.fit_mean(values, table, CRITICAL_T_SQUARED)
+        return correction
+
     def fit_levels(self, values: Floats, held_out: Table) -> None:
         """Calibrate the levels, at the share with the least held-out pinball loss."""
-        fitted, y, weights = self.fitted_levels, held_out.y, _weights(held_out)
+        fitted, y, weights = self.fitted_levels, held_out.y, held_out.row_weights
         below, above = _TAIL[fitted[0] > _TAIL], 1 - _TAIL[fitted[-1] < 1 - _TAIL]
         self.levels = np.concatenate([below, fitted, above[::-1]])
 
@@ -42,14 +56,16 @@ class GridCorrection(LevelCalibration):
             return float(weights @ loss_by_row(y, self._quantiles(values), self.levels))
 
         fit_at(min(SHARES.tolist(), key=fit_at))
+        quantiles, mean = self._quantiles(values), float(np.average(y, weights=weights))
+        self.fallback = Fallback.choose(y, weights, self.levels, quantiles, mean)
 
-    def fit_mean(self, values: Floats, table: Table) -> None:
+    def fit_mean(self, values: Floats, table: Table, critical: float = 0.0) -> None:
         """Make the means add up to the targets, whose long tail the grid may miss."""
         if self.shifts is None:  # raw widths are noisy, so they are shrunk halfway
             self._set_share(0.5, values, table.y)
-        critical = _RAW_CRITICAL_T_SQUARED if self.shifts is None else 0
+            critical = _RAW_CRITICAL_T_SQUARED
         errors = table.y - self(values).mean
-        self.fit_bias(errors, self._widths(values), _weights(table), critical)
+        self.fit_bias(errors, self._widths(values), table.row_weights, critical)
 
     def __call__(self, values: Floats) -> QuantileGrid:
         grid = QuantileGrid(self.levels, self._quantiles(values))
@@ -75,8 +91,9 @@ class GridCorrection(LevelCalibration):
     def _quantiles(self, values: Floats) -> Floats:
         if self.shifts is None:
             return values
-        return self.shift_quantiles(self._shrunk(values), self._widths(values))
-
-
-def _weights(table: Table) -> Floats:
-    return np.ones(len(table)) if table.weights is None else table.weights
+        shifted = self.shift_quantiles(self._shrunk(values), self._widths(values))
+        return (
+            shifted
+            if self.fallback is None
+            else self.fallback.shrink_quantiles(shifted)
+        )

@@ -16,11 +16,23 @@ from skpi._core._arguments import name_some
 from skpi._core._frames import to_pandas
 from skpi._core._notes import warn_once
 from skpi._core._typing import Floats, Ints
+from skpi._inner._boosters import catboost_loss
 from skpi._inner._fitting import predict_columns, predict_model
+from skpi._inner._nesting import fit_requests, last_learner
 from skpi.compose import predict_distribution
 from skpi.distributions import Distribution, Normal, QuantileGrid
 
 _OUTER_LEVELS = 0.05, 0.95  # assumed of a model that does not say
+_INTERCEPT = "const"  # the column that statsmodels' add_constant adds
+_GENERATED_NAME = re.compile(r"(Column_|[xf])?\d+|const")  # for an array's columns
+# Each is added to a model's output, so `predict` needs it as much as `fit`.
+_OFFSETS = ("init_score", "base_margin", "baseline", "offset", "exposure")
+_NO_OFFSETS = (
+    "The model is trained with {}, but skpi could not pass that to its predict, so "
+    "every prediction would lack it. For an exposure, use IntervalRegressor("
+    "exposure_col=...). Otherwise keep the offset in a column of X, and give a class "
+    'whose predict adds it, as in the manual\'s "A model that is fitted already".'
+)
 _RETRAINED = (
     "estimator is a fitted {}, but fit trains a new copy of it on these rows. To keep "
     "it as it is, wrap it in sklearn.frozen.FrozenEstimator. To train it again with "
@@ -29,8 +41,10 @@ _RETRAINED = (
 
 
 def check_before_fit(model: Any, fit_params: dict[str, Any]) -> None:
-    """Warn of a fitted model that is not frozen, and refuse `fit_params` for none."""
+    """Refuse a model that could not be used as trained, and warn of retraining."""
     is_frozen = isinstance(model, FrozenEstimator)
+    if offsets := _offsets(model, fit_params):
+        raise ValueError(_NO_OFFSETS.format(name_some(offsets)))
     if fit_params and (is_frozen or model is None):
         raise TypeError(
             f"fit got {name_some(fit_params)}, but there is no estimator of yours to "
@@ -46,6 +60,28 @@ def check_before_fit(model: Any, fit_params: dict[str, Any]) -> None:
     last = getattr(model, "steps", [(None, model)])[-1][1]
     if not isinstance(last, FrozenEstimator) and _is_fitted(model):
         warn_once([_RETRAINED.format(type(model).__name__)])
+
+
+def _offsets(model: Any, fit_params: dict[str, Any]) -> list[str]:
+    """Name the offsets among `fit_params`, or those that a frozen model has kept."""
+    if isinstance(
+        model, FrozenEstimator
+    ):  # a statsmodels result, or a LightGBM Booster
+        parts = (getattr(model.estimator, n, None) for n in ("model", "train_set"))
+        given = {
+            n: v for part in parts for n, v in getattr(part, "__dict__", {}).items()
+        }
+    else:
+        requests = fit_requests(last_learner(model))
+        given = {name.rpartition("__")[2]: each for name, each in fit_params.items()}
+        given |= {
+            name: given.get(alias)
+            for name, alias in requests.items()
+            if isinstance(alias, str)
+        }
+    return [
+        name for name in _OFFSETS if np.ndim(given.get(name, 0)) and np.any(given[name])
+    ]
 
 
 def check_predictions(outputs: Floats, rows: Ints) -> None:
@@ -79,9 +115,14 @@ def own_columns(model: Any, X: Any, spare: list[Any]) -> Any:
     places |= {str(name): i for i, name in enumerate(columns)}
     if frame is not None and names and all(name in places for name in names):
         kept = [places[name] for name in names]
-    elif frame is not None and _checks_no_names(model.estimator, names):
+    elif frame is not None and not all(map(_GENERATED_NAME.fullmatch, names)):
         lacking = [name for name in names if name not in places]
-        raise ValueError(f"The frozen model takes {name_some(lacking)}, which X lacks.")
+        if lacking == [_INTERCEPT] and hasattr(model.estimator, "k_constant"):
+            return own_columns(model, frame.assign(**{_INTERCEPT: 1.0}), spare)
+        raise ValueError(
+            f"The frozen model takes {name_some(lacking)}, which X lacks. Give it the "
+            "columns that it was trained on, under their names."
+        )
     else:
         others = [
             i for i, name in enumerate(columns) if name not in spare and i not in spare
@@ -138,7 +179,7 @@ def quantile_levels(model: Any) -> Floats | None:
         objective = json.loads(booster.save_config())["learner"]["objective"]
         text = objective.get("quantile_loss_param", {}).get("quantile_alpha", "")
         found = _numbers_in(text)
-    elif (loss := _catboost_loss(model)).startswith("MultiQuantile"):
+    elif (loss := catboost_loss(model)).startswith("MultiQuantile"):
         found = _numbers_in(loss.partition("alpha=")[2].partition(";")[0])
     levels: Any = (
         np.unique(found) if isinstance(found, list | tuple | np.ndarray) else []
@@ -152,12 +193,7 @@ def _numbers_in(text: str) -> list[float]:
 
 
 def _has_variance(model: Any) -> bool:
-    return _catboost_loss(model) == "RMSEWithUncertainty"
-
-
-def _catboost_loss(model: Any) -> str:
-    is_catboost = hasattr(model, "get_all_params") and model.is_fitted()
-    return model.get_all_params().get("loss_function", "") if is_catboost else ""
+    return catboost_loss(model) == "RMSEWithUncertainty"
 
 
 def _feature_names(model: Any) -> list[str]:
@@ -170,11 +206,6 @@ def _feature_names(model: Any) -> list[str]:
         if np.iterable(names := getattr(model, attribute, None)):
             return list(map(str, names))
     return []
-
-
-def _checks_no_names(model: Any, names: list[str]) -> bool:
-    """Whether a model that was trained on named columns would read any by position."""
-    return isinstance(model, lightgbm.Booster) and names[0] != "Column_0"
 
 
 def _is_fitted(model: Any) -> bool | None:

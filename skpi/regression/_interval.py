@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self, cast
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
@@ -21,7 +22,6 @@ from skpi.distributions._derived import Clipped
 from skpi.distributions._masses import WithMasses
 from skpi.distributions._whole import NEAREST, WholeNumbers
 from skpi.regression._base import (
-    FIT_PARAMETERS,
     RECALIBRATE_PARAMETERS,
     TableEstimator,
     check_enough_to_recalibrate,
@@ -29,6 +29,7 @@ from skpi.regression._base import (
 from skpi.regression._exposure._amounts import AmountModel
 from skpi.regression._exposure._counts import CountModel, are_counts
 from skpi.regression._exposure._rates import ExposedRows
+from skpi.regression._learner import FIT_PARAMETERS
 from skpi.regression._roles import ColumnRoles
 from skpi.regression._stack._columns import (
     Directions,
@@ -46,6 +47,7 @@ from skpi.regression._stack._hurdle import (
 from skpi.regression._stack._sparse import MAX_DENSE_COLUMNS, SparseColumns
 from skpi.regression._stack._support import Support
 from skpi.regression._table import Table
+from skpi.regression._unseen import Roles
 
 _HELD_OUT_SHARE = 0.25
 _MIN_HELD_OUT = 5  # fewer, as with rare claims, are too noisy to calibrate on
@@ -70,8 +72,7 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
 
     It takes missing values, text, categories and sparse matrices. Past 50,000 rows only
     LightGBM's mean sees them all. Below 15 rows the features are ignored and the
-    interval is Student's. Copies of a row count as one row of more weight. A target
-    that is plainly a placeholder, such as 999999, is left out with a warning.
+    interval is Student's. Copies of a row count as one row of more weight.
 
     Parameters
     ----------
@@ -82,11 +83,10 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
         rate from LightGBM and an additive model.
     monotonic_cst : dict or list, optional
         By column, 1 where the mean and every quantile must never fall as it grows, and
-        -1 where they must never rise. A column may be an ordered category. With this
-        or `exposure_col`, intervals do not widen outside the training range.
-    shuffle : bool, default=True
-        Whether rows may be mixed. For rows in time order pass False: the last quarter
-        is then used only to calibrate.
+        -1 where they must never rise. A column may be an ordered category.
+    shuffle : bool or "auto", default="auto"
+        Whether rows may be mixed. If not, the last quarter is used only to calibrate.
+        "auto" does that with the latest rows if they are in the order of a date.
     random_state : int, optional
         Seeds the folds and the learners.
 
@@ -102,11 +102,10 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
 
     exposure_col: Any = None
     monotonic_cst: Any = None
-    shuffle: bool = True
+    shuffle: bool | str = "auto"
     discrete: bool = False
     bounds: Bounds = None
     random_state: Seed = None
-    _skips_placeholders = True
     _roles = cast(ColumnRoles | None, None)
     _exposed = cast(CountModel | AmountModel | None, None)
     _as_trained = cast(dict[str, Any] | None, None)  # what `recalibrate` has replaced
@@ -129,16 +128,23 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
         self._roles = self._exposed = self._as_trained = None
         if self.exposure_col is not None or self.monotonic_cst is not None:
             _check_not_wide(table.X)
-            self._roles = ColumnRoles(X, table.X, self.exposure_col, self.monotonic_cst)
-        table, exposures = self._without_exposures(table)
+            roles = self.exposure_col, self.monotonic_cst
+            fields = () if self._reader is None else self._reader.fields
+            self._roles = ColumnRoles(table.given, table.X, *roles, fields)
+            exposure = self._roles.exposure  # of which a blank stays an error
+            self._fills = {i: each for i, each in self._fills.items() if i != exposure}
+        features, exposures = self._without_exposures(table)
         with single_threaded_blas():
-            rows, seen, held_out = self._rows(table, is_grouped=groups is not None)
+            rows, seen, held_out = self._rows(features)
             if exposures is None:
                 self._fit_hurdle(rows.take(seen), rows.take(held_out))
             else:
                 given = ExposedRows(rows, exposures)
                 self._fit_exposed(given.take(seen), given.take(held_out))
-        return self
+        if table.groups is None or not len(held_out):
+            return self._end_fit(table, table, table.y - table.y.mean())
+        checked = table.take(held_out)
+        return self._end_fit(table, checked, checked.y - self._centres(checked.X))
 
     @keeps_filters
     @shares_parameters(RECALIBRATE_PARAMETERS)
@@ -171,6 +177,10 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
     @property
     def _directions(self) -> Directions:
         return {} if self._roles is None else self._roles.directions
+
+    def _roles_in(self, X: pd.DataFrame) -> Roles:
+        exposure = None if self._roles is None else self._roles.exposure
+        return Roles(super()._roles_in(X).dates, self._directions, exposure)
 
     def _without_exposures(self, table: Table) -> tuple[Table, Floats | None]:
         """Return the features alone. A row with no exposure says nothing."""
@@ -245,16 +255,16 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
                 between = jittered(between, np.random.default_rng(self._seed))
             self._continuous = self._continuous.recalibrated(between)
 
-    def _rows(self, table: Table, is_grouped: bool) -> tuple[EncodedRows, Ints, Ints]:
+    def _rows(self, table: Table) -> tuple[EncodedRows, Ints, Ints]:
         """Return all rows, those to train on, shuffled, and any that only calibrate."""
         # Every stage holds out single rows, so copies become one row of more weight.
         table = replace(table, weights=table.merged_weights(), copies=None)
-        weights = np.ones(len(table)) if table.weights is None else table.weights
+        weights = table.row_weights
         seen: Ints = np.flatnonzero(weights)
         held_out, seed = seen[:0], self._seed
-        if (is_grouped or not self.shuffle) and len(seen) >= 2 * MIN_ROWS:
-            share = _HELD_OUT_SHARE
-            ((seen, held_out),) = table.splits(share, shuffle=self.shuffle, seed=seed)
+        may_mix = table.groups is None and table.is_shuffled
+        if not may_mix and len(seen) >= 2 * MIN_ROWS:
+            ((seen, held_out),) = table.splits(_HELD_OUT_SHARE, seed=seed)
         seen = np.random.default_rng(seed).permutation(seen)
         weights = to_single_precision(weights / weights[seen].mean()).clip(1e-30)
         X, y = table.X, table.y
@@ -281,8 +291,14 @@ class IntervalRegressor(TableEstimator, DistributionEstimator):
     def _found_limits(self) -> tuple[float, float]:
         return self._support.low, self._support.high
 
-    def _distribution(self, X: Any) -> Distribution:
-        X, roles, support = self._read(X), self._roles, self._support
+    def _within_support(self, widened: Distribution) -> Distribution:
+        low, high = self._found_limits()
+        if self._support.is_whole or isinstance(self._exposed, CountModel):
+            return WholeNumbers(widened, low, high, NEAREST)
+        return Clipped(widened, low, high)
+
+    def _predict(self, rows: Any, given: Any) -> Distribution:
+        X, roles, support = rows, self._roles, self._support
         codes = self._codes(X if roles is None else roles.features(X))
         with single_threaded_blas():
             if roles is not None and self._exposed is not None:

@@ -11,6 +11,8 @@ from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
 from skpi._inner._fitting import predict_model
 from skpi._inner._nesting import clone_model
+from skpi.calibration._fallback import Fallback
+from skpi.regression._cross_fit import fallback_by_trial
 from skpi.regression._table import Split, Table
 
 
@@ -34,20 +36,28 @@ class Member(Versioned, RegressorMixin, BaseEstimator):
     """An adapter through which MAPIE fits and calls a model as skpi does.
 
     `sample_weight` is the only metadata that MAPIE splits by fold. So it carries row
-    numbers, from 1, which look up the real weights and groups in `table`.
+    numbers, from 1, which look up the real weights and groups in `table`. With a
+    `seed`, each model is tried for a fallback on its own training rows.
     """
 
-    def __init__(self, estimator: Any, table: Table | None = None) -> None:
-        self.estimator, self.table = estimator, table
+    fallback_: Fallback | None = None
+
+    def __init__(
+        self, estimator: Any, table: Table | None = None, seed: int | None = None
+    ) -> None:
+        self.estimator, self.table, self.seed = estimator, table, seed
 
     def __sklearn_clone__(self) -> "Member":
-        return Member(clone_model(self.estimator), self.table)
+        return Member(clone_model(self.estimator), self.table, self.seed)
 
     def fit(self, X: Any, y: Floats, sample_weight: Floats) -> Self:
         assert self.table is not None
         rows = self.table.take(sample_weight.astype(int) - 1)
+        if self.seed is not None:
+            self.fallback_ = fallback_by_trial(self.estimator, rows, self.seed)
         self.fitted_, self.table = rows.fit(self.estimator), None
         return self
 
     def predict(self, X: Any) -> Floats:
-        return predict_model(self.fitted_, X)
+        points = predict_model(self.fitted_, X)
+        return points if self.fallback_ is None else self.fallback_.shrink_mean(points)

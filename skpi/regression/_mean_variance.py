@@ -1,69 +1,82 @@
 """Two models: one for the mean and one for its squared errors."""
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Self
+from itertools import product
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
+from sklearn.frozen import FrozenEstimator
 
 from skpi._base import DistributionEstimator
 from skpi._core._arguments import check_choice
 from skpi._core._docstrings import shares_parameters
 from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats, Seed
-from skpi._inner._fitting import DefaultBooster, predict_model, seeded_clone
+from skpi._inner._fitting import predict_model, seeded_clone
+from skpi._trees import SIZE_LOSS
 from skpi.calibration._bias import clear_bias
-from skpi.calibration._shapes import SHAPES, fit_shape
+from skpi.calibration._fallback import Fallback
+from skpi.calibration._shapes import LEVELS, SHAPES, fit_shape
 from skpi.distributions import Distribution, Normal
 from skpi.distributions._derived import LocationScale
+from skpi.distributions._reading import quantiles_at_z
 from skpi.regression._base import (
     INNER_FIT_PARAMETERS,
     RECALIBRATE_PARAMETERS,
     TableEstimator,
     check_enough_to_recalibrate,
 )
+from skpi.regression._boosting import BoostingRegressor, or_default
 from skpi.regression._cross_fit import fit_with_held_out
 from skpi.regression._frozen import check_predictions, mean_of, own_columns
 from skpi.regression._quantile import for_outer_calibration
 from skpi.regression._table import Table
 
 # Squared errors are very noisy, so their default model is strongly regularised.
-_ERROR_BOOSTER = {
-    "objective": "gamma",
+_ERROR_BOOSTER: dict[str, Any] = SIZE_LOSS | {
     "n_estimators": 60,
-    "learning_rate": 0.05,
     "num_leaves": 6,
-    "min_child_samples": 50,
+    "min_child_samples": 10,
+    "min_split_gain": 10,  # which a split on noise seldom reaches
+    "early_stopping": False,  # whose loss would hardly notice the quiet rows
 }
-_MIN_RELATIVE_VARIANCE = 1e-3
-_SHAPE_FOLDS = 3  # each costs a fit of the error model
+_ERROR_FOLDS = 3  # each costs a fit of the error model
+_FEWEST_NEGATIVE = 10  # held-out rows, to tell how large such rows' errors are
+# The least variances to try, as shares of the mean squared error.
+_FLOORS = 0.001, 0.01, 0.03, 0.1, 0.3, 1.0
+_POWERS = 1.0, 0.75, 0.5, 0.25, 0.0  # of the predicted spread: 0 gives one width
 
 
 @dataclass(eq=False, repr=False)
 class MeanVarianceRegressor(TableEstimator, DistributionEstimator):
     """Fit a mean model, and a model of its squared errors on rows it did not see.
 
-    Intervals hold as far as the error model and the chosen `distribution` are right.
-    There is no guarantee; `ConformalRegressor(conformity_score="normalized")` adds
-    one.
+    The error model is cross-fitted too. Its held-out predictions say how far to trust
+    it, and give the errors their shape. Where the target's own distribution does better
+    than both models, intervals fall back to it. Coverage is empirical, for exchangeable
+    rows; `ConformalRegressor(conformity_score="normalized")` adds a guarantee.
 
     Parameters
     ----------
     estimator : regressor, optional
-        The mean model, LightGBM by default. Around a `FrozenEstimator`, all rows
-        train the error model.
+        The mean model, `BoostingRegressor` by default. Around a `FrozenEstimator`, all
+        rows train the error model.
     error_estimator : regressor, optional
-        The model of squared errors, a small gamma-loss LightGBM by default. Its
-        predictions are kept above a thousandth of the mean squared error.
-    distribution : {"normal", "t", "laplace", "empirical"}, default="normal"
-        The shape of the errors. All but the normal are fitted to held-out errors
-        divided by their predicted size.
+        The model of squared errors, by default a small `BoostingRegressor` with a
+        Tweedie loss. Its predictions get the floor that suits held-out rows best. One
+        below 0 counts as the mean squared error of the held-out rows that got such.
+    distribution : {"empirical", "normal", "t", "laplace"}, default="empirical"
+        The shape of held-out errors divided by their predicted size. The last three
+        hold only as far as the errors have that shape.
     cv : float, int, splitter or list of splits, default=5
         A float holds out that share of rows once. An int cross-fits with that many
         folds, then fits the mean model on all rows.
-    shuffle : bool, default=True
-        Whether a float or int `cv` picks rows at random. Otherwise the last rows, or
-        consecutive blocks, are held out.
+    shuffle : bool or "auto", default="auto"
+        Whether a float or int `cv` picks rows at random, or else holds out the last
+        rows or consecutive blocks. "auto" holds out the latest rows if they are in the
+        order of a date, and otherwise shuffles.
     n_jobs : int, optional
         Folds fitted at once.
     random_state : int, optional
@@ -88,14 +101,15 @@ class MeanVarianceRegressor(TableEstimator, DistributionEstimator):
     estimator: Any = None
     error_estimator: Any = None
     _: KW_ONLY
-    distribution: str = "normal"
+    distribution: str = "empirical"
     cv: Any = 5
-    shuffle: bool = True
+    shuffle: bool | str = "auto"
     discrete: bool = False
     bounds: Bounds = None
     n_jobs: int | None = None
     random_state: Seed = None
-    _bias = 0.0
+    _bias, _power, _unit, _if_negative = 0.0, 1.0, 1.0, 0.0
+    _fallback = cast(Fallback | None, None)
 
     @keeps_filters
     @shares_parameters(INNER_FIT_PARAMETERS)
@@ -110,20 +124,22 @@ class MeanVarianceRegressor(TableEstimator, DistributionEstimator):
         """Fit both models."""
         check_choice(self.distribution, "distribution", SHAPES)
         table = self._begin_fit(X, y, sample_weight, groups, fit_params)
-        self.estimator_, held_out, means = self._cross_fit(
-            self.estimator, table, self.cv
-        )
+        model = or_default(self.estimator)
+        self.estimator_, held_out, means = self._cross_fit(model, table, self.cv)
         check_predictions(means, held_out.rows)
         errors = held_out.y - means
-        rounding = max(np.spacing(np.abs(table.y).max()) ** 2, np.finfo(float).tiny)
-        self._lowest_variance = max(
-            _MIN_RELATIVE_VARIANCE * np.mean(errors**2), rounding
+        squares = np.maximum(errors**2, _variance_at(_FLOORS[0], errors, table.y))
+        squared = replace(held_out, y=squares, params={}, row_params={}, dates=None)
+        squared = replace(squared, rows=np.arange(len(errors)))  # to find them again
+        # The error model overfits its training rows too, so it is also cross-fitted.
+        if squared.n_units < _ERROR_FOLDS:
+            squared = replace(squared, groups=None)
+        self.error_estimator_, by_fold, variances = self._cross_fit(
+            self._error_model(), squared, _ERROR_FOLDS
         )
-        squares = np.maximum(errors**2, self._lowest_variance)
-        squared = replace(held_out, y=squares, params={}, row_params={})
-        self.error_estimator_ = squared.fit(self._error_model())
-        self._shape, self._bias = self._fit_shape(squared, errors)
-        return self
+        order = by_fold.rows
+        self._calibrate(held_out.y[order], means[order], variances, is_later=False)
+        return self._end_fit(table, held_out, errors)
 
     @keeps_filters
     @shares_parameters(RECALIBRATE_PARAMETERS)
@@ -137,58 +153,90 @@ class MeanVarianceRegressor(TableEstimator, DistributionEstimator):
         """
         with self._recalibrating(X, y, sample_weight) as table:
             check_enough_to_recalibrate(len(table))
-            mean, scale = self._mean_and_scale(table.X)
-            check_predictions(mean, table.rows)
-            standard = (table.y - mean) / scale
-            self._bias = clear_bias(standard, scale) or clear_bias(standard)
-            shift = 0.0 if self.distribution == "empirical" else self._bias
-            shape = fit_shape([standard - shift], self.distribution)
-            self._shape = LocationScale(shape, np.array([shift]))
+            means = self._means(self.estimator_, table.X)
+            check_predictions(means, table.rows)
+            variances = predict_model(self.error_estimator_, table.X)
+            self._calibrate(table.y, means, variances, is_later=True)
         return self
 
-    def _distribution(self, X: Any) -> Distribution:
-        mean, scale = self._mean_and_scale(self._read(X))
-        return LocationScale(self._shape, mean, scale, mean=mean + self._bias * scale)
+    def _calibrate(
+        self, y: Floats, means: Floats, variances: Floats, is_later: bool
+    ) -> None:
+        """Fit the scale, the shape and any fallback to held-out predictions."""
+        errors, ones = y - means, np.ones(len(y))
+        self._fit_scale(errors, variances, y)
+        scale, is_empirical = self._scale(variances), self.distribution == "empirical"
+        standard = errors / scale
+        # A random fold's errors have a mean of about 0, whatever their shape.
+        may_move = is_later or is_empirical
+        self._bias = may_move * (
+            clear_bias(standard, scale) or is_later * clear_bias(standard)
+        )
+        shift = 0.0 if is_empirical else self._bias
+        shape = fit_shape([standard - shift], self.distribution)
+        if self.distribution == "normal" and not (
+            is_later or clear_bias(standard**2 - 1)
+        ):
+            shape = Normal(0.0, 1.0)  # the error model's own variance holds
+        self._shape, self._fallback = LocationScale(shape, np.array([shift])), None
+        if not isinstance(self.estimator, FrozenEstimator):
+            model = LocationScale(self._shape, means, scale)
+            quantiles = quantiles_at_z(model, ndtri(LEVELS)[None])
+            self._fallback = Fallback.choose(
+                y, ones, LEVELS, quantiles, y.mean(), means
+            )
 
-    def _mean_and_scale(self, X: Any) -> tuple[Floats, Floats]:
-        variance = predict_model(self.error_estimator_, X)
-        return self._means(self.estimator_, X), self._to_scale(variance)
+    def _fit_scale(self, errors: Floats, variances: Floats, y: Floats) -> None:
+        """Choose a floor and a power for the variances, by the Laplace likelihood."""
+        # A variance below 0 may mean a quiet row, or an overshoot beside a wild one.
+        alike = errors[variances <= 0]
+        alike = alike if len(alike) >= _FEWEST_NEGATIVE else errors
+        self._if_negative = _variance_at(1, alike, y)
+
+        def loss(choice: tuple[float, float]) -> float:
+            power, floor = choice
+            self._lowest_variance = _variance_at(floor, errors, y)
+            self._power, self._unit = (
+                power,
+                _variance_at(1, errors, y) ** ((1 - power) / 2),
+            )
+            scale = self._scale(variances)
+            return (
+                np.log(np.mean(np.abs(errors) / scale) + 1e-300) + np.log(scale).mean()
+            )
+
+        loss(min(product(_POWERS, _FLOORS), key=lambda choice: round(loss(choice), 9)))
+
+    def _scale(self, variances: Floats) -> Floats:
+        variances = np.where(variances > 0, variances, self._if_negative)
+        floored = np.maximum(variances, self._lowest_variance)
+        return self._unit * floored ** (self._power / 2)
+
+    def _predict(self, rows: Any, given: Any) -> Distribution:
+        mean = self._means(self.estimator_, rows)
+        scale = self._scale(predict_model(self.error_estimator_, rows))
+        result = LocationScale(self._shape, mean, scale, mean=mean + self._bias * scale)
+        return result if self._fallback is None else self._fallback.shrink(result)
 
     @staticmethod
     def _means(model: Any, X: Any) -> Floats:
         return mean_of(model, own_columns(model, X, []))
 
     def _error_model(self) -> Any:
-        if self.error_estimator is None:
-            return DefaultBooster(_ERROR_BOOSTER, self._seed)
-        return seeded_clone(self.error_estimator, self._seed)
-
-    def _fit_shape(self, squared: Table, errors: Floats) -> tuple[Distribution, float]:
-        """Return the standardised errors' distribution, and any significant bias."""
-        if self.distribution == "normal":
-            return Normal(0.0, 1.0), 0.0
-        # The error model overfits its training rows too, so it is also cross-fitted.
-        n_groups = 0 if squared.groups is None else len(set(squared.groups))
-        rows = squared if n_groups >= _SHAPE_FOLDS else replace(squared, groups=None)
-        folds = rows.splits(_SHAPE_FOLDS, shuffle=self.shuffle, seed=self._seed)
-        _, _, variances = self._cross_fit(self._error_model(), squared, folds)
-        in_fold_order = errors[np.concatenate([out for _, out in folds])]
-        standard = in_fold_order / self._to_scale(variances)
-        bias = clear_bias(standard) if self.distribution == "empirical" else 0.0
-        return fit_shape([standard], self.distribution), bias
+        given = self.error_estimator
+        model = BoostingRegressor(**_ERROR_BOOSTER) if given is None else given
+        return seeded_clone(model, self._seed)
 
     def _cross_fit(
         self, model: Any, table: Table, cv: Any
     ) -> tuple[Any, Table, Floats]:
+        model, seed = for_outer_calibration(model), self._seed
         return fit_with_held_out(
-            for_outer_calibration(model),
-            table,
-            self._means,
-            cv=cv,
-            shuffle=self.shuffle,
-            seed=self._seed,
-            n_jobs=self.n_jobs,
+            model, table, self._means, cv=cv, seed=seed, n_jobs=self.n_jobs
         )
 
-    def _to_scale(self, variance: Floats) -> Floats:
-        return np.sqrt(np.maximum(variance, self._lowest_variance))
+
+def _variance_at(share: float, errors: Floats, y: Floats) -> float:
+    """Return a share of the mean squared error, but more than rounding could give."""
+    rounding = max(np.spacing(np.abs(y).max()) ** 2, np.finfo(float).tiny)
+    return float(max(share * np.mean(errors**2), rounding))

@@ -18,10 +18,17 @@ from skpi._core._silence import keeps_filters, no_new_filters
 from skpi._core._typing import Bounds, Floats, Seed
 from skpi._features._encoding import NumericEncoder
 from skpi.distributions import Distribution
-from skpi.regression._base import FIT_PARAMETERS, TableEstimator
+from skpi.regression._base import (
+    RECALIBRATE_PARAMETERS,
+    TableEstimator,
+    check_enough_to_recalibrate,
+)
 from skpi.regression._correction import GridCorrection
+from skpi.regression._learner import FIT_PARAMETERS
 from skpi.regression._quantile import DEFAULT_QUANTILES, check_levels
 from skpi.regression._table import Split
+
+_MIN_ROWS_TO_CALIBRATE = 30  # fewer would add more noise to the levels than they remove
 
 
 @dataclass(eq=False, repr=False)
@@ -30,7 +37,8 @@ class NeuralQuantileRegressor(TableEstimator, DistributionEstimator):
 
     The network predicts a middle quantile and positive gaps to the others, so they
     cannot cross. Features and target are standardised, categories are one-hot
-    encoded, and missing values are flagged. There is no guarantee of coverage.
+    encoded, and missing values are flagged. The levels are corrected on the validation
+    rows, as `QuantileIntervalRegressor` does on folds, so coverage is empirical.
 
     Fitting needs the `deep` extra. A fitted model predicts without it.
 
@@ -47,8 +55,9 @@ class NeuralQuantileRegressor(TableEstimator, DistributionEstimator):
         The share of rows held out to stop early. The best epoch's weights are kept.
     patience : int, default=20
         Epochs without a better validation loss before stopping.
-    shuffle : bool, default=True
-        Whether validation rows are picked at random. Otherwise they are the last.
+    shuffle : bool or "auto", default="auto"
+        Whether validation rows are picked at random, or are the last. "auto" takes the
+        latest if the rows are in the order of a date.
     random_state : int, optional
         Seeds the split, the first weights and the order of batches.
 
@@ -68,37 +77,60 @@ class NeuralQuantileRegressor(TableEstimator, DistributionEstimator):
     max_epochs: int = 300
     validation_fraction: float = 0.15
     patience: int = 20
-    shuffle: bool = True
+    shuffle: bool | str = "auto"
     discrete: bool = False
     bounds: Bounds = None
     random_state: Seed = None
 
     @keeps_filters
     @shares_parameters(FIT_PARAMETERS)
-    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
         """Train the network, stopping when the validation loss no longer falls."""
         levels = check_levels(self.quantiles)
         share = check_fraction(self.validation_fraction, "validation_fraction")
         for name in ("batch_size", "max_epochs", "patience"):
             check_count(getattr(self, name), name)
-        table = self._begin_fit(X, y, sample_weight)
-        (split,) = table.splits(share, shuffle=self.shuffle, seed=self._seed)
+        table = self._begin_fit(X, y, sample_weight, groups)
+        (split,) = table.splits(share, seed=self._seed)
         self._encoder = NumericEncoder(table.X)
-        weights = np.ones(len(table)) if table.weights is None else table.weights
+        weights = table.row_weights
         self._center = np.average(table.y, weights=weights)
         self._scale = np.average((table.y - self._center) ** 2, weights=weights) ** 0.5
         target = (table.y - self._center) / (self._scale or 1)
         data = self._encoder(table.X), target, weights / weights.mean()
         self._layers, self.validation_losses_ = self._train(data, split, levels)
         self.quantiles_, self._correction = levels, GridCorrection(levels)
+        held_out = table.take(split[1])
+        values = self._quantiles(held_out.X)
+        if len(held_out) >= _MIN_ROWS_TO_CALIBRATE:
+            self._correction.fit_levels(values, held_out)
         self._correction.fit_mean(self._quantiles(table.X), table)
+        return self._end_fit(
+            table, held_out, held_out.y - self._correction(values).mean
+        )
+
+    @keeps_filters
+    @shares_parameters(RECALIBRATE_PARAMETERS)
+    def recalibrate(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Keep the trained network, and correct its levels on these rows alone."""
+        with self._recalibrating(X, y, sample_weight) as table:
+            check_enough_to_recalibrate(len(table))
+            values = self._quantiles(table.X)
+            self._correction = GridCorrection.on_later_rows(
+                self.quantiles_, values, table
+            )
         return self
 
-    def _distribution(self, X: Any) -> Distribution:
-        return self._correction(self._quantiles(self._read(X)))
-
-    def _calibrates(self) -> bool:
-        return False
+    def _predict(self, rows: Any, given: Any) -> Distribution:
+        return self._correction(self._quantiles(rows))
 
     def _quantiles(self, X: Any) -> Floats:
         return self._center + self._scale * _forward(self._layers, self._encoder(X))

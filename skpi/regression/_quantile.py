@@ -14,10 +14,16 @@ from skpi._core._parallel import run_tasks
 from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats, Seed
 from skpi._inner._boosters import with_pinball_loss
-from skpi._inner._fitting import DefaultBooster, predict_model, seeded_clone
+from skpi._inner._fitting import predict_model, seeded_clone
 from skpi._inner._nesting import clone_model, final_step, parts_of, with_final_step
 from skpi.distributions import Distribution
-from skpi.regression._base import INNER_FIT_PARAMETERS, TableEstimator
+from skpi.regression._base import (
+    INNER_FIT_PARAMETERS,
+    RECALIBRATE_PARAMETERS,
+    TableEstimator,
+    check_enough_to_recalibrate,
+)
+from skpi.regression._boosting import or_default
 from skpi.regression._correction import GridCorrection
 from skpi.regression._table import Table
 
@@ -34,21 +40,25 @@ class QuantileIntervalRegressor(TableEstimator, DistributionEstimator):
     interpolated between the fitted levels, with normal tails beyond them.
 
     Flexible models cover too little, so `calibrate` corrects each level on cross-fitted
-    rows. Coverage is then empirical, and rests on rows being exchangeable.
+    rows, and falls back to the target's own quantiles as far as those do better.
+    Coverage is then empirical, and rests on rows being exchangeable.
     `ConformalRegressor(conformity_score="quantile")` gives a guarantee.
 
     Parameters
     ----------
     estimator : regressor, optional
-        LightGBM by default. May be `LGBMRegressor`, `XGBRegressor`,
+        `BoostingRegressor` by default. May be `LGBMRegressor`, `XGBRegressor`,
         `CatBoostRegressor`, either of scikit-learn's boosters, any regressor with a
         `quantile` parameter, or a pipeline that ends in one. Its loss is set here.
     quantiles : list of float, default=(0.025, 0.05, 0.1, 0.25, 0.5, ..., 0.975)
         At least two levels to fit.
     calibrate : bool or "auto", default="auto"
         Whether to correct the levels, which takes three more fits of each. "auto" is on
-        if `estimator` is None, unless a skpi estimator around this one calibrates.
-        False gives the models' own quantiles, and their mean.
+        unless a skpi estimator around this one calibrates. False gives the models' own
+        quantiles, and their mean.
+    shuffle : bool or "auto", default="auto"
+        Whether the folds are random, or else consecutive blocks. "auto" holds out the
+        latest rows if they are in the order of a date, and otherwise shuffles.
     n_jobs : int, optional
         Models fitted at once.
     random_state : int, optional
@@ -75,6 +85,7 @@ class QuantileIntervalRegressor(TableEstimator, DistributionEstimator):
     quantiles: Sequence[float] = DEFAULT_QUANTILES
     _: KW_ONLY
     calibrate: bool | str = "auto"
+    shuffle: bool | str = "auto"
     discrete: bool = False
     bounds: Bounds = None
     n_jobs: int | None = None
@@ -94,23 +105,39 @@ class QuantileIntervalRegressor(TableEstimator, DistributionEstimator):
         levels, calibrates = check_levels(self.quantiles), self._calibrates()
         table = self._begin_fit(X, y, sample_weight, groups, fit_params)
         self.estimators_ = self._fit_models(table, levels)
-        self._correction = GridCorrection(levels)
+        self._correction, self.quantiles_ = GridCorrection(levels), levels
+        held_out, errors = table, table.y - table.y.mean()
         if calibrates and len(table.distinct()) >= _MIN_ROWS_TO_CALIBRATE:
-            self._correction.fit_levels(*self._cross_fit(table, levels))
-        if self.calibrate:  # the mean's correction needs no folds, so "auto" has it too
+            values, held_out = self._cross_fit(table, levels)
+            self._correction.fit_levels(values, held_out)
+            errors = held_out.y - self._correction(values).mean
+        if calibrates:
             self._correction.fit_mean(_predict_each(self.estimators_, table.X), table)
-        self.quantiles_ = levels
+        return self._end_fit(table, held_out, errors)
+
+    @keeps_filters
+    @shares_parameters(RECALIBRATE_PARAMETERS)
+    def recalibrate(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Keep the trained models, and correct their levels on these rows alone."""
+        with self._recalibrating(X, y, sample_weight) as table:
+            check_enough_to_recalibrate(len(table))
+            values = _predict_each(self.estimators_, table.X)
+            self._correction = GridCorrection.on_later_rows(
+                self.quantiles_, values, table
+            )
         return self
 
     def _calibrates(self) -> bool:
-        return check_auto_switch(self.calibrate, "calibrate", self.estimator is None)
+        return check_auto_switch(self.calibrate, "calibrate", auto=True)
 
-    def _distribution(self, X: Any) -> Distribution:
-        return self._correction(_predict_each(self.estimators_, self._read(X)))
+    def _predict(self, rows: Any, given: Any) -> Distribution:
+        return self._correction(_predict_each(self.estimators_, rows))
 
     def _cross_fit(self, table: Table, levels: Floats) -> tuple[Floats, Table]:
         """Return each row's quantiles from models that did not see it, and the rows."""
-        folds = table.splits(_N_FOLDS, shuffle=True, seed=self._seed)
+        folds = table.splits(_N_FOLDS, seed=self._seed)
         values = [
             _predict_each(self._fit_models(table.take(seen), levels), table.take(out).X)
             for seen, out in folds
@@ -124,11 +151,7 @@ class QuantileIntervalRegressor(TableEstimator, DistributionEstimator):
         )
 
     def _model_for(self, level: float) -> Any:
-        if self.estimator is None:
-            # Small trees, because the tails rest on few rows.
-            params = {"objective": "quantile", "alpha": level, "num_leaves": 12}
-            return DefaultBooster(params, self._seed)
-        model = seeded_clone(self.estimator, self._seed)
+        model = seeded_clone(or_default(self.estimator), self._seed)
         return with_final_step(model, with_pinball_loss(final_step(model), level))
 
 

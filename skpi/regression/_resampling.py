@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
 from skpi._core._arguments import (
@@ -20,11 +21,12 @@ from skpi._core._arguments import (
 from skpi._core._docstrings import shares_parameters
 from skpi._core._extras import import_late
 from skpi._core._frames import take_rows
-from skpi._core._notes import warn_once
 from skpi._core._silence import keeps_filters
 from skpi._core._typing import Bounds, Floats, Ints, Seed
 from skpi._inner._fitting import seeded_clone
+from skpi.distributions._widened import widened
 from skpi.regression._base import INNER_FIT_PARAMETERS, TableEstimator
+from skpi.regression._boosting import or_default
 from skpi.regression._mapie_parts import FixedFolds, Member
 from skpi.regression._quantile import for_outer_calibration
 from skpi.regression._table import Split, Table
@@ -34,10 +36,6 @@ _MAPIE_MODULES = ("mapie.regression", "mapie.subsample", "mapie.conformity_score
 _MAX_JACKKNIFE_ROWS = 5_000
 # MAPIE holds a few matrices of new rows by training rows.
 _CELLS_PER_CHUNK = 4_000_000
-_COPIES_IN_SAMPLES = (
-    "Some rows are copies of others, and method={!r} cannot keep them together, so the "
-    "intervals may be too narrow. Drop the duplicates, or use method='cv+'."
-)
 
 
 @dataclass(eq=False, repr=False)
@@ -55,7 +53,7 @@ class ResamplingConformalRegressor(TableEstimator):
     Parameters
     ----------
     estimator : regressor, optional
-        LightGBM by default.
+        `BoostingRegressor` by default.
     method : {"cv+", "jackknife+", "jackknife+-after-bootstrap", "enbpi"}, \
 default="cv+"
         Jackknife+ fits one model a row, and takes at most 5,000 rows.
@@ -115,8 +113,11 @@ default="cv+"
         check_choice(self.method, "method", _METHODS)
         coverage = check_fractions(self.coverage, "coverage")
         table = self._begin_fit(X, y, sample_weight, groups, fit_params)
-        is_counted = np.ones(len(table)) if table.weights is None else table.weights
-        counted = np.flatnonzero(is_counted)
+        # Each row must be held out once, so dated rows go in consecutive blocks.
+        table = replace(table, is_ordered=not table.is_shuffled, dates=None)
+        # A bootstrap sample cannot keep copies together, so it gets one of each.
+        has_folds = self.method in ("cv+", "jackknife+")
+        counted = np.flatnonzero(table.row_weights) if has_folds else table.distinct()
         if len(counted) < 2:
             raise ValueError("Resampling needs 2 rows, but there is only 1 sample.")
         if self.method != "cv+" and not isinstance(self.cv, Integral):
@@ -126,8 +127,13 @@ default="cv+"
                 stacklevel=2,
             )
         rows = table.take(counted)
-        model = seeded_clone(for_outer_calibration(self.estimator), self._seed)
-        member = Member(model, rows)
+        model = seeded_clone(
+            for_outer_calibration(or_default(self.estimator)), self._seed
+        )
+        # A trial's split could break a splitter's rules.
+        member = Member(
+            model, rows, self._seed if isinstance(self.cv, Integral) else None
+        )
         engine = self._engine_for(member, table, counted, coverage.ravel().tolist())
         fit = engine.fit if self.method == "enbpi" else engine.fit_conformalize
         numbers = np.arange(1.0, len(rows) + 1)
@@ -135,17 +141,13 @@ default="cv+"
         member.table = None  # so that the training rows are not saved
         self._engine, self._n_rows = engine, len(rows)
         self.coverage_ = coverage
-        return self
+        return self._end_fit(table, table, table.y - table.y.mean())
 
     @keeps_filters
     def predict(self, X: Any) -> Floats:
         """Predict the rows of X with the model that was fitted on all rows."""
         check_is_fitted(self)
-        X = self._read(X)
-        if self.method == "enbpi":
-            points = self._engine.predict(X)
-        else:
-            points = self._engine.predict(X, aggregate_point_predictions=None)
+        points = self._centres(self._read(X))
         points = np.maximum(points, 0) if self.discrete else points
         return np.clip(points, *check_bounds(self.bounds))
 
@@ -156,7 +158,9 @@ default="cv+"
         `coverage` picks among the levels given at construction, and defaults to them.
         """
         check_is_fitted(self)
-        X = self._read(X)
+        given = self._as_rows(X)
+        parsed = self._parse(given)
+        X = self._encode(parsed, given)
         asked = check_fractions(
             self.coverage_ if coverage is None else coverage, "coverage"
         )
@@ -173,10 +177,17 @@ default="cv+"
             [self._intervals(take_rows(X, rows)) for rows in chunks]
         )
         picked = np.sort(bounds[:, :, matches.argmax(axis=-1)], axis=1)
+        if (stds := self._unseen_stds(parsed, given)) is not None:
+            picked = _widened(picked, asked, stds)
         low, high = check_bounds(self.bounds)
         if self.discrete:  # rounding keeps every whole number that they held
             picked, low, high = picked.round(), np.ceil(max(low, 0)), np.floor(high)
         return np.clip(picked, low, high)
+
+    def _centres(self, rows: Any) -> Floats:
+        if self.method == "enbpi":
+            return self._engine.predict(rows)
+        return self._engine.predict(rows, aggregate_point_predictions=None)
 
     def _intervals(self, X: Any) -> Floats:
         if self.method == "enbpi":
@@ -213,8 +224,6 @@ default="cv+"
             raise ValueError(
                 f"method={self.method!r} cannot keep groups whole; use 'cv+'."
             )
-        if table.copies is not None:
-            warn_once([_COPIES_IN_SAMPLES.format(self.method)])
         n_resamples = check_count(self.n_resamples, "n_resamples", minimum=2)
         if self.method == "enbpi":
             length = self.block_length
@@ -235,19 +244,25 @@ default="cv+"
         """Return folds, as positions among the `counted` rows of positive weight."""
         cv = self.cv
         if self.method == "jackknife+":
-            distinct = table.distinct()
-            cv = len(distinct if table.groups is None else set(table.groups[distinct]))
+            cv = table.n_units
             if cv > _MAX_JACKKNIFE_ROWS:
                 raise ValueError(
                     f"Jackknife+ would fit {cv:,} models, over the limit of "
                     f"{_MAX_JACKKNIFE_ROWS:,}. Use method='cv+'."
                 )
-        folds = table.splits(cv, shuffle=True, seed=self._seed)
+        folds = table.splits(cv, seed=self._seed)
         held_out = np.concatenate([rows for _, rows in folds])
         if (np.bincount(held_out, minlength=len(table))[counted] != 1).any():
             raise ValueError("cv must hold out every row exactly once, as KFold does.")
         place = counted.searchsorted
         return [(place(seen), place(out)) for seen, out in folds]
+
+
+def _widened(bounds: Floats, coverage: Floats, stds: Floats) -> Floats:
+    middle = np.broadcast_to(bounds.mean(axis=1, keepdims=True), bounds.shape)
+    z = ndtri(np.stack([1 - coverage, 1 + coverage]) / 2).reshape(1, -1)
+    flat, middle = (each.reshape(len(bounds), -1) for each in (bounds, middle))
+    return widened(flat, middle, z, stds).reshape(bounds.shape)
 
 
 class _SizedRows(sparse.csr_matrix):

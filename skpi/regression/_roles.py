@@ -1,6 +1,6 @@
 """The columns that `exposure_col` and `monotonic_cst` name."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -13,6 +13,7 @@ from skpi._core._frames import column_types, to_pandas
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
 from skpi._features._encoding import as_frame
+from skpi.regression._reader import ClockField
 from skpi.regression._stack._columns import Directions
 
 
@@ -27,10 +28,19 @@ class ColumnRoles(Versioned):
         1 or -1, by position.
     orders : dict
         By position, the ordered categories under a constraint. They count as ranks.
+    blanked : list of int
+        The hours and weekdays of constrained dates, which would break the constraint.
     """
 
+    blanked: Sequence[int] = ()
+
     def __init__(
-        self, given: Any, parsed: Any, exposure_col: Any, constraints: Any
+        self,
+        given: Any,
+        parsed: Any,
+        exposure_col: Any,
+        constraints: Any,
+        fields: Sequence[ClockField],
     ) -> None:
         frame, user_frame = as_frame(parsed), to_pandas(given)
         names = frame.columns if user_frame is None else user_frame.columns
@@ -46,14 +56,17 @@ class ColumnRoles(Versioned):
         for key, sign in _read_constraints(constraints, names).items():
             position = _position(key, "monotonic_cst", names, frame)
             self._constrain(frame.iloc[:, position], position, sign, given)
+        added = enumerate(fields, frame.shape[1] - len(fields))
+        self.blanked = [i for i, field in added if field.position in self.directions]
 
     def features(self, parsed: Any) -> pd.DataFrame:
         frame = as_frame(parsed).copy(deep=False)
         for position, order in self.orders.items():
             codes = order.get_indexer(frame.iloc[:, position].astype(object))
             frame.isetitem(position, np.where(codes < 0, np.nan, codes))
-        if self.exposure is not None:  # blanked, so that the positions stay
-            frame.isetitem(self.exposure, np.zeros(len(frame)))
+        exposure = [] if self.exposure is None else [self.exposure]
+        for position in (*exposure, *self.blanked):
+            frame.isetitem(position, np.zeros(len(frame)))  # so that the positions stay
         return frame
 
     def exposures(self, parsed: Any, y: Floats | None = None) -> Floats:

@@ -5,7 +5,7 @@ that matrix for held-out rows, and `distribution` takes it and the means of new 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -18,9 +18,16 @@ from skpi.calibration._bias import clear_bias
 from skpi.calibration._quantiles import effective_size
 from skpi.calibration._ranks import ConformalScores
 from skpi.distributions import Distribution, QuantileGrid
+from skpi.distributions._base import Purpose
 from skpi.distributions._derived import LocationScale
 from skpi.distributions._numerical import FARTHEST_SCORE
-from skpi.distributions._reading import check_supported, quantiles_at_z, spread, subset
+from skpi.distributions._reading import (
+    check_supported,
+    for_purpose,
+    quantiles_at_z,
+    spread,
+    subset,
+)
 from skpi.regression._frozen import distribution_of, mean_of
 
 _MIN_RELATIVE_SPREAD = 1e-3  # a model may predict no spread, and still miss
@@ -43,7 +50,7 @@ class CalibrationRows(NamedTuple):
     ratios: Floats | None
     has_pool: bool
 
-    def rank(self, scores: Floats, symmetric: bool = True) -> ConformalScores:
+    def rank(self, scores: Floats, symmetric: bool = False) -> ConformalScores:
         weights = None if self.ratios is None else self._by_group(self.ratios)
         remedy = _REMEDY + _POOL_REMEDY * (len(self.labels) > 1 and not self.has_pool)
         ranks = ConformalScores(
@@ -72,7 +79,11 @@ class CalibrationRows(NamedTuple):
 
 @dataclass(eq=False)
 class ResidualScore(Versioned):
-    """The error, with or without its sign, and optionally over a predicted spread."""
+    """The error, optionally over a predicted spread.
+
+    Quantiles always come from signed errors, so that each holds on its own side. Unless
+    `signed`, intervals come from their sizes, and so are symmetric.
+    """
 
     signed: bool
     normalized: bool
@@ -88,8 +99,9 @@ class ResidualScore(Versioned):
     def calibrate(self, outputs: Floats, y: Floats, rows: CalibrationRows) -> None:
         self.lowest_spread = float(outputs[:, 1].mean()) * self.least_share or 1.0
         errors = (y - outputs[:, 0]) / self._spread(outputs)
-        scores = errors if self.signed else np.abs(errors)
-        self.ranks = rows.rank(scores, symmetric=not self.signed)
+        self.ranks = rows.rank(errors)
+        if not self.signed:
+            self.ranks.absolute = rows.rank(np.abs(errors), symmetric=True)
 
     def distribution(
         self, outputs: Floats, mean: Floats, group: Ints, ratios: Floats | None
@@ -132,13 +144,14 @@ class RelativeScore(ResidualScore):
 class QuantileScore(Versioned):
     """Conformalised quantile regression (Romano, Patterson and Candès, 2019).
 
-    Each pair of fitted quantiles is widened by the conformal quantile of its scores,
-    `max(lower - y, y - upper)`. Other coverages are interpolated between those pairs,
-    at the conformal quantile of |Φ⁻¹(PIT)| on the held-out rows. `knots` holds the
-    normal scores of the pairs' upper levels.
+    Each fitted quantile is moved by the conformal quantile of how far the targets pass
+    it: the paper's asymmetric form. Other levels are interpolated between those, at the
+    conformal quantile of Φ⁻¹(PIT) on the held-out rows. `knots` holds the normal scores
+    of the upper levels.
     """
 
-    misses: Sequence[ConformalScores] = ()  # kept only under a density ratio
+    # For the lower side and the upper, by knot. Kept only under a density ratio.
+    misses: Sequence[Sequence[ConformalScores]] = ()
 
     def __init__(self, coverages: Floats) -> None:
         self.knots = ndtri((1 + coverages) / 2)
@@ -151,12 +164,13 @@ class QuantileScore(Versioned):
 
     def calibrate(self, outputs: Floats, y: Floats, rows: CalibrationRows) -> None:
         lower, _, upper = self._pairs(outputs)
-        misses = np.maximum(lower - y[:, None], y[:, None] - upper)
-        ranked = [rows.rank(miss) for miss in misses.T]
+        sides = lower - y[:, None], y[:, None] - upper
+        ranked = [[rows.rank(miss) for miss in side.T] for side in sides]
         self.corrections = self._at_knots(ranked)
         self.misses = () if rows.ratios is None else ranked
         grid = self._corrected(outputs, rows.group, rows.ratios)
-        self.ranks = rows.rank(np.minimum(np.abs(ndtri(grid.cdf(y))), FARTHEST_SCORE))
+        scores = ndtri(grid.cdf(y)).clip(-FARTHEST_SCORE, FARTHEST_SCORE)
+        self.ranks = rows.rank(scores)
 
     def distribution(
         self, outputs: Floats, mean: Floats, group: Ints, ratios: Floats | None
@@ -167,8 +181,14 @@ class QuantileScore(Versioned):
     def units(self, outputs: Floats) -> Floats:
         return np.ones(len(outputs))
 
-    def _at_knots(self, misses: Sequence[Distribution]) -> Floats:
-        return np.hstack([*map(quantiles_at_z, misses, self.knots[:, None, None])])
+    def _at_knots(self, misses: Sequence[Sequence[ConformalScores]]) -> Floats:
+        """Return corrections of shape (2, n_rows, n_knots)."""
+        knots = self.knots[:, None, None]
+        found = np.array([np.hstack([*map(quantiles_at_z, s, knots)]) for s in misses])
+        # With too few rows for each side, the larger miss of the two bounds both.
+        return np.where(
+            misses[0][0].is_beyond(self.knots[None]), found.max(axis=0), found
+        )
 
     def _pairs(self, outputs: Floats) -> tuple[Floats, Floats, Floats]:
         """Split into lower bounds, the median and upper bounds, innermost first."""
@@ -179,13 +199,13 @@ class QuantileScore(Versioned):
     def _corrected(
         self, outputs: Floats, group: Ints, ratios: Floats | None
     ) -> QuantileGrid:
-        corrections = self.corrections[group]
+        corrections = self.corrections[:, group]
         if ratios is not None:
             corrections = self._at_knots(
-                [m.for_rows(group, ratios) for m in self.misses]
+                [[m.for_rows(group, ratios) for m in side] for side in self.misses]
             )
         lower, median, upper = self._pairs(outputs)
-        lower, upper = lower - corrections, upper + corrections
+        lower, upper = lower - corrections[0], upper + corrections[1]
         # Crossing is mended only by widening, which keeps the guarantee.
         midpoint = (lower[:, :1] + upper[:, :1]) / 2
         lower = np.minimum.accumulate(np.minimum(lower, midpoint), axis=1)
@@ -211,12 +231,12 @@ class _BetweenKnots(Distribution):
         return self.grid.mean
 
     def _at(self, z: Floats) -> Floats:
-        distance = np.abs(z)
-        edges = np.concatenate([[0], self.knots, [np.inf]])
-        inner = edges[np.searchsorted(self.knots, distance + 1e-9)]
-        outer = edges[np.searchsorted(self.knots, distance - 1e-9) + 1]
-        place = np.clip(quantiles_at_z(self.ranks, distance), inner, outer)
-        return quantiles_at_z(self.grid, np.sign(z) * place)
+        knots = np.concatenate([-self.knots[::-1], self.knots])
+        edges = np.concatenate([[-np.inf], knots, [np.inf]])
+        below = edges[np.searchsorted(knots, z + 1e-9)]
+        above = edges[np.searchsorted(knots, z - 1e-9) + 1]
+        place = np.clip(quantiles_at_z(self.ranks, z), below, above)
+        return quantiles_at_z(self.grid, place)
 
     def _take(self, rows: Ints) -> Distribution:
         return _BetweenKnots(
@@ -225,3 +245,6 @@ class _BetweenKnots(Distribution):
 
     def _check_levels(self, levels: Floats) -> None:
         check_supported(self.ranks, levels)
+
+    def _for(self, purpose: Purpose) -> Distribution:
+        return replace(self, ranks=for_purpose(self.ranks, purpose))

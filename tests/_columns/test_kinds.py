@@ -96,7 +96,9 @@ def test_written_numbers_act_as_the_numbers(fit, name):
     inner = small_booster() if name == "date text" else LinearRegression()
     X = pd.DataFrame({"x": written, **({"ds": range(120)} if fit is as_panel else {})})
     predict = fit(X, y, inner)
-    assert_allclose(predict(X[-10:]), predictions(fit, values, y, inner), atol=0.01)
+    # A table's dates give their weekday too, which moves the trees a little.
+    rtol = 0.02 if name == "date text" and fit is not as_panel else 0
+    assert_allclose(predict(X[-10:]), predictions(fit, values, y, inner), rtol, 0.01)
     assert_allclose(predict(X[-10:-9]), predict(X[-10:])[0])
 
 

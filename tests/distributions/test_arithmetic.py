@@ -106,13 +106,6 @@ def test_bad_limits_and_factors_are_named(predicted):
         rows.scale("c")
 
 
-def test_a_total_of_related_rows_warns(predicted):
-    _, X, rows = predicted
-    grouped = skpi.ConformalRegressor(Ridge()).fit(X, rows.mean, groups=X.index // 4)
-    with pytest.warns(UserWarning, match="fitted with groups"):
-        grouped.predict_distribution(X)[:50].scale(2).sum()
-
-
 def test_a_forecast_is_limited_path_by_path(forecast):
     ids = forecast.to_frame()["unique_id"]
     caps = pd.Series(forecast.mean).groupby(ids).first()
@@ -139,3 +132,19 @@ def test_scale_is_still_a_parameter():
     normal = Normal([0.0, 1.0], 2.0)
     assert_array_equal(normal.scale, [2, 2])
     assert type(normal.scale * 2) is np.ndarray and normal.scale.sum() == 4
+
+
+def test_only_segments_that_the_features_set_apart_rest_on_fewer_rows():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"a": rng.normal(size=5000), "shop": np.arange(5000) % 100})
+    y = X["a"] + rng.normal(size=5000)
+    model = skpi.ConformalRegressor(Ridge(), cv=5, random_state=0)
+    rows, arbitrary = (
+        model.fit(X[:1000], y[:1000]).predict_distribution(X),
+        rng.permutation(X["shop"]),
+    )
+    # The 50 rows of a shop rest on 10 training rows, and any other 50 on all 1,000.
+    for labels, n_training in ((X["shop"], 10), (arbitrary, 1000)):
+        exact = np.sqrt(50 + 50**2 / n_training)
+        assert_allclose(np.median(rows.sum(by=labels).std), exact, rtol=0.1)
+        assert_allclose(rows[labels == 50].sum().std, exact, rtol=0.12)

@@ -43,7 +43,7 @@ def test_each_step_covers(name, window_features, strategy):
     )
     assert_allclose(coverage_by_step(model, past, future), 0.9, atol=0.07)  # 4 errors
     own = coverage_by_step(model.set_params(calibrate=False), past, future)
-    assert own.mean() < 0.86
+    assert own.mean() < 0.86 or name == "two-model"  # which sizes its errors itself
 
 
 def test_uncalibrated_quantiles_are_the_regressors_own():

@@ -14,6 +14,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 import skpi
 from skpi import ReductionForecaster
+from skpi.forecasting._reduction._learner import WindowBooster
 from tests.estimators import small_booster
 from tests.simulations import as_panel, sales, split_last, walks, widths
 
@@ -175,3 +176,12 @@ def test_a_pipeline_adds_a_column_beside_text_without_a_warning():
     inner = make_pipeline(FunctionTransformer(doubled), small_booster())
     model = ReductionForecaster(inner, horizon=1, lags=1, window_features=True)
     assert "twice" in model.fit(frame).estimators_[0][-1].feature_names_in_
+
+
+def test_the_learner_of_spreads_sets_quiet_rows_apart():
+    rng = np.random.default_rng(0)
+    is_quiet = rng.random(3000) < 0.2
+    X = pd.DataFrame({"flag": is_quiet * 1.0, "x": rng.normal(size=3000)})
+    y = rng.normal(size=3000) * np.where(is_quiet, 0.1, 1.2)
+    spreads = WindowBooster().fit(X, y).predict_distribution(X).std
+    assert 6 < spreads[~is_quiet].mean() / spreads[is_quiet].mean() < 15

@@ -6,12 +6,15 @@ from sklearn import config_context
 from sklearn.linear_model import Ridge
 from sklearn.metrics import mean_pinball_loss
 from sklearn.model_selection import GridSearchCV, KFold, cross_validate
+from sklearn.multioutput import MultiOutputRegressor
 
 import skpi
 from tests.simulations import covered, sales, table, widths
 
 X, y, WEIGHTS = table(200)
-MODEL = skpi.MeanVarianceRegressor(Ridge(), Ridge(), random_state=0)
+MODEL = skpi.MeanVarianceRegressor(
+    Ridge(), Ridge(), distribution="normal", random_state=0
+)
 
 
 def test_each_metric_has_the_right_value_and_sign():
@@ -92,3 +95,32 @@ def test_a_search_takes_one_frame_with_its_target():
         cv=skpi.RollingOriginSplit(2, 4),
     )
     assert search.fit(frame).best_score_ == search.fit(frame, frame["y"]).best_score_
+
+
+def test_one_sided_scores():
+    model = MODEL.fit(X, y)
+    bound = model.predict_quantiles(X, 0.7)
+    expected = {
+        "pinball": -mean_pinball_loss(y, bound, alpha=0.7, sample_weight=WEIGHTS),
+        "coverage": np.average(y <= bound, weights=WEIGHTS),
+        "coverage_error": -abs(np.average(y <= bound, weights=WEIGHTS) - 0.7),
+    }
+    for metric, value in expected.items():
+        scorer = skpi.interval_scorer(metric, quantile=0.7)
+        assert_allclose(scorer(model, X, y, WEIGHTS), value)
+    with pytest.raises(ValueError, match=r"With a quantile.*'pinball'"):
+        skpi.interval_scorer("winkler", quantile=0.7)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"metric": name} for name in ("winkler", "crps", "coverage_error")]
+    + [{"metric": "pinball", "quantile": 0.9}],
+    ids=str,
+)
+def test_several_targets_are_averaged(settings):
+    targets, scorer = np.c_[y, y**2], skpi.interval_scorer(**settings)
+    model = MultiOutputRegressor(MODEL).fit(X, targets)
+    targets[3, 1] = np.nan
+    each = list(map(scorer, model.estimators_, [X, X], targets.T))
+    assert_allclose(scorer(model, X, targets), np.mean(each))

@@ -5,6 +5,7 @@ from lightgbm import LGBMRegressor
 from mapie.conformity_scores import AbsoluteConformityScore
 from mapie.regression import ConformalizedQuantileRegressor, SplitConformalRegressor
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import ndtr
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.feature_extraction.text import CountVectorizer
@@ -47,7 +48,7 @@ def test_cqr_agrees_with_mapie():
     ours = ConformalRegressor(
         quantiles, conformity_score="quantile", cv=[(SEEN, HELD_OUT)]
     )
-    bounds = theirs.predict_interval(X_NEW, symmetric_correction=True)[1][..., 0]
+    bounds = theirs.predict_interval(X_NEW, symmetric_correction=False)[1][..., 0]
     assert_allclose(
         ours.fit(X, y).predict_interval(X_NEW, 0.9), bounds, rtol=0, atol=1e-9
     )
@@ -177,3 +178,81 @@ def test_workers_do_not_change_results():
         ConformalRegressor(cv=3, n_jobs=n, random_state=0).fit(X, y) for n in (1, 2)
     ]
     assert_array_equal(*(model.predict_interval(X_NEW) for model in fits))
+
+
+def test_the_absolute_score_has_symmetric_intervals_and_one_sided_quantiles():
+    errors, rows = (
+        np.random.default_rng(0).exponential(size=99) - 0.5,
+        np.zeros((99, 1)),
+    )
+    model = ConformalRegressor(ZERO, conformity_score="absolute", bounds=(-9, 9))
+    predicted = model.fit(rows, errors).predict_distribution(rows[:1])
+    radius = np.sort(np.abs(errors))[89]
+    assert_array_equal(predicted.scale(2).interval(0.9), [[-2 * radius, 2 * radius]])
+    assert_array_equal(predicted.quantiles([0.05, 0.95]), [np.sort(errors)[[4, 94]]])
+
+
+@pytest.mark.parametrize("score", ["signed", "quantile"])
+def test_an_interval_needs_half_the_rows_that_a_quantile_does(score):
+    pair = QuantileIntervalRegressor(DummyRegressor(), (0.025, 0.975), calibrate=False)
+    frozen = (
+        ZERO if score == "signed" else FrozenEstimator(pair.fit([[0], [0]], [-1, 1]))
+    )
+    model, rng, shares = (
+        ConformalRegressor(frozen, conformity_score=score),
+        np.random.default_rng(0),
+        [],
+    )
+    for _ in range(200):
+        model.fit(np.zeros((19, 1)), rng.normal(size=19))
+        shares += [*np.diff(ndtr(model.predict_interval([[0]], 0.95)[0]))]
+    assert abs(np.mean(shares) - 0.95) < 3.5 * np.std(shares) / np.sqrt(200)
+    with pytest.raises(ValueError, match="at least 39 calibration scores"):
+        model.predict_quantiles([[0]], 0.975)
+
+
+def test_the_fallback_is_chosen_without_the_calibration_rows():
+    """So the guarantee holds: the interval is just their fifth and 95th of 99."""
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(399, 1)), rng.normal(size=399)
+    model = ConformalRegressor(
+        KNeighborsRegressor(1), cv=0.248, shuffle=False, random_state=0
+    )
+    ends = np.sort(y[300:])[[4, 94]]
+    first = model.fit(X, y).predict(X)
+    assert_allclose(model.predict_interval(X), np.tile(ends, (399, 1)), atol=0.3)
+    # Were the calibration rows judged, these would show a perfect model.
+    y[300:] = model.estimator_.predict(X[300:])
+    assert_allclose(np.ptp(model.fit(X, y).predict(X)), np.ptp(first))
+
+
+def test_a_useful_mean_is_kept_though_its_intervals_fall_back():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(6000, 1))
+    claims = rng.exponential(size=6000) * (
+        rng.random(6000) < 0.03 * np.exp(X[:, 0] / 2)
+    )
+    model = ConformalRegressor(Ridge(), random_state=0).fit(X, claims)
+    assert_allclose(model.predict(X), model.estimator_.predict(X))
+    assert np.abs(model.predict_interval(X)).mean() < 0.01  # 96% are 0
+
+
+@pytest.mark.parametrize("cv", [0.25, 4])
+@pytest.mark.parametrize(
+    "write", [lambda days: days, lambda days: days.strftime("%d/%m/%Y")]
+)
+def test_dated_rows_are_held_out_after_those_trained_on(cv, write):
+    days = pd.date_range("2024", periods=200)[::-1]
+    frame, y = (
+        pd.DataFrame({"day": write(days), "x": X[:200, 0]}),
+        np.arange(200.0)[::-1],
+    )
+    model = ConformalRegressor(DummyRegressor(strategy="quantile", quantile=1), cv=cv)
+    is_later = [
+        model.set_params(shuffle=shuffle)
+        .fit(frame, y)
+        .predict_quantiles(frame[:1], 0.1)
+        > model.estimator_.constant_.item()
+        for shuffle in ("auto", True)
+    ]
+    assert is_later == [True, False]

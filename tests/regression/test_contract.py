@@ -41,8 +41,11 @@ def expected_failures(model):
 
 
 @parametrize_with_checks(
-    # Checking input is the same for every conformity score of a plain model.
-    available([param for param in REGRESSORS if param.id != "signed"]),
+    # Checking input is the same for every cv.
+    [
+        *available([each for each in REGRESSORS if each.id != "cross-fitted"]),
+        skpi.BoostingRegressor(n_estimators=20, random_state=0),
+    ],
     expected_failed_checks=expected_failures,
 )
 def test_scikit_learn_checks(estimator, check):

@@ -27,6 +27,10 @@ MODELS = {
     "in order": skpi.ConformalRegressor(TREE, shuffle=False),
     "splitter": skpi.ConformalRegressor(TREE, cv=KFold(4, shuffle=True)),
     "cv+": skpi.ResamplingConformalRegressor(TREE),
+    "bootstrap": skpi.ResamplingConformalRegressor(
+        TREE, method="jackknife+-after-bootstrap"
+    ),
+    "enbpi": skpi.ResamplingConformalRegressor(TREE, method="enbpi"),
 }
 
 
@@ -62,17 +66,9 @@ def test_copies_add_nothing_to_what_is_known_of_a_total():
     assert_allclose(np.diff(twice), np.diff(once), rtol=0.05)
 
 
-@pytest.mark.parametrize(
-    "model",
-    [
-        skpi.ConformalRegressor(TREE, cv=KFold(2)),
-        skpi.ResamplingConformalRegressor(TREE, method="enbpi", n_resamples=30),
-    ],
-    ids=["halves", "bootstrap"],
-)
-def test_copies_that_cannot_stay_together_are_warned_of(model):
-    with pytest.warns(UserWarning, match="copies.*Drop the duplicates"):
-        model.fit(X[TWICE], y[TWICE])
+def test_a_split_with_only_copies_on_one_side_is_refused():
+    with pytest.raises(ValueError, match=r"copies.*Drop the duplicates"):
+        skpi.ConformalRegressor(TREE, cv=KFold(2)).fit(X[TWICE], y[TWICE])
 
 
 FORMS = {

@@ -7,7 +7,7 @@ import lightgbm
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn import config_context
 from sklearn.base import clone
@@ -76,7 +76,7 @@ def test_lightgbms_threads_hold_under_any_name(name, monkeypatch):
 
     monkeypatch.setattr(lightgbm.Booster, "predict", spy)
     model = skpi.ConformalRegressor(booster("lightgbm", **{name: 1})).fit(X, y)
-    assert asked == [1] and model.estimator_.booster_.params["num_threads"] == 1
+    assert set(asked) == {1} and model.estimator_.booster_.params["num_threads"] == 1
 
 
 def test_other_boosters_keep_their_threads_or_take_the_budget(monkeypatch):
@@ -197,3 +197,37 @@ def test_sparse_rows_give_the_dense_result(method):
     )
     dense, rows = clone(model).fit(X, y).predict_interval(X), sparse.csr_array(X)
     assert_array_equal(model.fit(rows, y).predict_interval(rows), dense)
+
+
+def slope(inner, **metadata):
+    model = skpi.ConformalRegressor(inner, cv=3, random_state=0)
+    with config_context(enable_metadata_routing=True):
+        search = GridSearchCV(
+            model, {}, cv=2, error_score="raise", scoring=skpi.interval_scorer()
+        )
+        fitted = search.fit(X, y**2, **metadata).best_estimator_.estimator_
+    return (fitted[-1] if hasattr(fitted, "steps") else fitted).coef_
+
+
+@pytest.mark.parametrize("wrap", [lambda model: model, make_pipeline])
+def test_an_inner_models_requests_are_honoured(wrap):
+    weights, others = 0.01 + X[:, 0] ** 4, 0.01 + X[:, 1]
+    with config_context(enable_metadata_routing=True):
+        declines, aliased = (
+            wrap(Ridge().set_fit_request(sample_weight=request))
+            for request in (False, "own")
+        )
+    plain, weighted = Ridge().fit(X, y**2).coef_, Ridge().fit(X, y**2, weights).coef_
+    assert_allclose(slope(wrap(Ridge()), sample_weight=weights), weighted)
+    assert_allclose(slope(declines, sample_weight=weights), plain)
+    assert_allclose(slope(aliased, sample_weight=others, own=weights), weighted)
+    assert_allclose(slope(aliased, sample_weight=others), plain)
+
+
+def test_groups_are_requested_by_default():
+    before = ChecksGroups.n_calls
+    model = skpi.ConformalRegressor(Ridge(), cv=ChecksGroups(2))
+    with config_context(enable_metadata_routing=True):
+        search = GridSearchCV(model, {}, cv=GroupKFold(2), error_score="raise")
+        search.fit(NUMBERED, y, groups=ROWS // 10)
+    assert ChecksGroups.n_calls == before + 3

@@ -15,7 +15,7 @@ from sklearn.compose import TransformedTargetRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import GammaRegressor, Ridge
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import skpi
 from skpi.metrics import coverage_score
@@ -210,3 +210,52 @@ def test_the_users_own_validation_rows_are_read_as_x_is():
 def test_a_forecaster_takes_a_booster_that_stops_early():
     model = skpi.ReductionForecaster(stops_early("lightgbm"), horizon=2)
     assert n_trees(model.fit(sales(3, 80)).estimators_[0]) < 500
+
+
+def test_a_frozen_regression_gets_its_own_columns_and_its_intercept():
+    sm = pytest.importorskip("statsmodels.api")
+    result = sm.OLS(y, sm.add_constant(X)).fit()
+    model = skpi.ConformalRegressor(
+        FrozenEstimator(result), conformity_score="absolute"
+    )
+    wider = X_LATER.assign(age=40.0)
+    expected = result.predict(sm.add_constant(X_LATER))
+    assert_allclose(model.fit(wider, Y_LATER).predict(wider), expected)
+    with pytest.raises(ValueError, match="'a', which X lacks"):
+        model.fit(wider.rename(columns={"a": "z"}), Y_LATER)
+
+
+@pytest.mark.parametrize("name", ["exposure", "offset"])
+def test_a_frozen_glm_with_an_offset_is_refused(name):
+    sm = pytest.importorskip("statsmodels.api")
+    result = sm.GLM(y.round(), X, sm.families.Poisson(), **{name: 1 + X["a"]}).fit()
+    with pytest.raises(ValueError, match=f"trained with '{name}'"):
+        skpi.ConformalRegressor(FrozenEstimator(result)).fit(X_LATER, Y_LATER)
+
+
+@pytest.mark.parametrize(
+    ("loss", "score"), [("RMSEWithUncertainty", "normalized"), ("Poisson", "signed")]
+)
+def test_native_catboost_is_read_as_its_regressor_is(loss, score):
+    catboost = pytest.importorskip("catboost")
+    settings = CATBOOST | {"loss_function": loss}
+    native, regressor = (
+        skpi.ConformalRegressor(FrozenEstimator(model), conformity_score=score)
+        .fit(X_LATER, Y_LATER)
+        .predict_distribution(X_NEW)
+        for model in (
+            catboost.train(catboost.Pool(X, y), settings),
+            catboost_with(loss),
+        )
+    )
+    assert_allclose(native.interval(), regressor.interval())
+    assert_allclose(native.mean.mean(), Y_NEW.mean(), rtol=0.1)
+
+
+def test_saved_row_numbers_are_hidden_from_a_model_that_takes_any_columns():
+    order = np.argsort(y.to_numpy())
+    saved = X.iloc[order].assign(**{"Unnamed: 0": range(400)})
+    steps = make_pipeline(FunctionTransformer(), Ridge())
+    with pytest.warns(UserWarning, match="'Unnamed: 0' holds row numbers"):
+        model = skpi.ConformalRegressor(steps, random_state=0).fit(saved, y.iloc[order])
+    assert model.estimator_[-1].coef_[-1] == 0

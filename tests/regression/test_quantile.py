@@ -45,9 +45,8 @@ def test_finds_the_true_quantiles(learner):
 
 
 def test_matches_lightgbm_at_the_fitted_levels():
-    model = QuantileIntervalRegressor(LGBMRegressor(n_estimators=20), (0.1, 0.9)).fit(
-        X, y
-    )
+    trees = LGBMRegressor(n_estimators=20)
+    model = QuantileIntervalRegressor(trees, (0.1, 0.9), calibrate=False).fit(X, y)
     direct = LGBMRegressor(n_estimators=20, objective="quantile", alpha=0.9, verbose=-1)
     assert_allclose(
         model.predict_quantiles(X_NEW, 0.9), direct.fit(X, y).predict(X_NEW)
@@ -72,9 +71,8 @@ def small(**settings):
     ("estimator", "calibrate", "is_on"),
     [
         (None, "auto", True),
-        (None, False, False),
-        (EAGER, "auto", False),
-        (EAGER, True, True),
+        (EAGER, "auto", True),
+        (EAGER, False, False),
     ],
 )
 def test_calibrate_mends_the_coverage_of_flexible_models(estimator, calibrate, is_on):
@@ -91,7 +89,11 @@ def test_calibrate_mends_the_coverage_of_flexible_models(estimator, calibrate, i
 def test_outer_models_that_learned_little_give_way_to_the_median():
     exact = 100 * X[:500, 0]
     raw, corrected = (
-        widths(small(calibrate=c).fit(X[:500], exact).predict_interval(X_NEW)).mean()
+        widths(
+            small(estimator=LGBMRegressor(), calibrate=c)
+            .fit(X[:500], exact)
+            .predict_interval(X_NEW)
+        ).mean()
         for c in (False, True)
     )
     assert corrected < raw / 2
@@ -128,7 +130,7 @@ def test_auto_leaves_calibration_to_an_estimator_around_it():
         small(estimator=EAGER),
         ConformalRegressor(small(), conformity_score="quantile", random_state=0),
     ],
-    ids=["calibrated", "raw", "conformal"],
+    ids=["default", "own", "conformal"],
 )
 def test_the_mean_holds_claims_that_lie_beyond_every_level(model):
     rng = np.random.default_rng(0)

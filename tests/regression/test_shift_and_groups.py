@@ -38,7 +38,8 @@ def test_weights_restore_coverage_under_a_known_shift(score):
 
 def test_the_bound_is_the_weighted_quantile_with_the_new_row_at_infinity():
     X, y = np.tile([[1.0], [2.0]], (10, 1)), np.arange(1.0, 21)
-    model = ConformalRegressor(ZERO, density_ratio=lambda X: X[:, 0]).fit(X, y)
+    model = ConformalRegressor(ZERO, density_ratio=lambda X: X[:, 0])
+    model.set_params(conformity_score="absolute").fit(X, y)
     # The weights add up to 30. Half of 30 + 1 is reached at 11, and of 30 + 9 at 14.
     assert_array_equal(model.predict_interval([[1], [9]], 0.5)[:, 1], [11, 14])
 

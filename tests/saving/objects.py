@@ -17,6 +17,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import skops.io
+from scipy import sparse
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.dummy import DummyRegressor
@@ -132,6 +133,9 @@ def as_loaded(saved):
         return found
     if isinstance(saved, dict) and "X" in saved:
         return as_loaded(saved["model"].predict_distribution(pd.DataFrame(saved["X"])))
+    if isinstance(saved, dict):
+        rows = sparse.random(20, 150, 0.05, format="csr", random_state=1)
+        return as_loaded(saved["wide"].predict_distribution(rows))
     if hasattr(saved, "series_"):
         found = as_loaded(saved.forecast())
         if hasattr(saved, "forecaster_"):

@@ -34,10 +34,10 @@ _CENTRE = _QUICK | {
     "lambda_l2": 5,
     "feature_fraction": 0.6,  # with fewer, a tree often lacks the one that matters
 }
-_SPREAD = _QUICK | {"objective": "gamma", "learning_rate": 0.1, "num_leaves": 12}
+_SPREAD = _QUICK | _trees.SIZE_LOSS | {"learning_rate": 0.1, "num_leaves": 12}
 _LEAF_SHARE, _LEAF_ROWS = 0.002, (5, 40)  # few rows must still split on a rare flag
 _SPREAD_LEAF_ROWS = 100  # the sizes of errors are noisier than the errors
-_SIZES = 0.03, 8.0  # units. A gamma loss needs a positive target, and chases spikes
+_SIZES = 0.03, 8.0  # units. A log link never reaches 0, and the loss chases spikes
 _PATIENCE = 20  # trees with no gain on held-out rows
 _MORE_WITH_ALL_ROWS = 1.1
 

@@ -5,6 +5,7 @@ from typing import Any
 from skpi._containers import innermost
 from skpi._inner._fitting import seeded_clone
 from skpi.regression._base import TableEstimator
+from skpi.regression._boosting import BoostingRegressor, or_default
 from skpi.regression._conformal import ConformalRegressor
 from skpi.regression._quantile import for_outer_calibration
 from skpi.regression._resampling import ResamplingConformalRegressor
@@ -20,8 +21,8 @@ def is_conformal(estimator: Any) -> bool:
 
 
 def is_all_default(estimator: Any) -> bool:
-    """Whether it is None, or one of skpi's with only default learners inside."""
-    if estimator is None:
+    """Whether it is skpi's own learner, or a skpi regressor with only that inside."""
+    if isinstance(estimator, BoostingRegressor | None):
         return True
     is_skpi = isinstance(estimator, TableEstimator)
     inside = (getattr(estimator, n, None) for n in ("estimator", "error_estimator"))
@@ -30,7 +31,7 @@ def is_all_default(estimator: Any) -> bool:
 
 def regressor_for_panel(estimator: Any, seed: int) -> Any:
     """Clone the estimator, and make any calibration inside it split by time."""
-    model = seeded_clone(for_outer_calibration(estimator), seed)
+    model = seeded_clone(for_outer_calibration(or_default(estimator)), seed)
     for part in (model, *model.get_params().values()):
         if isinstance(part, TableEstimator) and hasattr(part, "shuffle"):
             part.set_params(shuffle=False)

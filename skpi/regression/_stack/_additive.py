@@ -5,6 +5,7 @@ from scipy import linalg
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
+from skpi._trees import SIZE_LOSS
 from skpi.regression._stack._boosters import N_FOLDS, FoldBoosters
 from skpi.regression._stack._columns import Directions, EncodedRows
 from skpi.regression._stack._glm import GLM, inverse_link, link_of
@@ -101,6 +102,7 @@ class BoosterAndSplines(Versioned):
             ],
             "seed": seed,
         }
+        params |= SIZE_LOSS if loss == "gamma" else {}
         self.booster = FoldBoosters(params, self.categorical)
         by_trees = link_of(loss, self.booster.fit_predict(complete, y, weights))
         gains = self.booster.gains()[: X.shape[1]]

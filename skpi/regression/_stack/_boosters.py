@@ -1,6 +1,5 @@
 """Cross-fitted LightGBM."""
 
-import zlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +7,7 @@ import lightgbm
 import numpy as np
 
 from skpi import _trees
+from skpi._core._plain_data import pack_booster, unpack_booster
 from skpi._core._saving import Versioned, cached
 from skpi._core._threads import thread_budget
 from skpi._core._typing import Floats
@@ -56,10 +56,4 @@ class FoldBoosters(Versioned):
 
     @cached
     def _cached_boosters(self) -> list[lightgbm.Booster]:
-        texts = (zlib.decompress(each.tobytes()).decode() for each in self.packed)
-        return [lightgbm.Booster(model_str=text) for text in texts]
-
-
-def pack_booster(booster: lightgbm.Booster) -> Any:
-    """Return LightGBM's own text, in a third of the bytes."""
-    return np.frombuffer(zlib.compress(booster.model_to_string().encode(), 3), np.uint8)
+        return list(map(unpack_booster, self.packed))

@@ -7,7 +7,6 @@ from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
 from skpi.regression._stack._boosters import FoldBoosters
 from skpi.regression._stack._columns import DenseColumns, EncodedRows
-from skpi.regression._stack._extrapolation import TrainingRange
 from skpi.regression._stack._forests import MeanForest
 from skpi.regression._stack._neighbours import Neighbours
 from skpi.regression._stack._ridge import (
@@ -59,7 +58,6 @@ class StackedMean(Versioned):
         margin = _RANGES_TO_EXTRAPOLATE * np.ptp(dense, axis=0)
         self.limits = dense.min(axis=0) - margin, dense.max(axis=0) + margin
         selected = self._select(dense)
-        self.training_range = TrainingRange(selected, gains[self.selected])
         self.inverse_length_scales = inverse_length_scales(selected, y)
         points = selected * self.inverse_length_scales
 
@@ -80,8 +78,8 @@ class StackedMean(Versioned):
         meta_features = self._meta_features(by_fold, spreads, by_tree, selected)
         return by_row @ self.weights, meta_features
 
-    def predict(self, X: Floats) -> tuple[Floats, Floats]:
-        """Return meta-features, and the standard deviation that extrapolation adds."""
+    def predict(self, X: Floats) -> Floats:
+        """Return the meta-features."""
         dense = self.columns.transform(X)
         selected = self._select(dense)
         points = selected * self.inverse_length_scales
@@ -90,10 +88,7 @@ class StackedMean(Versioned):
         by_tree = self.forest.predict(selected)
         local, spreads = self._from_neighbours(points)
         base = [self.booster.predict(X), linear, smooth, by_tree.mean(axis=1), local]
-        return (
-            self._meta_features(np.column_stack(base), spreads, by_tree, selected),
-            self.training_range.extrapolation_std(selected),
-        )
+        return self._meta_features(np.column_stack(base), spreads, by_tree, selected)
 
     def _select(self, dense: Floats) -> Floats:
         """Take the selected columns, compressed so that no outlier sets a distance."""

@@ -6,21 +6,22 @@ import numpy as np
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
+from skpi.calibration._fallback import Fallback
 from skpi.calibration._levels import LevelCalibration
 from skpi.calibration._quantiles import (
-    effective_size,
     loss_by_row,
     with_exponential_tails,
 )
-from skpi.calibration._shares import SHARES, best_share
+from skpi.calibration._shares import SHARES
 from skpi.regression._stack._columns import EncodedRows
-from skpi.regression._stack._extrapolation import widened
 from skpi.regression._stack._forests import QuantileForest
 from skpi.regression._stack._mean import MAX_ROWS, StackedMean
 from skpi.regression._stack._scale import ScaleModel
 
 _TAIL = np.array([0.001, 0.0025, 0.005, 0.01, 0.025])
 _LEVELS = np.concatenate([_TAIL, np.arange(1, 20) / 20, 1 - _TAIL[::-1]])
+# Targets are rounded to single precision. This keeps a bound on a tie from missing it.
+_ROUNDING = 2e-7
 _ROWS_PER_BLOCK = 8192  # bounds the memory of a prediction
 
 
@@ -30,15 +31,14 @@ class _Predictions(NamedTuple):
     mean: Floats
     scale: Floats
     shape: Floats  # quantiles of (y - mean) / scale
-    extrapolation_std: Floats
 
 
 class QuantileStack(Versioned):
     """A location-scale model of a standardised target: `mean + scale * shape`.
 
     The shape is a quantile forest's, with weight `forest_weight`, and otherwise that of
-    all standardised errors. The result is shrunk to the target's marginal distribution
-    by `marginal_weight`, and then calibrated.
+    all standardised errors. The result is shrunk to the `fallback`, the target's
+    marginal distribution, and then calibrated.
 
     Outputs have the mean in their first column, and then a quantile for each level.
     """
@@ -46,6 +46,7 @@ class QuantileStack(Versioned):
     def fit_predict(self, rows: EncodedRows) -> Floats:
         """Return the held-out outputs of the first `MAX_ROWS` rows."""
         self.levels = levels = _LEVELS
+        self.rounding = _ROUNDING
         self.mean, self.scale = StackedMean(), ScaleModel()
         self.shape, self.calibration = QuantileForest(levels), LevelCalibration(levels)
         mean, meta_features = self.mean.fit_predict(rows)
@@ -55,8 +56,7 @@ class QuantileStack(Versioned):
         errors = (y - mean) / scale
         shape = self.shape.fit_predict(meta_features, errors, weights, seed + 1)
         self.pooled_shape = with_exponential_tails(errors, weights, levels)
-        self.marginal = with_exponential_tails(y, weights, levels)
-        held_out = _Predictions(mean, scale, shape, np.zeros(len(y)))
+        held_out = _Predictions(mean, scale, shape)
         self._choose_weights(held_out, y, weights)
         self.calibration.fit_shifts(y, self._shrunk(held_out)[1], scale, weights)
         return self._outputs(held_out)
@@ -84,15 +84,14 @@ class QuantileStack(Versioned):
             return float(weights @ loss_by_row(y, quantiles, self.levels))
 
         self.forest_weight = min(SHARES.tolist(), key=loss)
-        gaps = self._conditional(held_out, self.forest_weight) - self.marginal
-        losses = [loss_by_row(y, self.marginal + s * gaps, self.levels) for s in SHARES]
-        self.marginal_weight = 1 - best_share(losses, weights, effective_size(weights))
+        quantiles = self._conditional(held_out, self.forest_weight)
+        self.fallback = Fallback.choose(y, weights, self.levels, quantiles, mean=0.0)
 
     def _predictions(self, X: Floats) -> _Predictions:
-        meta_features, extrapolation_std = self.mean.predict(X)
+        meta_features = self.mean.predict(X)
         scale = self.scale.predict(X, meta_features)
         shape = self.shape.predict(meta_features)
-        return _Predictions(meta_features[:, 0], scale, shape, extrapolation_std)
+        return _Predictions(meta_features[:, 0], scale, shape)
 
     def _conditional(self, predicted: _Predictions, forest_weight: float) -> Floats:
         pooled = self.pooled_shape
@@ -100,14 +99,14 @@ class QuantileStack(Versioned):
         return predicted.mean[:, None] + predicted.scale[:, None] * shape
 
     def _shrunk(self, predicted: _Predictions) -> tuple[Floats, Floats]:
-        """Return the mean and quantiles before calibration. The marginal mean is 0."""
-        gaps = self._conditional(predicted, self.forest_weight) - self.marginal
-        kept = 1 - self.marginal_weight
-        return kept * predicted.mean, self.marginal + kept * gaps
+        """Return the mean and quantiles before calibration."""
+        quantiles = self._conditional(predicted, self.forest_weight)
+        mean = self.fallback.shrink_mean(predicted.mean)
+        return mean, self.fallback.shrink_quantiles(quantiles)
 
     def _outputs(self, predicted: _Predictions) -> Floats:
         mean, quantiles = self._shrunk(predicted)
         mean = self.calibration.shift_mean(mean, predicted.scale)
         quantiles = self.calibration.shift_quantiles(quantiles, predicted.scale)
-        quantiles = widened(quantiles, self.levels, predicted.extrapolation_std)
+        quantiles += self.rounding * np.sign(self.levels - 0.5) * np.abs(quantiles)
         return np.column_stack([mean, quantiles])

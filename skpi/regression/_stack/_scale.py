@@ -4,13 +4,13 @@ import numpy as np
 
 from skpi._core._saving import Versioned
 from skpi._core._typing import Floats
+from skpi._trees import SIZE_LOSS
 from skpi.regression._stack._boosters import FoldBoosters
 from skpi.regression._stack._columns import EncodedRows
 
-_ERROR_OFFSET = 0.02  # of the mean absolute error: the gamma loss needs y > 0
+_ERROR_OFFSET = 0.02  # of the mean absolute error: a log link never reaches 0
 # Absolute errors are very noisy, so their model is small and randomised.
-_META_BOOSTER = {
-    "objective": "gamma",
+_META_BOOSTER = SIZE_LOSS | {
     "num_iterations": 200,
     "num_leaves": 8,
     "max_bin": 63,
@@ -20,8 +20,7 @@ _META_BOOSTER = {
 }
 # Only the raw columns show a category, or a missing value, that affects just the
 # spread. Its rows may be few and their errors tenfold: small leaves, fast learning.
-_COLUMN_BOOSTER = {
-    "objective": "gamma",
+_COLUMN_BOOSTER = SIZE_LOSS | {
     "num_iterations": 100,
     "learning_rate": 0.2,
     "num_leaves": 3,
