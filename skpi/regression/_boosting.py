@@ -1,6 +1,6 @@
 """The default learner: LightGBM, started from a ridge regression and stopped early."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import lightgbm
@@ -41,8 +41,9 @@ _PASSED_ON = (
 )  # fmt: skip
 _VALIDATION_SHARE, _PATIENCE = 0.2, 15  # trees with no gain before stopping
 _FEWEST_TO_STOP_EARLY = 10  # distinct rows, or groups
-_MOST_VALIDATION_ROWS = 5_000  # beside which the trees are not grown again on all rows
+_MOST_VALIDATION_ROWS = 1_500  # beside which the trees are not grown again on all rows
 _MOST_RIDGE_ROWS, _MOST_RIDGE_COLUMNS = 10_000, 1_000
+_ROWS_FOR_IMPORTANCES = 500
 _MOST_CATEGORIES = 30  # the trees have the rarer ones
 # LightGBM's own settings would not split on a category of under 100 rows.
 _SMALL_CATEGORIES = {"min_data_per_group": 10, "cat_smooth": 3, "cat_l2": 3}
@@ -87,7 +88,8 @@ class BoostingRegressor(TableLearner):
     linear_start : bool, default=True
         Whether the trees start from the ridge, as far as it lowers the loss.
     early_stopping : bool, default=True
-        Whether a fifth of the rows, held out, chooses the number of trees.
+        Whether a fifth of the rows, held out, chooses the number of trees, which are
+        then grown on all rows. From 7,500 rows on, 1,500 are held out for good.
     n_jobs : int, optional
         Threads. By default, those that joblib, Dask and threadpoolctl leave.
     random_state : int, optional
@@ -144,16 +146,16 @@ class BoostingRegressor(TableLearner):
         check_count(self.n_estimators, "n_estimators")
         if self.objective == "quantile":
             check_fraction(self.alpha, "alpha")
-        table = self._begin_fit(X, y, sample_weight, groups)
-        # A copy would flatter its original, so copies become one row of more weight.
-        table = replace(table, weights=table.merged_weights(), copies=None).counted()
+        table = self._begin_fit(X, y, sample_weight, groups).counted()
         weights = to_single_precision(table.row_weights / table.row_weights.mean())
         self._codes = None if sparse.issparse(table.X) else CategoryCodes(table.X)
         codes, target = self._matrix(table.X), self._standardised(table.y, weights)
-        self._line, start = self._fit_line(codes, target, weights)
+        self._line, start = self._fit_line(table, codes, target)
         trees = self._grow(table, codes, to_single_precision(target - start), weights)
         self.booster_, self.n_estimators_ = trees, trees.num_trees()
-        self.feature_importances_ = self._explained(trees, codes[:_MOST_RIDGE_ROWS])
+        self.feature_importances_ = self._explained(
+            trees, codes[:: 1 + len(table) // _ROWS_FOR_IMPORTANCES]
+        )
         return self
 
     @keeps_filters
@@ -188,15 +190,22 @@ class BoostingRegressor(TableLearner):
         return to_single_precision(y / self._scale) if self._scale else y + 1
 
     def _fit_line(
-        self, codes: Any, target: Floats, weights: Floats
+        self, table: Table, codes: Any, target: Floats
     ) -> tuple["Line | None", Floats]:
         """Return the ridge, if it is of use, and its held-out predictions."""
         is_possible = self._codes is not None and self.objective not in _LOG_LINK
         is_quick = min(codes.shape) <= _MOST_RIDGE_COLUMNS
-        if not (self.linear_start and is_possible and is_quick and len(target) > 2):
+        if not (self.linear_start and is_possible and is_quick and table.n_units > 2):
             return None, 0 * target
-        line = Line()
-        start = line.fit_predict(codes, target, weights, self._categorical())
+        # A copy would flatter its original, so copies are one row of more weight.
+        line, (rows, copy_of) = (
+            Line(),
+            np.unique(table.originals(), return_inverse=True),
+        )
+        merged = np.bincount(copy_of, weights := table.row_weights)
+        merged = to_single_precision(merged / merged.mean())
+        start = line.fit_predict(codes[rows], target[rows], merged, self._categorical())
+        start = start[copy_of]
         share = min(SHARES, key=lambda each: self._loss(target - each * start, weights))
         line.slopes, line.intercept = share * line.slopes, share * line.intercept
         return (line if share else None), share * start

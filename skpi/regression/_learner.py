@@ -216,8 +216,8 @@ class TableLearner(Estimator):
         tags = super().__sklearn_tags__()
         models = [model for model in self._inner_models() if model is not None]
         inner = list(map(input_tags_of, models))
-        is_filled = self._wanted() != InputTag.AS_GIVEN
-        tags.input_tags.allow_nan = is_filled or all(each.allow_nan for each in inner)
+        are_read = all(each.allow_nan for each in inner)
+        tags.input_tags.allow_nan = are_read or self._wanted() != InputTag.AS_GIVEN
         tags.input_tags.sparse = all(each.sparse for each in inner)
         return tags
 

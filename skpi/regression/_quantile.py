@@ -1,5 +1,6 @@
 """Quantile regression: one pinball-loss model for each level."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
@@ -29,6 +30,7 @@ from skpi.regression._table import Table
 
 DEFAULT_QUANTILES = (0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975)
 _N_FOLDS = 3  # each costs a fit of every level
+_ENOUGH_HELD_OUT = 5_000  # rows, after which further folds are not worth their time
 _MIN_ROWS_TO_CALIBRATE = 10  # rows, so that each fold's models have some to learn from
 
 
@@ -53,9 +55,9 @@ class QuantileIntervalRegressor(TableEstimator, DistributionEstimator):
     quantiles : list of float, default=(0.025, 0.05, 0.1, 0.25, 0.5, ..., 0.975)
         At least two levels to fit.
     calibrate : bool or "auto", default="auto"
-        Whether to correct the levels, which takes three more fits of each. "auto" is on
-        unless a skpi estimator around this one calibrates. False gives the models' own
-        quantiles, and their mean.
+        Whether to correct the levels, which takes up to three more fits of each. "auto"
+        is on unless a skpi estimator around this one calibrates. False gives the models'
+        own quantiles, and their mean.
     shuffle : bool or "auto", default="auto"
         Whether the folds are random, or else consecutive blocks. "auto" holds out the
         latest rows if they are in the order of a date, and otherwise shuffles.
@@ -136,8 +138,9 @@ class QuantileIntervalRegressor(TableEstimator, DistributionEstimator):
         return self._correction(_predict_each(self.estimators_, rows))
 
     def _cross_fit(self, table: Table, levels: Floats) -> tuple[Floats, Table]:
-        """Return each row's quantiles from models that did not see it, and the rows."""
+        """Return rows' quantiles from models that did not see them, and those rows."""
         folds = table.splits(_N_FOLDS, seed=self._seed)
+        folds = folds[-math.ceil(_ENOUGH_HELD_OUT / len(folds[-1][1])) :]
         values = [
             _predict_each(self._fit_models(table.take(seen), levels), table.take(out).X)
             for seen, out in folds

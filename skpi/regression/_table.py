@@ -75,14 +75,14 @@ class Table:
         """Return weights with each set of copies' total on its first row, else 0."""
         if self.copies is None:
             return self.weights
-        return np.bincount(self._originals(), self.weights, len(self)).astype(float)
+        return np.bincount(self.originals(), self.weights, len(self)).astype(float)
 
     def distinct(self) -> Ints:
         """Return the rows of positive weight that are not copies of earlier rows."""
         weights = self.merged_weights()
         return np.arange(len(self)) if weights is None else np.flatnonzero(weights)
 
-    def _originals(self) -> Ints:
+    def originals(self) -> Ints:
         """Map each row of positive weight to its first copy, and others to itself."""
         rows = np.arange(len(self))
         if self.copies is not None:
@@ -166,7 +166,7 @@ class Table:
         return [(seen[counted[seen]], out[counted[out]]) for seen, out in splits]
 
     def _with_copies_together(self, splits: list[Split]) -> list[Split]:
-        originals = self._originals()
+        originals = self.originals()
 
         def with_copies(rows: Ints) -> Ints:
             return np.flatnonzero(np.isin(originals, rows))
