@@ -14,7 +14,7 @@ strength = mixes.pop("compressive_strength")
 search = GridSearchCV(
     skpi.ConformalRegressor(LGBMRegressor(), random_state=0),
     {
-        "conformity_score": ["absolute", "normalized", "quantile"],
+        "conformity_score": ["signed", "normalized", "quantile"],
         "estimator__num_leaves": [4, 16],
     },
     scoring={

@@ -30,6 +30,7 @@ from skpi._core._arguments import check_fractions
 from skpi._core._docstrings import shares_parameters
 from skpi._core._frames import row_count, take_rows
 from skpi._core._saving import Versioned
+from skpi._core._silence import silenced
 from skpi._core._typing import Floats, Ints
 from skpi._inner._input_tags import read_records
 from skpi._inner._nesting import clone_model
@@ -215,7 +216,8 @@ class Pipeline(Versioned, pipeline.Pipeline):
         super().fit(**_at_rows(data, seen, n_rows))
         if hasattr(regressor, "recalibrate"):
             data = {"X": X, "y": y, "sample_weight": weights}
-            return self.recalibrate(**_at_rows(data, held_out, n_rows))
+            with silenced():  # or these rows would be warned of as if they were new
+                return self.recalibrate(**_at_rows(data, held_out, n_rows))
         return self._fit_last_step(**_at_rows(data, held_out, n_rows))
 
     def _fit_last_step(self, X: Any, y: Any, **params: Any) -> Self:

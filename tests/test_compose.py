@@ -235,8 +235,9 @@ def test_the_held_out_rows_keep_their_weights_and_groups(routing):
     [
         (StandardScaler(), VarianceThreshold(), "passthrough"),
         (FrozenEstimator(SelectKBest(f_regression, k=2).fit(X, y)),),
+        (make_column_transformer((StandardScaler(), [0]), remainder="passthrough"),),
     ],
-    ids=["unsupervised", "frozen"],
+    ids=["unsupervised", "frozen", "by column"],
 )
 def test_other_steps_cost_no_rows(steps):
     last = skpi.ConformalRegressor(Ridge(), random_state=0)

@@ -58,6 +58,8 @@ def test_the_code_that_needs_another_package_runs(package):
     "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda s: s.name
 )
 def test_an_example_answers_its_question(script, capsys, monkeypatch):
+    if "import mlflow" in script.read_text():
+        pytest.importorskip("mlflow")
     monkeypatch.setattr(sys, "argv", [str(script)])
     runpy.run_path(str(script), run_name="__main__")
     output = capsys.readouterr().out

@@ -171,9 +171,7 @@ def main() -> None:
     for name in options.cases:
         print(MODELS[name].__name__)
         pairs = zip(tasks, benchmarks, strict=True)
-        # Only the default leaves a placeholder out. The others warn, and keep it.
-        kept = [p for p in pairs if name == "default" or p[0].fault != "placeholder"]
-        scores = pd.DataFrame([judge(MODELS[name], *pair) for pair in kept])
+        scores = pd.DataFrame([judge(MODELS[name], *pair) for pair in pairs])
         by_fault = [summary(*each) for each in scores.groupby("fault", sort=False)]
         show([*by_fault, summary("all", scores)])
         worst = scores.nlargest(5, "ratio"), scores.nsmallest(3, "coverage")

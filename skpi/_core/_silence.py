@@ -19,6 +19,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 class _ThisThread:
     """A warning filter's pattern and a logging filter, for the thread that made it."""
 
+    pattern = "(?!)"  # scikit-learn's `Parallel` copies filters by this: match nothing
+
     def __init__(self) -> None:
         self.thread = get_ident()
 

@@ -47,6 +47,8 @@ _ROWS_FOR_IMPORTANCES = 500
 _MOST_CATEGORIES = 30  # the trees have the rarer ones
 # LightGBM's own settings would not split on a category of under 100 rows.
 _SMALL_CATEGORIES = {"min_data_per_group": 10, "cat_smooth": 3, "cat_l2": 3}
+# With many columns, scanning the bins takes half the time, and no one column matters.
+_BINS, _COARSE_BINS, _MANY_COLUMNS = 255, 63, 50
 _CELLS_PER_BLOCK = 2_000_000
 _SWEEPS = 5  # over the columns with blanks, and of estimating their correlations
 _NOISE = 0.05  # of a column's variance, added so that near copies can be inverted
@@ -198,12 +200,10 @@ class BoostingRegressor(TableLearner):
         if not (self.linear_start and is_possible and is_quick and table.n_units > 2):
             return None, 0 * target
         # A copy would flatter its original, so copies are one row of more weight.
-        line, (rows, copy_of) = (
-            Line(),
-            np.unique(table.originals(), return_inverse=True),
-        )
-        merged = np.bincount(copy_of, weights := table.row_weights)
-        merged = to_single_precision(merged / merged.mean())
+        rows, copy_of = np.unique(table.originals(), return_inverse=True)
+        line, weights = Line(), table.row_weights
+        totals = np.bincount(copy_of, weights)
+        merged = to_single_precision(totals / totals.mean())
         start = line.fit_predict(codes[rows], target[rows], merged, self._categorical())
         start = start[copy_of]
         share = min(SHARES, key=lambda each: self._loss(target - each * start, weights))
@@ -221,7 +221,7 @@ class BoostingRegressor(TableLearner):
     def _grow(
         self, table: Table, codes: Any, target: Floats, weights: Floats
     ) -> lightgbm.Booster:
-        settings, n_trees = self._settings(len(table)), self.n_estimators
+        settings, n_trees = self._settings(*codes.shape), self.n_estimators
         # Equal weights would only slow the quantile loss down.
         given = None if table.weights is None else weights
         data = _trees.dataset(codes, target, given, self._categorical())
@@ -246,13 +246,14 @@ class BoostingRegressor(TableLearner):
         ((seen, held_out),) = table.splits(share, seed=self._seed)
         return (seen, held_out) if target[seen].any() else None  # as a log link needs
 
-    def _settings(self, n_rows: int) -> dict[str, Any]:
+    def _settings(self, n_rows: int, n_columns: int) -> dict[str, Any]:
         n_leaves = int(np.clip(np.sqrt(n_rows) / 2.5, 4, 31))
         leaf_size = int(np.clip(n_rows / 50, 3, 20))
         return {name: getattr(self, name) for name in _PASSED_ON} | {
             "num_leaves": self.num_leaves or n_leaves,
             "min_data_in_leaf": self.min_child_samples or leaf_size,
             **_SMALL_CATEGORIES,
+            "max_bin": _BINS if n_columns < _MANY_COLUMNS else _COARSE_BINS,
             "bagging_freq": 1,  # without which `subsample` is ignored
             "seed": self._seed,
             "num_threads": self._n_threads() or thread_budget(),

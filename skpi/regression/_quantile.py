@@ -55,9 +55,9 @@ class QuantileIntervalRegressor(TableEstimator, DistributionEstimator):
     quantiles : list of float, default=(0.025, 0.05, 0.1, 0.25, 0.5, ..., 0.975)
         At least two levels to fit.
     calibrate : bool or "auto", default="auto"
-        Whether to correct the levels, which takes up to three more fits of each. "auto"
-        is on unless a skpi estimator around this one calibrates. False gives the models'
-        own quantiles, and their mean.
+        Whether to correct the levels, which takes up to three more fits of each.
+        "auto" is on unless a skpi estimator around this one calibrates. False gives
+        the models' own quantiles, and their mean.
     shuffle : bool or "auto", default="auto"
         Whether the folds are random, or else consecutive blocks. "auto" holds out the
         latest rows if they are in the order of a date, and otherwise shuffles.

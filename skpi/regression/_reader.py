@@ -81,7 +81,7 @@ class TableReader(Versioned):
             self._convert(result, notes)
         for field in self.fields:
             dates = result.iloc[:, field.position]
-            name, values = f"{dates.name}: {field.name}", field.read(dates.to_numpy())
+            name, values = f"{dates.name} ({field.name})", field.read(dates.to_numpy())
             result.insert(result.shape[1], name, values, allow_duplicates=True)
         return result
 

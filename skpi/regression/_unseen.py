@@ -26,6 +26,8 @@ _NEAR = 0.25  # of a column's range: the stretch over which a slope at its edge 
 _DOUBT = (
     0.5  # the share of a slope that may change out of range, even if it is followed
 )
+# Further out, a distance counts as its log: such a number is likelier a code or a slip.
+_RANGES_OF_A_TREND = 2
 _DRIFT_ROWS, _DRIFT_BLOCKS, _ROWS_PER_BLOCK = 2_000, 16, 4
 _DRIFT_BY_CHANCE = 2.5  # an F ratio that noise passes about once in a hundred tables
 
@@ -58,6 +60,7 @@ class Unseen(Versioned):
     ) -> None:
         self.directions, self.exposure = dict(roles.directions), roles.exposure
         self.near, self.doubt, self.n_blocks = _NEAR, _DOUBT, _DRIFT_BLOCKS
+        self.n_ranges = _RANGES_OF_A_TREND
         self.sample = _evenly(X, _SAMPLE_ROWS).reset_index(drop=True)
         self.is_complete = X.notna().all().to_numpy()
         self.known = {
@@ -104,7 +107,9 @@ class Unseen(Versioned):
             beyond = 2 * np.fmax(sign * (numbers - self.limits[end]), 0)
             beyond = np.fmin(beyond, np.abs(numbers - self.edges[end]))
             for position in np.flatnonzero(beyond.any(axis=0)).tolist():
-                stds = beyond[:, position] * self._unknown_slope(position, end, predict)
+                reach = self.n_ranges * np.ptp(self.edges[:, position])
+                distances = reach * np.arcsinh(beyond[:, position] / reach)
+                stds = distances * self._unknown_slope(position, end, predict)
                 variances += np.outer(stds**2, self._open_sides(position, sign))
             for position, rate in self.drift.items():
                 days = np.fmax(

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from lightgbm import LGBMRegressor
 from numpy.testing import assert_allclose
 from sklearn.compose import make_column_transformer
+from sklearn.ensemble import VotingRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
@@ -83,6 +85,14 @@ def test_labels_that_were_new_in_calibration_too_are_not_widened_again():
     assert_allclose(
         widths(model.predict_interval(pd.DataFrame({"id": ["new"]}))), 3.3, rtol=0.2
     )
+
+
+def test_a_timestamps_fields_reach_lightgbm_inside_any_container():
+    hours = pd.DataFrame({"at": pd.date_range("2024", periods=600, freq="h")})
+    y = hours["at"].dt.hour
+    inner = VotingRegressor([("trees", LGBMRegressor(n_estimators=40, verbose=-1))])
+    model = skpi.ConformalRegressor(inner, random_state=0).fit(hours[:500], y[:500])
+    assert model.score(hours[500:], y[500:]) > 0.9
 
 
 def test_later_dates_are_widened_only_if_the_level_drifts_and_until_recalibrated():

@@ -128,8 +128,10 @@ class Trainer:
     def _fit_given(self, examples: RegressorExamples) -> Any:
         model = regressor_for_panel(self.params.estimator, self.seed)
         weights = None if self.panel.weights is None else examples.weights
+        # One value is the target of several steps, and must not validate itself.
+        dates = examples.steps_to_end if self.shares_one_model else None
         with explaining_holes(self.rows.table.design, self.panel, model, examples.X):
-            return fit_model(model, examples.X, examples.y, weights)
+            return fit_model(model, examples.X, examples.y, weights, dates)
 
     def _fit_default(
         self,
