@@ -12,17 +12,19 @@ from skpi._core._typing import Bools, Floats
 _DATE_START = re.compile(
     r"\d{4}[-/.]\d{1,2}\b|\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}\b|\d{1,2}/\d{4}$"
     r"|\d{4}[ -]?Q\d$"
-    r"|(\d{1,4}[ -])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ -]\d",
+    r"|((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(\d{1,4}[ -])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ -]\d",
     re.IGNORECASE,
 )
 _OFFSET = r"\d\d:\d\d(?::\d\d(?:\.\d+)?)? ?(Z|[+-]\d\d(?::?\d\d)?)$"
-# After separators have become "/". Two that both fit must agree.
-_DAY_FORMATS = (
-    "%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%Y/%m", "%m/%Y",
-    "%d/%b/%Y", "%d/%B/%Y", "%b/%d/%Y", "%B/%d/%Y", "%d/%b/%y",
-    "%b/%Y", "%B/%Y", "%Y/%b", "%b/%y",
-)  # fmt: skip
-_CLOCK_FORMATS = ("", "/%H:%M", "/%H:%M:%S", "/%I:%M/%p", "/%I:%M:%S/%p")
+_TIME_OF_DAY = r"[ ,T]+(?=\d\d?:\d\d)"
+# pandas would guess these row by row. Separators have become "/".
+_DOUBTFUL = ("%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%d/%b/%y", "%b/%y")
+_NO_YEAR = "%b/%d"
+_RARE = ("%y/%m/%d", "%y/%b", _NO_YEAR)  # taken only if the dates' spacing shows it
+_NEARLY_ALL = 0.9  # of the gaps between dates, for a reading to count as evenly spaced
+_EITHER_CENTURY = 2040  # pandas reads two-digit years up to 68 as the future
+_LOCAL_DAYS = "local days"
 _ISO_WEEK = r"(\d{4})[-/ ]?[Ww](\d\d?)$"
 _CLOCK = r"\d+:[0-5]\d(:[0-5]\d(\.\d+)?)?"
 _IN_WORDS = r"-?(\d+(\.\d+)? ?(days?|d|hours?|hr|h|minutes?|min|m|seconds?|sec|s) ?)+"
@@ -97,26 +99,21 @@ def parse_dates(
     text = values.astype(str).str.strip()
     if text.str.fullmatch(r"\d{4}[ -]?Q[1-4]").all():
         return pd.PeriodIndex(text.str.replace(r"[ -]", "", regex=True), freq="Q"), None
+    _check_no_fiscal_years(text, name)
     if text.str.match(_ISO_WEEK).all():
         mondays = text.str.replace(_ISO_WEEK, r"\1 \2 1", regex=True)
         readings = {None: pd.to_datetime(mondays, format="%G %V %u", errors="coerce")}
     elif text.str.match(r"\d{4}-\d\d").all():
-        readings = {None: _parse_iso(text, name)}
+        readings = _read_iso(text, name, layout)
     else:
-        readings = _parse_by_each_layout(text)
+        readings = _read_each_way(text)
     complete = {key: dates for key, dates in readings.items() if not dates.hasnans}
     if not complete:
         raise unreadable_time(text, name)
-    chosen = layout if layout in complete else next(iter(complete))
-    is_settled = layout is not None and layout in complete
-    for other in () if is_settled else complete.values():
-        if not other.equals(complete[chosen]):
-            raise ValueError(
-                f"In the time column {name!r}, day and month are ambiguous in "
-                f"{text[other != complete[chosen]][0]!r}. Convert the column first, "
-                "with pandas.to_datetime(..., dayfirst=True) or dayfirst=False."
-            )
-    return complete[chosen], chosen
+    for key, dates in complete.items():
+        if key is not None and layout is not None and layout.startswith(key):
+            return dates, key
+    return _only_reading(complete, text, name)
 
 
 def unreadable_time(text: pd.Index, name: Any) -> ValueError:
@@ -127,18 +124,93 @@ def unreadable_time(text: pd.Index, name: Any) -> ValueError:
     )
 
 
-def _parse_by_each_layout(text: pd.Index) -> dict[Any, pd.Index]:
-    slashed = text.str.replace(r"[-/.,\s]+", "/", regex=True)
-    clocks = [c for c in _CLOCK_FORMATS if c.count(":") == text[0].count(":")]
-    layouts = [day + clock for day in _DAY_FORMATS for clock in clocks]
-    return {f: pd.to_datetime(slashed, format=f, errors="coerce") for f in layouts}
+def _read_each_way(text: pd.Index) -> dict[Any, pd.Index]:
+    """Return the dates under each layout that might be meant, with NaT if it fails."""
+    parts = text.to_series().str.split(_TIME_OF_DAY, n=1, expand=True, regex=True)
+    codes, days = pd.factorize(parts[0])
+    slashed = days.str.replace(r"[-/.,\s]+", "/", regex=True)
+    readings: dict[Any, pd.Index]
+    if slashed.str.fullmatch(r"\d\d?/\d\d?/\d+|\D*(\d\d?(\D+|$))+").any():
+        readings = {
+            # In a leap year, so that a day with no year may be 29 February.
+            key: pd.to_datetime(
+                slashed + "/2000" * (key == _NO_YEAR),
+                format=key + "/%Y" * (key == _NO_YEAR),
+                errors="coerce",
+            )
+            for key in (*_DOUBTFUL, *_RARE)
+        }
+    else:
+        dated = days.str.replace(".", "/").where(is_date_like(days))
+        readings = {None: pd.to_datetime(dated, format="mixed", errors="coerce")}
+    since_midnight = pd.to_timedelta(np.zeros(len(text)), "s")
+    if parts.shape[1] > 1:
+        places, clocks = pd.factorize("2000-01-01 " + parts[1].fillna("00:00"))
+        plain = clocks.where(~clocks.str.contains(r":.*[-+Z]|UTC|GMT"))
+        moments = pd.to_datetime(plain, format="mixed", errors="coerce")
+        since_midnight = (moments - pd.Timestamp("2000-01-01")).take(places)
+    return {
+        key: (dates.take(codes) + since_midnight).as_unit(dates.unit)
+        for key, dates in readings.items()
+    }
 
 
-def _parse_iso(text: pd.Index, name: Any) -> pd.Index:
+def _only_reading(
+    readings: dict[Any, pd.Index], text: pd.Index, name: Any
+) -> tuple[pd.Index, str | None]:
+    """Prefer evenly spaced dates, then a usual layout. Refuse a doubt that is left."""
+    if len(readings) > 1:
+        evenness = {key: _evenness(dates) for key, dates in readings.items()}
+        best = max(evenness.values())
+        likely = [
+            key for key in readings if evenness[key] == best or best < _NEARLY_ALL
+        ]
+        usual = [key for key in likely if key not in _RARE]
+        readings = {key: readings[key] for key in usual or likely}
+    (layout, dates), *others = readings.items()
+    column = f"In the time column {name!r},"
+    for _, other in others:
+        if not other.equals(dates):
+            raise ValueError(
+                f"{column} day and month are ambiguous in {text[other != dates][0]!r}. "
+                "Convert the column first, with pandas.to_datetime(..., dayfirst=True) "
+                "or dayfirst=False."
+            )
+    if layout == _NO_YEAR:
+        raise ValueError(f"{column} dates such as {text[0]!r} have no year. Add it.")
+    if "%y" in str(layout) and dates.max().year >= _EITHER_CENTURY:
+        raise ValueError(
+            f"{column} the two-digit year in {text[dates.argmax()]!r} could be of "
+            "either century. Write the years with four digits."
+        )
+    return dates, layout
+
+
+def _evenness(dates: pd.Index) -> float:
+    """Return the share of gaps that are the usual one, as nearly as months allow."""
+    gaps = np.diff(np.unique(dates.normalize().asi8))
+    return float(np.isclose(gaps, np.median(gaps), 0.12).mean()) if len(gaps) > 2 else 0
+
+
+def _check_no_fiscal_years(text: pd.Index, name: Any) -> None:
+    if len(text) > 1 and text.str.fullmatch(r"\d{4}[-/]\d\d").all():
+        years, following = text.str[:4].astype(int), text.str[5:].astype(int)
+        if ((years + 1) % 100 == following).all():
+            raise ValueError(
+                f"The time column {name!r} holds fiscal years such as {text[0]!r}. "
+                "Keep the year in which each begins, with .str[:4].astype(int)."
+            )
+
+
+def _read_iso(text: pd.Index, name: Any, layout: str | None) -> dict[Any, pd.Index]:
     offsets = text.str.extract(_OFFSET, expand=False)
     if offsets.hasnans and offsets.notna().any():
-        return pd.DatetimeIndex([None] * len(text))
+        return {}
     mixed = offsets.nunique() > 1
+    if (mixed or layout == _LOCAL_DAYS) and text.str.contains(
+        "[ T]00:00:00[-+Z]"
+    ).all():
+        return {_LOCAL_DAYS: pd.to_datetime(text.str[:10], errors="coerce")}
     times = pd.to_datetime(text, format="ISO8601", utc=mixed, errors="coerce")
     if mixed:
         warnings.warn(
@@ -147,7 +219,7 @@ def _parse_iso(text: pd.Index, name: Any) -> pd.Index:
             "pandas.to_datetime(..., utc=True).dt.tz_convert(zone).",
             stacklevel=2,
         )
-    return times
+    return {None: times}
 
 
 def _bad_example(text: pd.Index) -> str:

@@ -19,10 +19,17 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 WEEK = 7 * DAY
 YEAR = 365 * DAY + DAY // 4
+_MONDAY = 3  # days before 1 January 1970
+_STEPS_TO_COUNT = 200  # several working weeks, or days
 
 
 class Calendar(Versioned, ABC):
     """A two-way map between ticks and the user's kind of time."""
+
+    @property
+    def takes_any_time(self) -> bool:
+        """Whether a time off the grid belongs to a step, and so is no mistake."""
+        return False
 
     @abstractmethod
     def to_ticks(self, times: pd.Index) -> Ints:
@@ -95,10 +102,19 @@ class Periods(Calendar):
 
 @dataclass(frozen=True)
 class Dates(Calendar):
-    """Timestamps, which keep their zone and unit."""
+    """Timestamps, which keep their zone and unit.
+
+    A stated frequency has a `lead`: a step takes all times from that many microseconds
+    before its own.
+    """
 
     zone: Any = field(hash=False)  # since dateutil's cannot be hashed
     unit: str
+    lead: int | None = field(default=None, kw_only=True, compare=False)
+
+    @property
+    def takes_any_time(self) -> bool:
+        return self.lead is not None
 
     def _from_wall_clock(self, micros: Ints) -> pd.Index:
         naive = pd.DatetimeIndex(micros.astype("M8[us]")).as_unit(self.unit)
@@ -116,7 +132,7 @@ class Clock(Dates):
 
     def to_ticks(self, times: pd.Index) -> Ints:
         micros = wall_clock(times) if self.local else times.as_unit("us").asi8
-        return (micros - self.phase) // self.step
+        return (micros + (self.lead or 0) - self.phase) // self.step
 
     def to_times(self, ticks: Ints) -> pd.Index:
         micros = ticks * self.step + self.phase
@@ -191,6 +207,23 @@ class Offsets(Dates):
         start = self.first + low * self.offset if low else self.first
         grid = pd.date_range(start, periods=high - low + 2, freq=self.offset)
         return grid.as_unit(self.unit).take(ticks - low)
+
+    @property
+    def season_length(self) -> int:
+        if self.duration is not None and self.duration < WEEK / 2:
+            return steps_in_cycle(self.to_times(np.arange(_STEPS_TO_COUNT)), 0)
+        return super().season_length
+
+
+def steps_in_cycle(times: pd.Index, least_share: float) -> int:
+    """Count the times in a day, or else a week, if that share of them have as many."""
+    days = wall_clock(times) // DAY
+    for cycle in days, (days + _MONDAY) // 7:
+        counts = np.unique(cycle, return_counts=True)[1][1:-1]  # the ends may be cut
+        usual = np.bincount(counts, minlength=1).argmax()
+        if usual > 1:
+            return int(usual) if np.mean(counts == usual) >= least_share else 1
+    return 1
 
 
 def as_timestamps(times: pd.Index) -> pd.DatetimeIndex:

@@ -68,14 +68,14 @@ def find_sparse_calendar(times: pd.Index, freq: Any, name: Any) -> Calendar:
     if isinstance(calendar, Counter | Periods | Months):
         return replace(calendar, step=1, phase=0)
     is_daily = np.ptp(wall_clock(times) % DAY) == 0
-    return _given_calendar(times, "D") if is_daily else calendar
+    return replace(_given_calendar(times, "D"), lead=None) if is_daily else calendar
 
 
 def ticks_on(calendar: Calendar, times: pd.Index, name: Any) -> Ints:
     """Return the ticks of distinct times, all of which must be on the calendar."""
     times = like(calendar.to_times(np.array([0])), times, name)
     strays = times[_off_grid(calendar, times)]
-    if len(strays):
+    if len(strays) and not calendar.takes_any_time:
         around = calendar.to_times(calendar.to_ticks(strays[:1]) + np.arange(2))
         raise ValueError(
             f"{show(strays[0])} in {name!r} is off the regular steps of the data, "
@@ -136,7 +136,7 @@ def _candidates(times: pd.DatetimeIndex) -> Iterator[Dates]:
     yield Clock(times.tz, times.unit, step, phase, local=True)
 
 
-def _given_calendar(times: pd.DatetimeIndex, freq: Any) -> Calendar:
+def _given_calendar(times: pd.DatetimeIndex, freq: Any) -> Dates:
     try:
         offset = to_offset(freq)
     except (TypeError, ValueError) as error:
@@ -144,19 +144,40 @@ def _given_calendar(times: pd.DatetimeIndex, freq: Any) -> Calendar:
             f'freq must be a pandas frequency such as "D" or "MS", or "{ROWS}"; got '
             f"{freq!r}."
         ) from error
-    first = int(wall_clock(times)[0])
+    clock = wall_clock(times)
     if type(offset) in _MONTHS_IN:
-        return _months(times, offset.n * _MONTHS_IN[type(offset)])
+        months = replace(_months(times, offset.n * _MONTHS_IN[type(offset)]), lead=0)
+        if _off_grid(months, times).mean() < _SHARE_OF_STRAYS:
+            return months
+        day = 31 if type(offset).__name__.endswith("End") else 1
+        return replace(months, day=day, time_of_day=0)
     if offset == offsets.BusinessDay():
-        return Weekdays(times.tz, times.unit, first % DAY)
+        return Weekdays(times.tz, times.unit, int(clock[0]) % DAY)
     if isinstance(offset, offsets.Week | offsets.Day):
         step = offset.n * (WEEK if isinstance(offset, offsets.Week) else DAY)
-        return Clock(times.tz, times.unit, step, first % step, local=True)
+        return _periods_of(times, clock, step, local=True)
     if isinstance(offset, offsets.Tick):
         step = max(offset.nanos // 1000, 1)
-        phase = int(times.as_unit("us").asi8[0]) % step
-        return Clock(times.tz, times.unit, step, phase, local=False)
+        return _periods_of(times, times.as_unit("us").asi8, step, local=False)
     return Offsets(times.tz, times.unit, offset, offset.rollforward(times[0]))
+
+
+def _periods_of(times: pd.DatetimeIndex, micros: Ints, step: int, local: bool) -> Clock:
+    """Cut time into steps, with the cuts away from where the times gather.
+
+    So a reading that is a little early or late stays in its own step.
+    """
+    phases = micros % step
+    phase = usual = _commonest(phases)
+    distances = (phases - usual + step // 2) % step - step // 2
+    if np.mean(np.abs(distances) < step / 4) < 1 - _SHARE_OF_STRAYS:
+        start = wall_clock(times[:1].normalize())[0] + micros[0] - wall_clock(times)[0]
+        return Clock(times.tz, times.unit, step, int(start % step), local, lead=0)
+    if np.mean(phases == usual) < 0.5:  # no time is the usual one, so take a round one
+        grain = min(step, DAY)
+        phase = (usual + grain // 4) // grain * grain % step
+    delay = (usual - phase + step // 4) % step - step // 4
+    return Clock(times.tz, times.unit, step, phase, local, lead=step // 2 - delay)
 
 
 def _months(times: pd.DatetimeIndex, step: int) -> Months:

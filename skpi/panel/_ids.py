@@ -58,6 +58,9 @@ def _read_column(column: pd.Series) -> tuple[Ints, pd.Index]:
             f"{np.argmax(codes < 0)}. Fill in the id, or drop the row if it is a "
             "total or a note."
         )
+    if labels.dtype == object and not (texts := as_text(labels)).is_unique:
+        places, labels = pd.factorize(texts, sort=True)  # as 7 and "7" from two files
+        return places[codes], labels
     # An empty row makes read_csv turn integer ids into floats.
     whole = labels.dtype.kind == "f" and (labels % 1 == 0).all()
     return codes, labels.astype(np.int64) if whole else labels

@@ -61,11 +61,12 @@ def place_after(panel: Panel, rows: Rows, blank_rows: Ints, remedy: str) -> Late
     series = known[rows.series]
     if rows.times is None:
         return LaterRows(rows, series, blank_rows[series] + rows.rank_in_series() + 1)
-    check_no_repeats(rows, series * len(rows.times) + rows.moment)
     if panel.stamps is None:
         ticks = ticks_on(panel.calendar, rows.times, rows.schema.time_col)
         steps = ticks[rows.moment] - panel.ends[series]
+        check_no_repeats(rows, steps * len(panel) + series)
     else:
+        check_no_repeats(rows, series * len(rows.times) + rows.moment)
         rows = replace(rows, times=like(panel.stamps, rows.times, rows.schema.time_col))
         later = _times_of(rows) > panel.stamps.take(panel.last[series])
         steps = np.where(later, rows.rank_in_series() + 1, 0)

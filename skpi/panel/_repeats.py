@@ -15,11 +15,24 @@ def check_no_repeats(rows: Rows, slots: Ints) -> None:
     repeats = np.flatnonzero(pd.Index(slots).duplicated())
     if len(repeats) and rows.times is not None:
         row = repeats[0]
+        if len(moments := np.unique(rows.moment[slots == slots[row]])) > 1:
+            raise _several_in_a_step(rows, row, rows.times[moments])
         raise ValueError(
             f"Series {as_name(rows.ids[rows.series[row]])!r} has more than one row at "
             f"{show(rows.times[rows.moment[row]])}: a duplicate time. "
             + _remedy(rows, slots, rows.times[np.unique(rows.moment[repeats])])
         )
+
+
+def _several_in_a_step(rows: Rows, row: int, times: pd.Index) -> ValueError:
+    schema = rows.schema
+    by_series = f"groupby({schema.id_cols})." * schema.has_ids
+    return ValueError(
+        f"Series {as_name(rows.ids[rows.series[row]])!r} has rows at {show(times[0])} "
+        f"and {show(times[1])}, which are in one step of freq. Pass a shorter freq, or "
+        f"combine each step's rows, with {by_series}resample(freq, "
+        f"on={schema.time_col!r})[{schema.target_col!r}].sum() or .mean()."
+    )
 
 
 def _remedy(rows: Rows, slots: Ints, repeated: pd.Index) -> str:

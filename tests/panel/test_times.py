@@ -121,7 +121,7 @@ def test_unreadable_times_name_the_cause(times, message):
 def test_a_given_frequency():
     assert future(DAYS[::2], freq="D")["ds"][0] == DAYS[-1]
     assert future(dates("MS")[::3], freq="MS")["ds"][0] == pd.Timestamp("2024-05-01")
-    with pytest.raises(ValueError, match="off the regular steps"):
+    with pytest.raises(ValueError, match="one step of freq"):
         future(DAYS, freq="W")
 
 
