@@ -207,7 +207,10 @@ class Pipeline(Versioned, pipeline.Pipeline):
         """
         X, regressor = read_records(X, self), innermost(self)
         if not (calibrates_on_rows(regressor) and learns_from_y(self, X)):
-            return super().fit(X, y, **params)
+            super().fit(X, y, **params)
+            if check := getattr(innermost(self), "_check_kept_ids", None):
+                check(X)
+            return self
         # With no routing, these come as "step__sample_weight".
         by_name = {name.rpartition("__")[2]: each for name, each in params.items()}
         weights, groups = by_name.get("sample_weight"), by_name.get("groups")

@@ -15,7 +15,7 @@ def main() -> None:
         frame = options.read(name)[["unique_id", "ds", "y"]]
         frame = frame[frame["unique_id"].isin(frame["unique_id"].unique()[::stride])]
         prophet = skpi.ProphetForecaster(
-            horizon=horizon, season_length=season, random_state=0
+            horizon=horizon, season_length=season, calibrate=False, random_state=0
         )
         models = {
             "own intervals": prophet,

@@ -19,11 +19,9 @@ def total_rows(y: Floats) -> list[int]:
     ]
 
 
-def total_row_notes(
-    y: Floats, sequel: str = "If that is a total row, drop it."
-) -> list[str]:
+def total_row_notes(y: Floats) -> list[str]:
     return [
         f"The target in the {'last' if row else 'first'} row, {y[row]:g}, is the sum "
-        f"of all the others. {sequel}"
+        f"of all the others. That row is taken as a total, and left out."
         for row in total_rows(y)
     ]

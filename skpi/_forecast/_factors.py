@@ -88,11 +88,13 @@ def _of_keyed(
 def _of_array(labels: Labels, given: Any, name: str, neutral: float) -> Factors:
     future, past, is_shown = labels.future, labels.past, ~labels.is_missed
     factors = _as_numbers(given, name)
-    n_series, n_rows = len(labels.ids), int(is_shown.sum())
+    has_rows = np.bincount(future.series, is_shown) > 0  # as an ended series has not
+    n_series, n_rows = int(has_rows.sum()), int(is_shown.sum())
     # A Series that gets here has no ids, so cannot be a factor for each series.
     is_by_series = n_rows == n_series or not isinstance(given, pd.Series)
     if factors.shape == () or (factors.shape == (n_series,) and is_by_series):
-        by_series = np.broadcast_to(factors, n_series)
+        by_series = np.full(len(has_rows), neutral if factors.ndim else factors)
+        by_series[has_rows] = factors
         return by_series[future.series], by_series[past.series]
     if factors.shape != (n_rows,):
         raise ValueError(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skpi._core._arguments import draw_seed
+from skpi._core._arguments import draw_seed, name_some
 from skpi._core._notes import warn_once
 from skpi._core._typing import Bounds, Seed
 from skpi._forecast._concat import concatenate
@@ -70,7 +70,13 @@ class Forecast(LabelledDistribution):
         """
         joint = all_rows_of(self)
         chosen = select_series(joint.labels.ids, joint.labels.by_series(), series)
-        return Forecast(joint.selected(np.sort(chosen)))
+        selected = joint.selected(np.sort(chosen))
+        if selected.labels.is_missed.all():
+            raise ValueError(
+                f"Series {name_some(selected.labels.ids)} have ended, so have no "
+                "forecast. To get one, give their ids to forecast(series=)."
+            )
+        return Forecast(selected)
 
     def scale(self, factors: Any) -> "Forecast":
         """Multiply each row, to turn units into revenue or to apply overrides.

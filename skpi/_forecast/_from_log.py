@@ -10,7 +10,7 @@ import pandas as pd
 from skpi._columns._numbers import read_numbers
 from skpi._core._arguments import name_some
 from skpi._core._limits import check_size
-from skpi._core._typing import Bounds, Floats, Ints
+from skpi._core._typing import Bools, Bounds, Floats, Ints
 from skpi._forecast._copula_paths import CopulaPaths
 from skpi._forecast._imported import as_frame, laid_out, numbers_in, with_slot_before
 from skpi._forecast._joint import Joint
@@ -21,7 +21,8 @@ from skpi._hindcasts._origins import Hindcasts
 from skpi._hindcasts._point_errors import empirical_errors
 from skpi._hindcasts._table import HindcastTable, Predictions
 from skpi.distributions import Distribution
-from skpi.distributions._derived import LocationScale, clip
+from skpi.distributions._derived import LocationScale
+from skpi.distributions._limited import within
 from skpi.panel._calendars import show
 from skpi.panel._frequency import ROWS
 from skpi.panel._panel import Panel, ranges
@@ -37,6 +38,8 @@ class _Log(NamedTuple):
     ----------
     means, sources : arrays of shape (n_series, n_origins, horizon)
         The forecasts or NaN, and their rows or -1.
+    latest : array of shape (n_series,)
+        The origin that each series is forecast from. A late one has an earlier origin.
     """
 
     rows: Rows
@@ -44,6 +47,7 @@ class _Log(NamedTuple):
     ticks: Ints
     means: Floats
     sources: Ints
+    latest: Ints
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -85,11 +89,11 @@ def from_log(
     panel, horizon = log.panel, log.means.shape[2]
     past, table = _errors(log)
     current = _current_series(log, notes)
-    marginals = clip(_around(log, table, current), bounds)
+    marginals = within(_around(log, table, current), bounds)
     series, season = panel.take(current), panel.calendar.season_length
     dependence = Dependence(past, series, horizon, 1, season, centred=True)
     labels = Labels.after(log.rows.schema, series, np.full(len(series), horizon), None)
-    features = numbers_in(log.rows, log.sources[current, -1].ravel())
+    features = numbers_in(log.rows, log.sources[current, log.latest[current]].ravel())
     labels = replace(labels, future=replace(labels.future, features=features))
     source = CopulaPaths(dependence, series, horizon, marginals)
     return Joint(labels, marginals, source, seed)
@@ -125,8 +129,20 @@ def _read(frame: Any, columns: dict[str, Any], freq: Any, notes: list[str]) -> _
     check_size(math.prod(shape), "The log's errors", "Keep only its recent cutoffs.")
     sources = np.full(shape, -1)
     sources[rows.series[used], times, steps[used] - 1] = used
-    known = _known_at(panel, slots, rows.y, cutoffs, latest)
-    return _Log(rows, known, distinct, np.append(means, np.nan)[sources], sources)
+    last = _latest_origins(distinct, sources.max(axis=2) >= 0, horizon)
+    known = _known_at(panel, slots, rows.y, cutoffs, distinct[last])
+    means = np.append(means, np.nan)[sources]
+    return _Log(rows, known, distinct, means, sources, last)
+
+
+def _latest_origins(ticks: Ints, has_rows: Bools, horizon: int) -> Ints:
+    """Return the last origin, or a series' own if cutoffs count from each one's end."""
+    own = has_rows.shape[1] - 1 - has_rows[:, ::-1].argmax(axis=1)
+    # A series that was dropped has fewer cutoffs than the others, and one that is late
+    # has as many.
+    n_cutoffs = has_rows.sum(axis=1)
+    is_late = (n_cutoffs == n_cutoffs.max()) & (ticks[-1] - ticks[own] < horizon)
+    return np.where(is_late, own, len(ticks) - 1)
 
 
 def _slots_of(rows: Rows, freq: Any) -> tuple[Panel, Ints]:
@@ -148,12 +164,12 @@ def _check_no_repeats(panel: Panel, slots: Ints, cutoffs: Ints) -> None:
         )
 
 
-def _known_at(panel: Panel, slots: Ints, y: Floats, cutoffs: Ints, tick: int) -> Panel:
-    """Return each series up to `tick`. A revised target takes its latest value."""
+def _known_at(panel: Panel, slots: Ints, y: Floats, cutoffs: Ints, ends: Ints) -> Panel:
+    """Return each series up to its end. A revised target takes its latest value."""
     targets = pd.Series(y, slots).iloc[np.argsort(cutoffs, kind="stable")]
     values = targets.groupby(level=0).last().reindex(range(len(panel.values)))
-    starts = np.minimum(panel.starts, tick)
-    lengths = tick + 1 - starts
+    starts = np.minimum(panel.starts, ends)
+    lengths = ends + 1 - starts
     series, ticks = np.repeat(np.arange(len(panel)), lengths), ranges(starts, lengths)
     is_inside = (panel.starts[series] <= ticks) & (ticks <= panel.ends[series])
     found = np.where(
@@ -199,10 +215,11 @@ def _errors(log: _Log) -> tuple[LoggedErrors, HindcastTable]:
 
 def _current_series(log: _Log, notes: list[str]) -> Ints:
     """Return the series that the latest cutoff forecasts."""
-    panel, is_current = log.panel, log.sources[:, -1].max(axis=1) >= 0
-    series, steps = np.nonzero(np.isnan(log.means[:, -1]) & is_current[:, None])
+    panel, latest = log.panel, (np.arange(len(log.panel)), log.latest)
+    is_current = log.sources[latest].max(axis=1) >= 0
+    series, steps = np.nonzero(np.isnan(log.means[latest]) & is_current[:, None])
     if len(series):
-        time = panel.calendar.to_times(log.ticks[-1] + steps[:1] + 1)[0]
+        time = panel.calendar.to_times(panel.ends[series[:1]] + steps[:1] + 1)[0]
         raise ValueError(
             f"The latest cutoff has no forecast for series "
             f"{name_some(panel.ids[series[:1]])} at {show(time)}. Give one for every "
@@ -218,14 +235,18 @@ def _current_series(log: _Log, notes: list[str]) -> Ints:
 
 def _around(log: _Log, table: HindcastTable, current: Ints) -> Distribution:
     """Put each step's pooled errors around the latest forecasts."""
-    panel, means = log.panel, log.means[current, -1]
+    panel, means = log.panel, log.means[current, log.latest[current]]
     # An origin needs a level. Where none was logged, its forecasts' mean stands in.
     series, times = np.nonzero(~np.isnan(log.means).all(axis=2))
     origins = panel.offsets[series] + (log.ticks[times] - panel.starts[series]).clip(0)
     values, levels = panel.values.copy(), np.nanmean(log.means[series, times], axis=1)
     values[origins] = np.where(np.isnan(values[origins]), levels, values[origins])
     panel, horizon = panel.with_values(values), means.shape[1]
-    shape, scale = empirical_errors(table, panel, horizon, panel.calendar.season_length)
+    season = panel.calendar.season_length
+    shape, scale = empirical_errors(
+        table, panel, horizon, season, removes_own_bias=True
+    )
+    means = means + scale.bias_at(panel, panel.last[current])[:, None]
     scales = scale.at(panel, panel.last[current]).repeat(horizon)
     steps = np.arange(means.size) % horizon
     return LocationScale(shape, means.ravel(), scales, steps, mean=means.ravel())

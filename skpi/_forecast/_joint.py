@@ -6,7 +6,7 @@ import numpy as np
 
 from skpi._core._limits import check_n_paths
 from skpi._core._saving import Versioned
-from skpi._core._typing import Floats, Ints
+from skpi._core._typing import Bools, Floats, Ints
 from skpi._forecast._labels import Labels
 from skpi._forecast._paths import (
     LimitedPaths,
@@ -44,8 +44,16 @@ class Joint(Versioned):
         """Return the rows that users see."""
         if self.labels.n_missed is None:
             return self
-        rows = np.flatnonzero(~self.labels.is_missed)
-        return self._at_rows(self.labels.without_missed(), rows)
+        rows, labels = ~self.labels.is_missed, self.labels.without_missed()
+        if not labels.future.lengths.all():  # as for a series that has ended
+            labels = labels.take(np.flatnonzero(labels.future.lengths))
+        return self.at_rows(labels, np.flatnonzero(rows))
+
+    def zero_unless(self, is_kept: Bools) -> "Joint":
+        factors = is_kept.astype(float)
+        marginals = Scaled(self.marginals, factors)
+        source = ScaledPaths(self.source, factors)
+        return replace(self, marginals=marginals, source=source)
 
     def with_paths(self, n_paths: int | None) -> "Joint":
         if n_paths is None:
@@ -54,7 +62,7 @@ class Joint(Versioned):
 
     def selected(self, series: Ints) -> "Joint":
         labels = replace(self.labels.take(series), first_time=self.labels.start)
-        return self._at_rows(labels, self.labels.future.rows_of(series))
+        return self.at_rows(labels, self.labels.future.rows_of(series))
 
     def scaled(self, factors: Floats, past_factors: Floats) -> "Joint":
         past = self.labels.past
@@ -113,7 +121,7 @@ class Joint(Versioned):
         drawn = Simulated(source, mean, self.n_paths, self.seed)
         return replace(self, labels=labels, source=source).with_marginals(drawn)
 
-    def _at_rows(self, labels: Labels, rows: Ints) -> "Joint":
+    def at_rows(self, labels: Labels, rows: Ints) -> "Joint":
         marginals, source = (
             subset(self.marginals, rows),
             SelectedPaths(self.source, rows),

@@ -65,15 +65,21 @@ class Labels(Versioned):
             behind = calendar.labels(ranges(panel.starts, panel.lengths))
         else:
             ahead, behind = stamps, panel.stamps
-        dated = calendar.duration is not None
+        preceding = following = None
+        if calendar.duration is not None:
+            preceding = calendar.labels(panel.starts - 1)
+            following = calendar.labels(panel.ends + n_steps + 1)
+        elif stamps is not None and panel.season_length > 1:
+            firsts, lasts = behind[panel.offsets[:-1]], ahead[n_steps.cumsum() - 1]
+            preceding, following = _as_in_the_nearest_week(behind, ahead, firsts, lasts)
         return cls(
             schema,
             panel.ids,
             Runs(n_steps, ahead),
             Runs(panel.lengths, behind, panel.values, panel.dynamic),
             panel.static,
-            calendar.labels(panel.starts - 1) if dated else None,
-            calendar.labels(panel.ends + n_steps + 1) if dated else None,
+            preceding,
+            following,
         )
 
     @property
@@ -162,3 +168,12 @@ class Labels(Versioned):
         ours = {"step": self.future.places + 1} | columns
         labelled = dict(labelled_frame(shown, ours))
         return self.schema.frame(self.ids.take(series), self.future.times, labelled)
+
+
+def _as_in_the_nearest_week(
+    behind: pd.Index, ahead: pd.Index, firsts: pd.Index, lasts: pd.Index
+) -> tuple[pd.Index, pd.Index]:
+    """Return the times that would come before `firsts`, and after `lasts`."""
+    times, week = join_times([behind, ahead]).unique().sort_values(), pd.Timedelta("7D")
+    before = times[times.searchsorted(firsts + week) - 1] - week
+    return before, times[times.searchsorted(lasts - week, "right")] + week

@@ -66,19 +66,23 @@ def _over_shared_times(labels: Labels, group: Ints, notes: list[str]) -> LinedUp
     series = np.append(past.series, future.series)
     cell_of = group[series] * len(times) + moments  # a cell is a group at a time
     past_cells, future_cells = np.split(cell_of, [len(past.times)])
-    cells, places = np.unique(future_cells, return_inverse=True)
+    has_ended = _has_ended(labels, group, past_cells, future_cells)
+    is_live = ~has_ended[future.series]
+    cells, places = np.unique(future_cells[is_live], return_inverse=True)
     owners = cells // len(times)
 
     seen_at = pd.Index(cells).get_indexer(past_cells)
     is_seen = (seen_at >= 0) & ~np.isnan(past.values)
-    n_known = np.bincount(np.append(places, seen_at[is_seen]))
-    n_needed = np.bincount(group)[owners]
+    counted = seen_at[is_seen & ~has_ended[past.series]]
+    n_known = np.bincount(np.append(places, counted))
+    n_needed = np.bincount(group[~has_ended])[owners]
     if labels.n_missed is not None:  # a series is needed only from its start
-        starts = np.sort(pd.Series(cell_of).groupby(series).min())
+        starts = np.sort(pd.Series(cell_of).groupby(series).min()[~has_ended])
         n_needed = starts.searchsorted(cells, "right")
         n_needed -= starts.searchsorted(owners * len(times))
     is_kept = _last_runs(n_known == n_needed, owners)
-    total_of = np.where(is_kept, np.cumsum(is_kept) - 1, -1)[places]
+    total_of = np.full(len(future_cells), -1)
+    total_of[is_live] = np.where(is_kept, np.cumsum(is_kept) - 1, -1)[places]
     observed = sum_by(seen_at[is_seen], past.values[is_seen], len(cells))[is_kept]
     lengths = np.bincount(owners[is_kept], minlength=n_groups)
     totals = Runs(lengths, times.take(cells[is_kept] % len(times)))
@@ -86,12 +90,18 @@ def _over_shared_times(labels: Labels, group: Ints, notes: list[str]) -> LinedUp
         return LinedUp(totals, past, total_of, observed)
 
     is_before = cell_of < cells[is_kept][totals.offsets[:-1]][group[series]]
-    values = np.append(past.values, np.full(len(future.times), np.nan))[is_before]
+    values = np.append(past.values, np.where(is_live, np.nan, 0))[is_before]
     earlier = times.take(moments[is_before])
     history = _add_histories(group[series[is_before]], earlier, values, n_groups)
-    if (is_lost := (total_of < 0) & ~labels.is_missed).any():
+    if has_ended.any():
+        notes.append(
+            f"Series {name_some(labels.ids[has_ended])} have been silent for longer "
+            "than the horizon, so count as ended, and add 0 to totals."
+        )
+    if (is_lost := (total_of < 0) & is_live & ~labels.is_missed).any():
         ends = pd.Series(future_cells[future.offsets[1:] - 1])
         is_early = ends < ends.groupby(group).transform("max")
+        is_early &= ~has_ended
         notes.append(
             f"Series {name_some(labels.ids[is_early.to_numpy()])} end early. Totals "
             "cover only the times that all their series have observed or forecast. So "
@@ -99,6 +109,16 @@ def _over_shared_times(labels: Labels, group: Ints, notes: list[str]) -> LinedUp
             + _REMEDY
         )
     return LinedUp(totals, history, total_of, observed)
+
+
+def _has_ended(labels: Labels, group: Ints, past: Ints, future: Ints) -> Bools:
+    """Mark the series whose whole forecast lies before their group's last value.
+
+    `past` and `future` number the times, so that a later one is larger.
+    """
+    latest = np.full(group.max() + 1, -1)
+    np.maximum.at(latest, group[labels.past.series], past)
+    return future[labels.future.offsets[1:] - 1] < latest[group]
 
 
 def _last_runs(is_complete: Bools, owners: Ints) -> Bools:

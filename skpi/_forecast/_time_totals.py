@@ -180,7 +180,9 @@ def _observed_parts(
 
 def _check_whole(labels: Labels, whole: Bools, what: str) -> None:
     series = labels.future.series
-    has_none = ~np.isin(np.arange(len(labels.ids)), series[whole & ~labels.is_missed])
+    is_shown = ~labels.is_missed  # as no row of an ended series is
+    has_none = np.bincount(series, whole & is_shown) == 0
+    has_none &= np.bincount(series, is_shown) > 0
     if has_none.any():
         raise ValueError(
             f"The horizon does not finish a whole {what} for series "

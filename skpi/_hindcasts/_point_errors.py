@@ -24,6 +24,7 @@ from skpi.panel._scales import ErrorScale
 _PRIOR_SIZE_OF_A_SERIES, _PRIOR_SIZE_OF_A_SPREAD = 10, 2
 _EXTRA_DEGREES_OF_FREEDOM = 4  # keeps Student's tails finite with one error
 _ERRORS_TO_STAND_ALONE = 10  # of a step, without overlap
+ONE_SIDED = 0.85, 0.95  # shares of same-sign errors over which bias is phased in
 
 
 def empirical_errors(
@@ -33,11 +34,13 @@ def empirical_errors(
     season_length: int,
     family: str = "empirical",
     smooth: bool = False,
+    removes_own_bias: bool = False,
 ) -> tuple[Distribution, ErrorScale]:
     """Return a row of scaled errors for each step, and the scale that they are in.
 
     A series that the model forecasts unusually well or badly keeps part of that in its
-    own scale, and so out of the others' intervals.
+    own scale, and so out of the others' intervals. With `removes_own_bias`, so does one
+    whose errors nearly all have one sign: see `ErrorScale.bias_at`.
     """
     scale, ids = ErrorScale(panel, season_length), table.ends.index
     pool = panel.take(panel.ids.get_indexer(ids))
@@ -45,6 +48,8 @@ def empirical_errors(
     divisors = as_divisor(scale.at(pool, origins), among=scale.of(pool))[origin_of]
     errors = (table.actuals - table.predictions.location) / divisors
     table, errors = table.take(~np.isnan(errors)), errors[~np.isnan(errors)]
+    biases = removes_own_bias * _series_biases(errors, table.series, len(pool), horizon)
+    errors -= biases[table.series]
     factors = _series_factors(errors, table.series, len(pool), horizon)
     errors /= factors[table.series]
     counts = np.bincount(table.steps - 1, minlength=horizon)
@@ -53,7 +58,10 @@ def empirical_errors(
     order = np.argsort(table.steps, kind="stable")
     by_step = np.split(errors[order], counts.cumsum()[:-1])
     shape = (fit_cone if smooth else fit_shape)(by_step, family)
-    return _widen_thin_steps(shape, by_step), scale.times(pd.Series(factors, ids))
+    scale = scale.times(pd.Series(factors, ids))
+    if biases.any():
+        scale.biases = pd.Series(biases / factors, ids)
+    return _widen_thin_steps(shape, by_step), scale
 
 
 def lasting_bias(shape: Distribution, one_sided: tuple[float, float]) -> Floats:
@@ -114,6 +122,17 @@ def around_means(
     steps = np.tile(np.arange(horizon), len(origins))
     mean = means.ravel() + scales * (0 if bias is None else bias[steps])
     return LocationScale(shape, means.ravel(), scales, steps, mean=mean)
+
+
+def _series_biases(errors: Floats, series: Ints, n_series: int, horizon: int) -> Floats:
+    """Return each series' mean error, as far as nearly all its errors have one sign."""
+    counts = np.bincount(series, minlength=n_series)
+    means, signs = (
+        sum_by(series, each, n_series) / counts.clip(1)
+        for each in (errors, np.sign(errors))
+    )
+    has_enough = counts >= _ERRORS_TO_STAND_ALONE * horizon
+    return means * has_enough * np.interp((1 + np.abs(signs)) / 2, ONE_SIDED, [0, 1])
 
 
 def _series_factors(

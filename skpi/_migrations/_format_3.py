@@ -16,6 +16,9 @@ def migrate(saved: Saved) -> Saved:
     # The correlation of related rows was not measured, so their totals are refused.
     if saved.state.pop("_has_related_rows", False):
         saved.state["_shared_variance"] = None
+    # The default has a new name, and a wrapper inherits only in place of a default.
+    if saved.state.get("absent") == "missing" and "origin" in saved.state:
+        saved.state["absent"] = "auto"
     if (upgrade := _UPGRADES.get(saved.tag)) is None:
         return saved
     result = upgrade(saved.state)

@@ -75,6 +75,7 @@ class Distribution(Versioned, ABC):
     _seed: int | None = None
     _index: pd.Index | None = None
     _library = "pandas"
+    _has_quantiles = True
     _shared_variance: float | None = 0.0  # see `draw_totals`. None if it is not known
     _shared_df = 10.0
     _clusters = INDEPENDENT

@@ -1,14 +1,48 @@
 """A distribution between limits of each row's own: `Distribution.clip`."""
 
 import numpy as np
+from scipy.special import ndtri
 
+from skpi._core._arguments import check_bounds
 from skpi._core._saving import cached
-from skpi._core._typing import Floats, Ints
+from skpi._core._typing import Bools, Bounds, Floats, Ints
 from skpi.distributions._base import (
     NODES_FOR_MOMENTS,
     DerivedDistribution,
     Distribution,
 )
+from skpi.distributions._derived import Floor, Scaled, Transformed, clip
+from skpi.distributions._numerical import FARTHEST_SCORE
+
+_EXTREMES = np.array([[-FARTHEST_SCORE, FARTHEST_SCORE]])
+_EVEN_SCORES = ndtri((np.arange(25) + 0.5) / 25)[None]
+_MOST_SHRINKING = 0.5  # or a forecast of 0 would leave no chance of anything else
+
+
+def within(rows: Distribution, bounds: Bounds) -> Distribution:
+    """Keep a forecast inside `bounds`, with the mean that its paths then have."""
+    if bounds is None or not rows._has_quantiles:
+        return clip(rows, bounds)
+    return Limited(rows, *(np.full(len(rows), end) for end in check_bounds(bounds)))
+
+
+def never_negative(rows: Distribution, is_floored: Bools) -> Distribution:
+    """Put a floor of 0 under the marked rows, and keep their means.
+
+    The floor alone would raise every total, so the rest shrinks to make up for it.
+    """
+    if not (is_floored.any() and rows._has_quantiles):
+        return rows
+    factors = np.ones(len(rows))
+    crossing = np.flatnonzero(is_floored & (rows._at(_EVEN_SCORES[:, :1])[:, 0] < 0))
+    if len(crossing):
+        values = rows._take(crossing)._at(_EVEN_SCORES)
+        above = values.clip(0).sum(axis=1)
+        shares = values.sum(axis=1) / np.where(above > 0, above, np.inf)
+        factors[crossing] = np.nan_to_num(shares, nan=1).clip(_MOST_SHRINKING, 1)
+    floors = np.where(is_floored, 0, -np.inf)
+    mean = np.maximum(rows.mean, floors)
+    return Transformed(Scaled(rows, factors), Floor(), [floors], mean=mean)
 
 
 class Limited(DerivedDistribution):
@@ -33,7 +67,11 @@ class Limited(DerivedDistribution):
     @cached
     def _cached_mean(self) -> Floats:
         mean = self.base.mean.copy()
-        for rows in self._chunks(NODES_FOR_MOMENTS):
+        for chunk in self._chunks(NODES_FOR_MOMENTS):
+            lowest, highest = self.base._take(chunk)._at(_EXTREMES).T
+            rows = chunk[(lowest < self.lows[chunk]) | (highest > self.highs[chunk])]
+            if not len(rows):
+                continue
             values, probabilities = self.base._take(rows)._atoms()
             limits = self.lows[rows, None], self.highs[rows, None]
             mean[rows] = _limited_mean(values, probabilities, mean[rows], *limits)

@@ -23,6 +23,10 @@ def quantiles_at_z(distribution: Distribution, z: Floats) -> Floats:
     return distribution._at(z)
 
 
+def has_quantiles(distribution: Distribution) -> bool:
+    return distribution._has_quantiles
+
+
 def subset(distribution: Distribution, rows: Ints) -> Distribution:
     return distribution._take(rows)
 

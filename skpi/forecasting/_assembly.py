@@ -19,6 +19,7 @@ from skpi.distributions import Distribution
 from skpi.distributions._derived import Stacked
 from skpi.distributions._reading import subset
 from skpi.distributions._whole import as_counts
+from skpi.forecasting._closures import settled_joint, settled_rows
 from skpi.forecasting._future_features import planned_numbers, with_future
 from skpi.forecasting._lateness import most_missed
 from skpi.forecasting._launches._forecasts import forecast_launches, young_series
@@ -26,7 +27,7 @@ from skpi.forecasting._model import Model, Traits
 from skpi.forecasting._requests import Request
 from skpi.forecasting._silent_series import forecast_silent, silent_paths
 from skpi.forecasting._usual import with_usual_features
-from skpi.panel._panel import Panel
+from skpi.panel._panel import Panel, ranges
 
 
 class _Part(NamedTuple):
@@ -64,7 +65,7 @@ def predict_rows(model: Model, request: Request) -> Distribution:
     """Return the distribution of the rows of X, in their order."""
     later, parts = request.later, _parts(model, request, needs_paths=False)
     assert later is not None
-    return _gathered(parts, later.series, later.steps)[0]
+    return settled_rows(_gathered(parts, later.series, later.steps)[0], model, request)
 
 
 def assemble_forecast(
@@ -93,7 +94,7 @@ def assemble_forecast(
         marginals, source = _gathered(parts, future.series, future.places + 1)
     n_paths = model.traits.n_joint_paths or DEFAULT_PATHS
     joint = Joint(labels, marginals, source, context.seed, n_paths, context.is_discrete)
-    return Forecast(joint)
+    return Forecast(settled_joint(joint, model, request))
 
 
 def _parts(
@@ -148,11 +149,17 @@ def predict_together(
 ) -> Predicted:
     """Forecast series from their own history. Paths need a `dependence`."""
     panel, origins = _with_features(model, request, horizon)
-    marginals = model.predict(panel, origins, horizon)
+    if model.traits.sees_all_series and request.whole is not None:
+        whole = request.widened(request.whole.panel.ids, horizon)
+        everyone = model.predict(*_with_features(model, whole, horizon), horizon)
+        places = whole.panel.ids.get_indexer(panel.ids)
+        marginals = subset(everyone, ranges(horizon * places, horizon + 0 * places))
+    else:
+        marginals = model.predict(panel, origins, horizon)
     simulated = SimulatedPaths(model, panel, origins, horizon)
     source: PathSource = simulated
     if dependence is not None:
-        values = model.error_source(request.panel)[1]
+        values = model.error_source(model.readable(request.panel))[1]
         source = CopulaPaths(dependence, values, horizon, marginals, copula)
         if model.traits.n_joint_paths:
             source = replace(simulated, stand_in=source)
@@ -161,7 +168,8 @@ def predict_together(
 
 def _with_features(model: Model, request: Request, horizon: int) -> tuple[Panel, Ints]:
     panel, origins = with_future(model, request.panel, request.later, horizon)
-    return with_usual_features(model, panel, origins, request.usual), origins
+    panel = with_usual_features(model, panel, origins, request.usual)
+    return model.readable(panel), origins
 
 
 def _rounded(part: _Part) -> _Part:
@@ -189,7 +197,7 @@ def _gathered(
 
 def dependence_of(model: Model, horizon: int) -> Dependence:
     """Return the errors for the copula: held out if there are any, or in sample."""
-    source, values = model.error_source(model.panel)
+    source, values = model.error_source(model.readable(model.panel))
     window = Traits.most_origins + (source.context.horizon or 0)
     return Dependence(
         source.hindcasts or Hindcasts([window], [source]),

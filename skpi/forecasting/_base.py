@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from skpi._base import DistributionEstimator
 from skpi._core._arguments import check_bounds, check_switch, draw_seed
 from skpi._core._docstrings import with_inherited_parameters
+from skpi._core._frames import to_pandas
 from skpi._core._limits import check_steps
 from skpi._core._notes import warn_once
 from skpi._core._silence import keeps_filters
@@ -25,6 +26,7 @@ from skpi.forecasting._censoring import Censoring
 from skpi.forecasting._explanation import explain_forecast
 from skpi.forecasting._lateness import ended_notes, missed_steps
 from skpi.forecasting._launches._fitting import prepare_launches
+from skpi.forecasting._leaks import check_no_leak
 from skpi.forecasting._model import Context, Model
 from skpi.forecasting._notes import (
     input_notes,
@@ -33,11 +35,13 @@ from skpi.forecasting._notes import (
 from skpi.forecasting._requests import request_rows, request_steps
 from skpi.forecasting._settings import first_context, with_absent_rows
 from skpi.forecasting._updating import with_rows
+from skpi.panel._absent import check_no_absent_zeros
 from skpi.panel._flags import with_flags
 from skpi.panel._layout import build_panel
+from skpi.panel._observations import only_observations
 from skpi.panel._panel import Panel
 from skpi.panel._rows import Rows, read_rows
-from skpi.panel._schema import DEFAULT_COLUMNS
+from skpi.panel._schema import DEFAULT_COLUMNS, find_column
 from skpi.panel._selection import names_ids
 
 
@@ -62,9 +66,10 @@ class Forecaster(DistributionEstimator):
         `id_col` may be a list, such as ["store", "item"], and an id is then a tuple. A
         lone date column or a time index also serves as the time. With no time at all,
         rows are consecutive steps.
-    absent : {"missing", "zero"}, default="missing"
+    absent : {"auto", "missing", "zero"}, default="auto"
         What a step with no row means. With "zero" it is 0, from the series' first row
-        to the panel's last value. A row with NaN is a hole either way.
+        to the panel's last value. "auto" is "missing", but refuses small counts that
+        have no 0. A row with NaN is always a hole.
     origin : {"own", "common"}, default="own"
         Whether forecasts start after each series' last value, or after the panel's.
         With "common", a late series' interval widens for the steps that it missed, and
@@ -93,7 +98,7 @@ class Forecaster(DistributionEstimator):
     id_col: Any = DEFAULT_COLUMNS["id_col"]
     time_col: Any = DEFAULT_COLUMNS["time_col"]
     target_col: Any = DEFAULT_COLUMNS["target_col"]
-    absent: str = "missing"
+    absent: str = "auto"
     origin: str = "own"
     discrete: bool = False
     bounds: Bounds = None
@@ -123,10 +128,12 @@ class Forecaster(DistributionEstimator):
             series with no weight at all is still forecast from its values.
         """
         settings = shared_settings(self)
-        rows = read_history(self, X, y, sample_weight)
+        rows = only_observations(read_history(self, X, y, sample_weight))
         rows, flag = with_absent_rows(rows, settings), self._censored_col()
         rows = rows if flag is None else with_flags(rows, flag)
         panel, blank_rows = build_panel(rows, settings["freq"])
+        if settings["absent"] == "auto":
+            check_no_absent_zeros(rows, panel)
         context = first_context(
             settings, rows.schema, panel, self._model_type.values_per_step
         )
@@ -134,9 +141,15 @@ class Forecaster(DistributionEstimator):
         if censoring is not None:
             panel = censoring.demand(_with_settings_of(self, context))
             rows.notes.extend(censoring.notes)
-        model = learn(type(self)(**self.get_params(deep=False)), panel, context)
+        try:
+            model = learn(type(self)(**self.get_params(deep=False)), panel, context)
+        except ValueError as error:
+            if rows.notes:  # what was set aside may be the cause
+                error.args = (" ".join([str(error), *rows.notes]),)
+            raise
         if censoring is not None:
             model.censoring = censoring
+        check_no_leak(model)
         prepare_launches(model)
         self.__dict__.update(fitted_attributes(model, blank_rows))
         notes = [*input_notes(rows, panel), *model.notes]
@@ -267,6 +280,19 @@ class Forecaster(DistributionEstimator):
         """Return the flag that this forecaster, or one inside it, was given."""
         return None
 
+    def _check_kept_ids(self, X: Any) -> None:
+        """Refuse a fit that lacked the ids which X had before a pipeline's steps."""
+        schema = model_of(self).context.schema
+        if schema.has_ids or (frame := to_pandas(X)) is None:
+            return
+        name = find_column(frame, schema.id_cols[0])
+        if name is not None and frame[name].nunique() > 1:
+            raise ValueError(
+                f"A step of the pipeline drops the id column {name!r}, so the series "
+                'would be joined into one. Keep it, as with remainder="passthrough" '
+                'and set_output(transform="pandas").'
+            )
+
     def _distribution(self, X: Any) -> Distribution:
         model = model_of(self)
         request = request_rows(model, X, self._blank_rows)
@@ -350,6 +376,8 @@ def learn_inside(
     outer: Model, forecaster: Forecaster, panel: Panel, context: Context
 ) -> Model:
     """Fit a model for a wrapper or an ensemble, and check that it can serve there."""
+    if outer.recalibrates:
+        context = replace(context, is_recalibrated=True)
     inner = learn(forecaster, panel, context)
     if inner.traits.couples_series:
         raise ValueError(

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from skpi._core._arguments import name_some
 from skpi._core._saving import Versioned
@@ -22,7 +23,7 @@ from skpi.forecasting._model import Context
 from skpi.forecasting._network._network import LEVEL_LIMITS, shipped_network
 from skpi.forecasting._notes import name_series
 from skpi.forecasting._windowed._baselines import predict_with_network
-from skpi.panel._noise import choices, make_keys, series_keys
+from skpi.panel._noise import choices, make_keys
 from skpi.panel._origins import every_step
 from skpi.panel._panel import Panel
 from skpi.panel._revisions import first_changes
@@ -32,6 +33,7 @@ _UNINFORMATIVE = 0.02  # a bound below this quantile tells nothing, so gets weig
 _HIGHEST_LEVEL = 0.999  # of a draw
 _BODY = MEDIAN - 4, MEDIAN + 2  # the 5% and 80% levels, which exact values show best
 _GOLDEN_RATIO = (np.sqrt(5) - 1) / 2  # whose multiples cover 0 to 1 most evenly
+_KEY_VALUES = 8
 _MOST_CENSORED = 0.8  # of a series' values; beyond it, little shows how high they go
 
 
@@ -148,7 +150,9 @@ def _with_plain_tail(quantiles: Floats) -> Floats:
 def _uniforms(panel: Panel, slots: Ints) -> Floats:
     """Spread each series' levels evenly, which adds less noise than chance would."""
     n_options = 2**20
-    keys = make_keys(series_keys(panel.ids))
+    # Keyed by the first values, since the spelling of an id must not matter.
+    firsts = panel.values[panel.steps_on(panel.offsets[:-1], np.arange(_KEY_VALUES))]
+    keys = make_keys(pd.util.hash_pandas_object(pd.DataFrame(firsts), False).to_numpy())
     phases = choices(keys, 1, n_options)[:, 0] / n_options
     return (phases[panel.series_of(slots)] + _GOLDEN_RATIO * panel.ticks(slots)) % 1
 

@@ -17,8 +17,9 @@ from skpi._hindcasts._direct_width import DirectWidth
 from skpi._hindcasts._origins import Hindcasts
 from skpi._hindcasts._table import HindcastTable
 from skpi.distributions import Distribution
-from skpi.distributions._derived import clip
+from skpi.distributions._limited import never_negative, within
 from skpi.distributions._reading import spread
+from skpi.panel._floors import has_floor
 from skpi.panel._origins import cut_at, recent_origins
 from skpi.panel._panel import Panel
 from skpi.panel._schema import Schema
@@ -37,6 +38,7 @@ class Context(Versioned):
     season_is_given: bool = False  # by the user, and not inferred from the dates
     is_refit: bool = False  # a copy fitted on earlier data, never asked for paths
     means_only: bool = False  # nor for its distribution
+    is_recalibrated: bool = False  # by a model around it
     other_seasons: tuple[int, ...] = ()  # for models that take several cycles
     absent_is_zero: bool = False
     shares_origin: bool = False  # origin="common"
@@ -67,6 +69,7 @@ class Traits:
     needs_every_step: bool = False  # a step needs the features of those before it
     lags_features: bool = False  # it is better with them, but can do without
     couples_series: bool = False  # one series' forecast depends on the others' future
+    sees_all_series: bool = False  # it is given every one, whichever are asked for
     removes_bias: bool = False  # its distribution is shifted by its past errors
     past_features: tuple[Any, ...] = ()  # the columns known only up to the origin
     holidays: Holidays | None = None
@@ -113,11 +116,14 @@ class Model(Versioned, ABC):
     longest_step: int | None = None
     launches: Any = None
     censoring: Any = None
+    recalibrates: ClassVar[bool] = False  # the models inside it
     values_per_step: ClassVar[float] = 3  # of history, to learn and calibrate a step
 
     def __init__(self, forecaster: Any, panel: Panel, context: Context) -> None:
-        self.forecaster, self.panel, self.context = forecaster, panel, context
+        self.forecaster, self.context = forecaster, context
+        self.panel = self.readable(panel)
         self.learn()
+        self.panel = panel
 
     @property
     def traits(self) -> Traits:
@@ -170,11 +176,16 @@ class Model(Versioned, ABC):
 
     # What callers use. These are not overridden.
 
+    def readable(self, panel: Panel) -> Panel:
+        """Return the panel as a model may read it, with no value of weight 0."""
+        return panel.bridged(self.context.season_length)
+
     def predict(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
-        return clip(self.distribution(panel, origins, horizon), self.context.bounds)
+        rows = self.distribution(self.readable(panel), origins, horizon)
+        return within(rows, self.context.bounds)
 
     def predict_mean(self, panel: Panel, origins: Ints, horizon: int) -> Floats:
-        return self.clip(self.mean(panel, origins, horizon))
+        return self.clip(self.mean(self.readable(panel), origins, horizon))
 
     def clip(self, values: Floats) -> Floats:
         bounds = self.context.bounds
@@ -183,11 +194,12 @@ class Model(Versioned, ABC):
     def updated(self, panel: Panel) -> Self:
         """Return an updated copy, since earlier forecasts still refer to this model."""
         model = copy(self)
-        model.panel = panel
+        model.panel = self.readable(panel)
         for name, table in vars(self).items():
             if isinstance(table, HindcastTable):
                 setattr(model, name, table.revised(self.panel, panel))
-        model.observe(self.panel)
+        model.observe(self.readable(self.panel))
+        model.panel = panel
         return model
 
 
@@ -199,6 +211,14 @@ def required_horizon(model: Model) -> int:
             "horizon, such as horizon=12."
         )
     return model.context.max_horizon
+
+
+def with_floor(
+    model: Model, rows: Distribution, panel: Panel, origins: Ints
+) -> Distribution:
+    """Keep the rows of the series that have a floor above it."""
+    floored = model.context.keeps_sign & has_floor(panel, origins)
+    return never_negative(rows, floored.repeat(len(rows) // len(origins)))
 
 
 def feed_back(

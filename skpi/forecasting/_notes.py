@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from skpi._columns._kinds import folded
-from skpi._columns._totals import total_row_notes
 from skpi._core._arguments import name_some
 from skpi.forecasting._model import Model
+from skpi.panel._closed_slots import ClosedSlots
 from skpi.panel._ids import find_ids, id_parts
 from skpi.panel._panel import Panel, evenly_spaced
 from skpi.panel._rows import Rows
 
-_NAMES_OF_TOTALS = ("total", "totals", "grand total", "subtotal", "sum")
 # Public holidays leave out a few steps in a hundred, and days with no sale far more.
 _MOST_ABSENT_SHARE, _MOST_ABSENT_STEPS = 0.2, 5
 _STEPS_FOR_ZERO_SHARE = 200
@@ -24,12 +23,12 @@ _N_SAMPLE_ROWS = 1_000  # which spares most columns a full pass
 def input_notes(rows: Rows, panel: Panel) -> list[str]:
     """Return the warnings about the data given to `fit`."""
     notes = rows.notes + series_notes(rows.ids, panel)
-    if not (rows.schema.has_ids and rows.schema.has_times):
-        notes += total_row_notes(rows.y)
     if not np.isnan(panel.values).any():
         return notes
     n_rows = np.bincount(rows.series, minlength=len(rows.ids))
     n_absent = panel.lengths - n_rows[rows.ids.get_indexer(panel.ids)]
+    if (closed := ClosedSlots.find(panel)) is not None:
+        n_absent = n_absent - closed.table.mean(axis=1) * panel.lengths
     allowed = np.maximum(_MOST_ABSENT_SHARE * panel.lengths, _MOST_ABSENT_STEPS)
     return notes + name_series(
         panel.ids[n_absent > allowed],
@@ -47,10 +46,6 @@ def series_notes(given: pd.Index, panel: Panel) -> list[str]:
         plain = [folded(part) for part in id_parts(given)]
         alike = given[pd.MultiIndex.from_arrays(plain).duplicated(keep=False)]
         notes += name_series(alike, "differ only in case or spaces, and are kept apart")
-        is_total = np.any([part.isin(_NAMES_OF_TOTALS) for part in plain], axis=0)
-        totals = given[is_total & (len(given) > 1)]
-        what = "look like totals, which sum_over_series would count twice: drop them"
-        notes += name_series(totals, what)
     return notes
 
 
@@ -113,4 +108,4 @@ def _varies(panel: Panel, name: Any) -> bool:
 def weight_notes(rows: Rows, model: Model) -> list[str]:
     if rows.weights is None or model.traits.uses_weights:
         return []
-    return [f"{type(model.forecaster).__name__} ignores sample_weight."]
+    return [f"{type(model.forecaster).__name__} ignores sample_weight, other than 0."]

@@ -50,6 +50,8 @@ class Request:
         Features to set to their reference values, whatever X says, for `explain`.
     whole : Request, optional
         The one for all series, from which these were taken.
+    ended : Panel, optional
+        The series that were asked for, and have ended.
     """
 
     panel: Panel
@@ -61,6 +63,7 @@ class Request:
     notes: list[str] = field(default_factory=list)
     usual: Sequence[Any] = ()
     whole: "Request | None" = None
+    ended: Panel | None = None
 
     def take(self, series: Ints) -> Self:
         if len(series) == len(self.panel):
@@ -155,7 +158,8 @@ def request_steps(
     if rows is not None:
         if series is not None:
             found = find_ids(panel.ids, rows.ids)
-            used = np.arange(len(panel)) if model.traits.couples_series else asked
+            needs_all = model.traits.couples_series or model.traits.sees_all_series
+            used = np.arange(len(panel)) if needs_all else asked
             rows = rows.take(np.flatnonzero(np.isin(found, used)[rows.series]))
         later = place_after(panel, rows, 0 * panel.lengths, _ONLY_THE_FUTURE)
     n_missed = missed_steps(model, panel, last_tick)
@@ -234,7 +238,10 @@ def _horizon_error(model: Model, what: str, horizon: int) -> ValueError:
 def _without_ended(model: Model, request: Request) -> Request:
     n_missed, horizon = request.n_missed, request.horizon
     request.notes.extend(ended_notes(model, request.panel, n_missed, horizon))
-    return request.take(np.flatnonzero(n_missed <= most_missed(model, horizon)))
+    has_ended = n_missed > max(horizon, model.context.horizon or 0)
+    ended = request.panel.take(np.flatnonzero(has_ended)) if has_ended.any() else None
+    kept = request.take(np.flatnonzero(n_missed <= most_missed(model, horizon)))
+    return replace(kept, ended=ended)
 
 
 def _within_limit(request: Request) -> Request:

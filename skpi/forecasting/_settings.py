@@ -13,7 +13,7 @@ from skpi.panel._schema import Schema
 
 
 def with_absent_rows(rows: Rows, settings: dict[str, Any]) -> Rows:
-    absent = check_choice(settings["absent"], "absent", ("missing", "zero"))
+    absent = check_choice(settings["absent"], "absent", ("auto", "missing", "zero"))
     return with_zero_rows(rows, settings["freq"]) if absent == "zero" else rows
 
 
@@ -36,7 +36,7 @@ def first_context(
         check_counts(panel)
     return Context(
         schema,
-        panel.calendar.season_length,
+        panel.season_length,
         horizon=None,
         bounds=None,
         seed=draw_seed(settings["random_state"]),

@@ -14,6 +14,7 @@ from skpi.forecasting._notes import (
 from skpi.forecasting._settings import check_counts
 from skpi.panel._appending import append_observations
 from skpi.panel._flags import with_flags
+from skpi.panel._observations import only_observations
 from skpi.panel._rows import Rows
 
 
@@ -24,6 +25,8 @@ def with_rows(
     context = model.context
     earlier: Censoring | None = model.censoring
     previous = model.panel if earlier is None else earlier.recorded
+    n_notes, rows = len(rows.notes), only_observations(rows, previous)
+    of_targets = rows.notes[n_notes:]
     rows = rows if earlier is None else with_flags(rows, earlier.flag)
     panel, blank_rows = append_observations(
         previous,
@@ -45,6 +48,8 @@ def with_rows(
     notes += weight_notes(rows, model)
     if model.traits.uses_features:
         notes += rows.notes + first_change_notes(model.panel, panel, [*panel.dynamic])
+    else:
+        notes += of_targets
     warn_once(notes)
     if is_changed:
         model = model.updated(panel)

@@ -27,6 +27,7 @@ from skpi.model_selection._split import (
 )
 from skpi.panel._flags import read_flags, with_flags
 from skpi.panel._layout import place_in_time
+from skpi.panel._observations import only_observations
 from skpi.panel._rows import Rows
 from skpi.panel._schema import find_column
 
@@ -94,11 +95,10 @@ def backtest(
     settings = shared_settings(first)
     _check_same_absent(models)
     if isinstance(benchmark, str) and benchmark == "auto":
-        shared = [name for name in settings if name not in ("horizon", "bounds")]
-        benchmark = SeasonalNaiveForecaster(**{name: settings[name] for name in shared})
+        benchmark = SeasonalNaiveForecaster(**_common_settings(models))
     if benchmark is not None:
         models |= _name_models({BENCHMARK: benchmark})
-    rows = read_history(first, X, y)
+    rows = only_observations(read_history(first, X, y))
     flags = {censored_column(innermost(each)) for each in models.values()} - {None}
     if (filled := with_absent_rows(rows, settings)) is not rows:
         filled = reduce(with_flags, flags, filled)
@@ -131,6 +131,15 @@ def backtest(
     parts = [scored for task in by_task for scored in task]
     frames, segments = [part.rows for part in parts], [part.segments for part in parts]
     return BacktestResult(frames, rows.schema, levels, benchmark_name, notes, segments)
+
+
+def _common_settings(models: dict[str, Any]) -> dict[str, Any]:
+    """Return the benchmark's. A season is taken only if every model states it."""
+    first, *others = (shared_settings(innermost(model)) for model in models.values())
+    season = first["season_length"]
+    if not all(np.array_equal(each["season_length"], season) for each in others):
+        first["season_length"] = None
+    return first | {"horizon": None, "bounds": None}
 
 
 def _check_same_absent(models: dict[str, Any]) -> None:

@@ -10,10 +10,12 @@ from skpi._core._typing import Floats, Ints
 from skpi.panel._calendars import Calendar
 from skpi.panel._frequency import ROWS, find_sparse_calendar, ticks_on
 from skpi.panel._layout import check_no_stray, check_one_grid, rows_by_slot, tick_range
-from skpi.panel._panel import ranges, sum_by
+from skpi.panel._panel import Panel, ranges, sum_by
 from skpi.panel._rows import Rows
 
 _SHORTEST_SPAN = 400  # the least span assumed, so short data may have a long pause
+# Counts that are this often 1 would also be 0, were the zeros not left out.
+_SHARE_OF_ONES, _FEWEST_ONES, _ABSENT_PER_ONE = 0.05, 20, 0.1
 
 
 def with_zero_rows(
@@ -67,6 +69,21 @@ def with_zero_rows(
         other_columns=rows.other_columns.iloc[copied].reset_index(drop=True),
         source=rows.source[copied],
     )
+
+
+def check_no_absent_zeros(rows: Rows, panel: Panel) -> None:
+    """Refuse small counts that have steps with no row, and none with a 0."""
+    n_absent = len(panel.values) - len(rows)
+    if n_absent <= 0 or np.nanmin(rows.y) != 1 or np.nan_to_num(rows.y % 1).any():
+        return
+    n_ones = np.count_nonzero(rows.y == 1)
+    are_small = n_ones >= max(_SHARE_OF_ONES * len(rows), _FEWEST_ONES)
+    if are_small and n_absent > _ABSENT_PER_ONE * n_ones:
+        raise ValueError(
+            f"The target is often 1 and never 0, and {n_absent:,} steps have no row. "
+            'If those mean zero, pass absent="zero". If they are unknown, pass '
+            'absent="missing".'
+        )
 
 
 def check_no_sparse_stray(ticks: Ints, calendar: Calendar) -> None:

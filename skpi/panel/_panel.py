@@ -10,7 +10,11 @@ from skpi._columns._kinds import Kind
 from skpi._core._arguments import as_name
 from skpi._core._saving import Versioned
 from skpi._core._typing import Bools, Floats, Ints
-from skpi.panel._calendars import Calendar, show
+from skpi.panel._calendars import Calendar, show, steps_in_cycle
+
+_REGULAR_CYCLES = (
+    0.9  # with more short days or weeks, a season would soon be out of step
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +67,15 @@ class Panel(Versioned):
     def ends(self) -> Ints:
         """The tick of each series' last slot."""
         return self.starts + self.lengths - 1
+
+    @property
+    def season_length(self) -> int:
+        """The calendar's, or for dated rows the number that each day or week has."""
+        if not isinstance(self.stamps, pd.DatetimeIndex):
+            return self.calendar.season_length
+        longest = self.lengths.argmax()
+        times = self.stamps[self.offsets[longest] : self.offsets[longest + 1]]
+        return steps_in_cycle(times, _REGULAR_CYCLES)
 
     def series_of(self, positions: Ints) -> Ints:
         return np.searchsorted(self.offsets, positions, side="right") - 1
@@ -184,6 +197,24 @@ class Panel(Versioned):
         if self.weights is None:
             return self
         return self.with_values(np.where(self.weights > 0, self.values, np.nan))
+
+    def bridged(self, period: int) -> Self:
+        """Give each value of weight 0 the latest that counts, a season back if any.
+
+        A series with no weight at all keeps its values.
+        """
+        if self.weights is None:
+            return self
+        slots = np.flatnonzero((self.weights == 0) & ~np.isnan(self.values))
+        if not len(slots):
+            return self
+        counted, values = self.without_zero_weights(), self.values.copy()
+        by_series = pd.Series(counted.values).groupby(self.repeat_by_series(self.last))
+        nearest = by_series.ffill().fillna(by_series.bfill()).to_numpy()[slots]
+        sources = counted.latest_known(period)[slots]
+        found = np.where(sources >= 0, values[sources], nearest)
+        values[slots] = np.where(np.isnan(found), values[slots], found)
+        return self.with_values(values)
 
     def take(self, series: Ints) -> Self:
         """Return the given series, whole."""

@@ -50,6 +50,8 @@ class ErrorScale(Versioned):
     the panel's errors clearly grow with the level, so does the scale at each origin.
     """
 
+    biases: pd.Series | None = None  # by id, in units of the scale
+
     def __init__(self, panel: Panel, season_length: int) -> None:
         self.season_length, self.level_ratios = season_length, _LEVEL_RATIOS
         self.n_recent, self.prior_size = _RECENT_SLOTS, _WEIGHT_OF_POOL
@@ -69,6 +71,13 @@ class ErrorScale(Versioned):
         scaled = copy(self)
         scaled.factors = factors
         return scaled
+
+    def bias_at(self, panel: Panel, origins: Ints) -> Floats:
+        """Return the error that each origin's series nearly always has."""
+        if self.biases is None:
+            return np.zeros(len(origins))
+        biases = self.biases.reindex(panel.ids, fill_value=0).to_numpy()
+        return biases[panel.series_of(origins)] * self.at(panel, origins)
 
     def of(self, panel: Panel) -> Floats:
         """Return each series' scale at its usual level."""

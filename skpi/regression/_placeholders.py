@@ -1,6 +1,5 @@
 """Targets that are no observations: codes such as 999999 for "missing", and totals."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +9,7 @@ from scipy import sparse
 from scipy.special import bdtrc
 from sklearn.model_selection import StratifiedKFold, cross_val_predict
 
+from skpi._columns._placeholders import suspect_values, written
 from skpi._columns._totals import total_row_notes, total_rows
 from skpi._core._frames import to_pandas
 from skpi._core._notes import warn_once
@@ -17,19 +17,10 @@ from skpi._core._typing import Bools, Floats
 from skpi.regression._copies import column_codes
 from skpi.regression._table import Table
 
-# The gap to the other targets, in multiples of their range. A value of nines is suspect
-# in itself. Any other must lie further out than even a heavy tail's largest value does:
-# a Pareto tail of index 1.2 passes 100 in one sample of 250.
-_MIN_GAP_FOR_NINES, _MIN_GAP = 5, 100
-_MIN_DISTINCT_VALUES = 20  # fewer say little of how far a tail goes, or of its sign
-_NINES = re.compile(r"-?99+(\.9+)?")
-# A value in this share of the rows is real, like a list price, unless it is this far.
-_COMMON_SHARE, _ABSURD_GAP = 0.1, 3_000
 # The features predict a value if a tree finds this share of its held-out rows, and
 # guessing would do as well this seldom.
 _SHARE_FOUND, _BY_CHANCE = 1 / 3, 1e-3
 _N_FOLDS, _MOST_OTHER_ROWS = 5, 5_000
-_LEFT_OUT = "That row is taken as a total, and left out."
 
 
 def without_placeholders(table: Table) -> Table:
@@ -37,7 +28,7 @@ def without_placeholders(table: Table) -> Table:
     totals = total_rows(table.y)
     weights = np.where(np.isin(np.arange(len(table)), totals), 0, table.row_weights)
     is_placeholder = find_placeholders(replace(table, weights=weights))
-    warn_once(total_row_notes(table.y, _LEFT_OUT) + _notes(table.y, is_placeholder))
+    warn_once(total_row_notes(table.y) + _notes(table.y, is_placeholder))
     is_placeholder[totals] = True
     if not is_placeholder.any():
         return table
@@ -47,31 +38,12 @@ def without_placeholders(table: Table) -> Table:
 def find_placeholders(table: Table) -> Bools:
     """Mark the rows of positive weight whose target is far, rare and unexplained."""
     has_weight = table.row_weights > 0
-    suspects, others = _isolated_values(table.y[has_weight])
     found = np.zeros(len(table), dtype=bool)
-    for value in suspects:
+    for value in suspect_values(table.y[has_weight]):
         has_it = has_weight & (table.y == value)
-        is_common = has_it.sum() > max(_COMMON_SHARE * has_weight.sum(), 2)
-        is_absurd = value < 0 <= others[0] or _is_far(value, others, _ABSURD_GAP)
-        if (is_absurd or not is_common) and not _is_predicted(table, has_it):
+        if not _is_predicted(table, has_it):
             found |= has_it
     return found
-
-
-def _isolated_values(y: Floats) -> tuple[list[float], Floats]:
-    """Return the values that lie far from the rest, and the rest, increasing."""
-    values = np.unique(y)
-    # A few kinds may be in use at once, such as -9999, 9999 and 99999.
-    nines = [v for v in {*values[:3], *values[-3:]} if _NINES.fullmatch(_written(v))]
-    rest = np.setdiff1d(values, nines)
-    suspects = []
-    if len(rest) >= _MIN_DISTINCT_VALUES:
-        suspects = [v for v in rest[[0, -1]] if _is_far(v, rest[1:-1], _MIN_GAP)]
-        rest = np.setdiff1d(rest, suspects)
-        suspects += [v for v in nines if v < 0 <= rest[0]]
-    if len(rest) > 1:
-        suspects += [v for v in nines if _is_far(v, rest, _MIN_GAP_FOR_NINES)]
-    return suspects, rest
 
 
 def _is_predicted(table: Table, has_it: Bools) -> bool:
@@ -116,20 +88,10 @@ def _counts_rows(column: pd.Series) -> bool:
 def _notes(y: Floats, is_placeholder: Bools) -> list[str]:
     if not is_placeholder.any():
         return []
-    values = " or ".join(map(_written, np.unique(y[is_placeholder])))
+    values = " or ".join(map(written, np.unique(y[is_placeholder])))
     return [
         f"The target is {values} in {is_placeholder.sum():,} of {len(y):,} rows, first "
         f"at position {is_placeholder.argmax()}, far from all the others. That is "
         "taken as a slip or a missing value, so those rows are left out. If the value "
         "is real, model the target's log."
     ]
-
-
-def _is_far(value: float, others: Floats, gap: float) -> bool:
-    """`others` are in increasing order."""
-    low, high = others[0], others[-1]
-    return bool(max(value - high, low - value) > gap * (high - low))
-
-
-def _written(value: float) -> str:
-    return np.format_float_positional(value, trim="-")

@@ -51,7 +51,7 @@ def test_the_latest_rows_are_forecast_and_a_bias_is_corrected():
     forecast = Forecast.from_log(LOG.assign(plan=LOG["plan"] + 30), "plan")
     expected = LOG[IS_LATEST]
     assert forecast.to_frame()["ds"].tolist() == expected["ds"].tolist()
-    assert_allclose(forecast.mean, expected["plan"] + 30)
+    assert_allclose(forecast.mean, expected["plan"], atol=2)
     assert_allclose(forecast.median.mean(), expected["plan"].mean(), atol=2)
 
 

@@ -47,7 +47,7 @@ def test_bad_levels_are_named():
         priced.sum_to_levels([[], ["price"]])
     with pytest.raises(ValueError, match="levels must be a list"):
         FORECAST.sum_to_levels("store")
-    with pytest.warns(UserWarning, match="select"):
+    with pytest.raises(ValueError, match="select"):
         FORECAST.sum_to_levels(LEVELS).sum_over_series()
 
 

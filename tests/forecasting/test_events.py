@@ -171,6 +171,7 @@ def test_a_level_far_above_the_noise_changes_nothing(make, level):
 
 def test_a_stated_bound_below_zero_replaces_the_inferred_floor(make):
     y = noisy(np.linspace(30, 1, 120), 0.2)  # it reaches -3.9 in 20 more steps
+    y = np.append(np.linspace(0, 30, 20), y)  # and has been at 0, so has a floor
     inferred, stated = (
         make(horizon=20, bounds=bounds).fit(y).forecast().interval(0.99)[-1, 0]
         for bounds in [(None, 40), (-50, None)]

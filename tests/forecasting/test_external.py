@@ -116,8 +116,9 @@ def test_it_sees_the_users_columns_and_a_changed_plan():
 
     columns = {"id_col": "sku", "time_col": "month", "target_col": "units"}
     model = external(priced, past_features=["visits"], **columns).fit(history)
-    for each in (plan.drop("visits"), plan.with_columns(price=pl.col("price") + 1)):
-        assert_allclose(model.forecast(X=each).mean, each["price"])
+    dearer = plan.with_columns(price=2 * pl.col("price"))
+    before, after = (model.forecast(X=X).mean for X in (plan.drop("visits"), dearer))
+    assert_allclose(after - before, plan["price"], atol=1e-9)
 
 
 @pytest.mark.parametrize(

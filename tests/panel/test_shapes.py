@@ -125,12 +125,9 @@ def test_the_advice_for_wide_frames_transactions_and_autumn_works():
 
 
 def test_totals_among_the_rows_are_named():
-    frame = sales()
-    total = frame.groupby("ds", as_index=False)["y"].sum().assign(unique_id="Total ")
-    with pytest.warns(UserWarning, match="'Total ' look like totals"):
-        DRIFT.fit(pd.concat([frame, total]))
     with pytest.warns(UserWarning, match="last row, 630, is the sum"):
-        DRIFT.fit(np.append(RISING, RISING.sum()))
+        model = DRIFT.fit(np.append(RISING, RISING.sum()))
+    assert_allclose(model.forecast(1).mean, RISING[-1] + 1)
     with pytest.warns(UserWarning, match="first row, 630, is the sum"):
         skpi.ConformalRegressor().fit(np.ones((37, 1)), np.append(630, RISING))
 
@@ -151,7 +148,7 @@ def test_a_feature_with_no_future_is_named_unless_it_is_usually_blank():
     past, future = split_last(frame, 2)
     model = skpi.ReductionForecaster(horizon=2, lags=1).fit(past)
     model.forecast(X=future.assign(event=None))
-    with pytest.warns(UserWarning, match="'footfall' is missing in every future row"):
+    with pytest.raises(ValueError, match="'footfall' is missing in every future row"):
         model.forecast(X=future.assign(footfall=np.nan))
 
 

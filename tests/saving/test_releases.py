@@ -107,6 +107,9 @@ def assert_same_outputs(loaded, folder, which=slice(None)):
         ):
             if then.dtype.kind == "U":
                 assert_array_equal(now, then)
+            elif index == 0 and getattr(saved, "bounds", None) and 2 in drawn:
+                # A forecaster's mean is now that of its bounded paths.
+                assert_allclose(now, then, rtol=0.05)
             elif index in drawn:
                 assert_nearly_the_same_draws(now, then, axis=drawn[index])
             else:

@@ -17,6 +17,8 @@ _SHORTEST_SHIFT = 3  # so many far values in a row are a new level
 _MIN_EXPECTED_NONZEROS = (
     6  # among leading zeros, at the later rate, to call them padding
 )
+_LONGEST_OUTAGE = 0.15  # of a window. A longer one may be a closed season
+_FAR_FROM_ZERO = 0.2  # of the highest value
 _SAMPLES_OF_HISTORY = 256
 _LONGEST_SHORT_GAP = 4
 _STEPS_IN_A_DAY, _DAYS_IN_WEEK = 24, 7  # such a season may be a day, so weeks are kept
@@ -52,6 +54,7 @@ def clean(history: Floats, width: int, season: int, keeps_sign: bool) -> Cleaned
         x = _recent(history, width, season)
     given_last, n_padding = x[-1], _count_padding(x)
     x = x[n_padding:]
+    _remove_outage(x)
     n_outliers, highest, lowest = _remove_outliers(x, season)
     while math.isnan(x[0]):
         x = x[1:]
@@ -121,6 +124,22 @@ def _count_padding(x: Floats) -> int:
     rate = n_nonzero / (len(x) - first + 1)
     is_padded = n_nonzero >= _SHORTEST_SHIFT and n_zeros * rate > _MIN_EXPECTED_NONZEROS
     return first if is_padded else 0
+
+
+@compiled
+def _remove_outage(x: Floats) -> None:
+    """Set the only run of zeros to NaN, if it is over and nothing else comes near 0."""
+    first, last, n_zeros, lowest, highest = len(x), -1, 0, np.inf, 0.0
+    for t in range(len(x)):
+        if x[t] == 0:
+            first, last, n_zeros = min(first, t), t, n_zeros + 1
+        elif not math.isnan(x[t]):
+            lowest, highest = min(lowest, x[t]), max(highest, x[t])
+    is_one_run = _SHORTEST_SHIFT <= n_zeros == last - first + 1
+    is_over = first > 0 and last < len(x) - _SHORTEST_SHIFT
+    is_rare = n_zeros < _LONGEST_OUTAGE * len(x) and lowest > _FAR_FROM_ZERO * highest
+    if is_one_run and is_over and is_rare:
+        x[first : last + 1] = np.nan
 
 
 @compiled

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skpi._core._compiling import compiled, kernel
-from skpi._core._typing import Floats, Ints
+from skpi._core._typing import Bools, Floats, Ints
 from skpi._features._windows._earlier_dates import EarlierDates
 from skpi._features._windows._layout import (
     CANDIDATES,
@@ -87,7 +87,7 @@ def _work(
 
 
 @kernel(
-    "void(f8[::1], i8[::1], i8[::1], i8[:, ::1], i8, i8, i8, b1,"
+    "void(f8[::1], i8[::1], i8[::1], i8[:, ::1], i8, i8, i8, b1[::1],"
     " f4[:, ::1], f8[:, ::1], b1, f8,"
     " i8[:, :, ::1], f8[:, :, ::1], i8, i8, f8, i8[:, ::1],"
     " f8[:, ::1], f8[::1], b1[::1], f4[:, ::1], f4[:, :, ::1])",
@@ -101,7 +101,7 @@ def describe_origins(
     width: int,
     season: int,
     second_period: int,
-    keeps_sign: bool,
+    has_floor: Bools,
     columns: Floats,
     slopes: Floats,
     multiplies: bool,
@@ -126,7 +126,7 @@ def describe_origins(
         if slopes[i].any():
             effects = sum_effects(columns[:, slots], slopes[i])
             history = without_effects(history, effects, multiplies)
-        window = open_window(history, width, season, second_period, keeps_sign)
+        window = open_window(history, width, season, second_period, has_floor[i])
         scales[i], is_nonnegative[i] = window.scale, window.cleaned.is_nonnegative
         ahead, rows = steps[i], of_steps[i]
         plain = forecast_baseline(window, ahead)

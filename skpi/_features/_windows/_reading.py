@@ -14,6 +14,7 @@ from skpi._features._windows._earlier_dates import earlier_dates
 from skpi._features._windows._names import FORECASTS, OF_ORIGINS, OF_STEPS
 from skpi._features._windows._seasonal_noise import added_noise
 from skpi._features._windows._settings import WindowSettings
+from skpi.panel._floors import may_have_floor
 from skpi.panel._panel import Panel
 
 DAYS_IN_WEEK = 7  # a season may be a day, so a cycle this many times as long is tried
@@ -101,7 +102,7 @@ def read_windows(
 ) -> Windows:
     """Describe the history up to each origin, for its (n_origins, k) steps.
 
-    With `keeps_sign`, a window with no negative value has a floor of 0.
+    With `keeps_sign`, a series has a floor of 0 if its history shows one.
     `level_limits` are as in `_limit_levels`.
     """
     n, k = steps.shape
@@ -122,11 +123,12 @@ def read_windows(
     n_columns = (0, 0) if baseline_only else (layout.ORIGIN_WIDTH, layout.STEP_WIDTH)
     of_origins = np.full((n, n_columns[0]), np.nan, np.float32)
     of_steps = np.full((n, k, n_columns[1]), np.nan, np.float32)
+    floored = may_have_floor(panel, origins) if keeps_sign else np.zeros(n, bool)
     import_late("skpi._features._windows._kernel").describe_origins(
         np.require(panel.values, float, ["C", "W"]),
         origins - n_earlier,
         *(np.require(part, np.int64, ["C", "W"]) for part in (origins, steps)),
-        *(width, season, second_period, keeps_sign),
+        *(width, season, second_period, floored),
         *(regression.columns, regression.slopes, regression.multiplies),
         settings.strong_second_cycle,
         *(np.ascontiguousarray(part) for part in dates[:2]),
@@ -145,7 +147,7 @@ def read_windows(
             *(baseline, scale, is_nonnegative, of_steps),
         )
     baseline[regression.is_closed] = scale[regression.is_closed] = 0
-    floor = np.where(is_nonnegative & keeps_sign, 0, -np.inf).repeat(k).reshape(n, k)
+    floor = np.where(is_nonnegative & floored, 0, -np.inf).repeat(k).reshape(n, k)
     bound = settings.max_forecast
     forecasts = of_steps[..., : layout.DISTANCES[0]].clip(-bound, bound)
     forecasts[np.isnan(forecasts)] = 0

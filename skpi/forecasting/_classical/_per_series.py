@@ -141,6 +141,8 @@ class PerSeriesModel(Model):
                     f"The feature {name!r} is missing for {panel.describe(missing[0])}"
                     f", and {type(self.forecaster).__name__} needs it. Fill it in."
                 )
+        if panel.weights is not None and panel.weights[slots].any():
+            values = np.where(panel.weights[slots] > 0, values, np.nan)
         for name, encode in self.encoders.items():
             if encode is None:
                 columns.append(np.nan_to_num(np.asarray(given[name]))[:, None])

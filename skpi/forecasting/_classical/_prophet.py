@@ -8,12 +8,17 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import nnls
 
-from skpi._core._arguments import name_some
+from skpi._core._arguments import check_switch, name_some
 from skpi._core._limits import check_n_paths
+from skpi._core._typing import Floats, Ints
 from skpi._features._holiday_dates import holiday_table
 from skpi._features._holiday_scopes import key_columns
 from skpi._features._holidays import Holidays, units_of_days
+from skpi.distributions import Distribution
+from skpi.distributions._derived import LocationScale
+from skpi.distributions._reading import spread
 from skpi.forecasting._classical._per_series import (
     OneSeries,
     PerSeriesForecaster,
@@ -21,9 +26,13 @@ from skpi.forecasting._classical._per_series import (
 )
 from skpi.forecasting._classical._prophet_fit import fit_prophet, import_prophet
 from skpi.forecasting._model import Traits
+from skpi.forecasting._refits import fit_hindcasts, recent_enough
 from skpi.panel._calendars import DAY, WEEK, YEAR, as_timestamps, wall_clock
+from skpi.panel._panel import Panel
 
 _MOST_FOURIER_TERMS = 10  # as many as Prophet gives a year
+_REFITS, _SERIES_TO_REFIT = 4, 20
+_DOUBT = 2  # Student's variance with n degrees of freedom is about 1 + 2 / n
 _BUILT_IN_CYCLES = {"daily": DAY, "weekly": WEEK, "yearly": YEAR}
 
 
@@ -34,6 +43,49 @@ class ProphetModel(PerSeriesModel):
         uses_weights=False,
         most_origins=30,  # each costs a fit
     )
+
+    inflation: Floats | None = (
+        None  # of the variance: an intercept, and a slope by step
+    )
+
+    def learn(self) -> None:
+        super().learn()
+        horizon, context = self.context.max_horizon, self.context
+        calibrates = check_switch(self.forecaster.calibrate, "calibrate")
+        if calibrates and horizon and not (context.is_refit or context.is_recalibrated):
+            self.inflation = self._held_out_inflation(horizon)
+
+    def _held_out_inflation(self, horizon: int) -> Floats | None:
+        """Fit a line to the squared errors of a few refits, in Prophet's own spread."""
+        panel = self.panel.sample(_SERIES_TO_REFIT)
+        window = min(int(np.median(panel.lengths)) // 2, recent_enough(horizon))
+        if window < _REFITS:
+            return None
+        past = fit_hindcasts(
+            *(self, panel, 1),
+            n_origins=window,
+            n_refits=_REFITS,
+            n_jobs=self.forecaster.n_jobs,
+        )
+        origins = past.origins(panel)
+        origins = origins[np.isin(panel.steps_to_end(origins), past.cutoffs)]
+        spreads = past.read(panel, origins, horizon, _spreads)
+        errors = past.errors(panel, origins, horizon)
+        squares = (errors / np.where(spreads > 0, spreads, np.nan)) ** 2
+        if not len(steps := np.nonzero(~np.isnan(squares))[1]):
+            return None
+        design = np.c_[np.ones(len(steps)), steps]
+        # Each origin is about one draw, so the variance itself is uncertain.
+        doubt = 1 + _DOUBT / len(origins)
+        return doubt * nnls(design, squares[~np.isnan(squares)])[0]
+
+    def distribution(self, panel: Panel, origins: Ints, horizon: int) -> Distribution:
+        rows = super().distribution(panel, origins, horizon)
+        if self.inflation is None:
+            return rows
+        variances = self.inflation[0] + self.inflation[1] * np.arange(horizon)
+        factors = np.tile(np.sqrt(variances.clip(1)), len(origins))
+        return LocationScale(rows, rows.mean * (1 - factors), factors)
 
     def fewest_values(self) -> int:
         n_seasonal = min(self.context.season_length, 2 * _MOST_FOURIER_TERMS)
@@ -129,12 +181,16 @@ class ProphetModel(PerSeriesModel):
         return tuple(name for name in ("cap", "floor") if name in features)
 
 
+def _spreads(model: ProphetModel, panel: Panel, origins: Ints, horizon: int) -> Floats:
+    return spread(model.distribution(panel, origins, horizon)).reshape(-1, horizon)
+
+
 @dataclass(eq=False, repr=False, kw_only=True)
 class ProphetForecaster(PerSeriesForecaster):
     """Fit Prophet to each series, with features as extra regressors.
 
-    Intervals are Prophet's own: future changepoints like the past ones, plus
-    independent normal noise. They have no guarantee, and often cover too little.
+    Prophet's own intervals often cover too little. With a `horizon`, they are widened
+    to match the errors of four refits on earlier data. There is no guarantee.
     Prophet's curve ignores new values, so `update` only moves the origin. Needs the
     `prophet` extra.
 
@@ -159,6 +215,8 @@ class ProphetForecaster(PerSeriesForecaster):
         `cap` and `floor` are its limits.
     n_paths : int, default=1000
         Prophet's draws behind each interval.
+    calibrate : bool, default=True
+        False gives Prophet's own intervals, with no refits.
     """
 
     changepoint_prior_scale: float = 0.05
@@ -167,5 +225,6 @@ class ProphetForecaster(PerSeriesForecaster):
     holidays: Any = None
     prophet_params: dict[str, Any] | None = None
     n_paths: int = 1_000
+    calibrate: bool = True
 
     _model_type = ProphetModel

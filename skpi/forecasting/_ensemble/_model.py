@@ -38,6 +38,8 @@ class EnsembleModel(Model):
     members: dict[str, Model]
     values_per_step = 0.01  # each member says for itself if the history is too short
 
+    recalibrates = True
+
     @property
     def traits(self) -> Traits:
         each = [member.traits for member in self.members.values()]
@@ -52,6 +54,7 @@ class EnsembleModel(Model):
             lags_features=any(t.lags_features for t in each),
             past_features=tuple(sorted(set.intersection(*past or [set()]), key=str)),
             holidays=next((t.holidays for t in each if t.holidays is not None), None),
+            sees_all_series=any(t.sees_all_series for t in each),
             pools_unknown=any(t.pools_unknown for t in each),
             oldest_launch=max(t.oldest_launch for t in each),
             most_origins=min(t.most_origins for t in each),

@@ -30,6 +30,7 @@ class Adapter(ABC):
     schema: Schema
     horizon: int
     past_features: list[Any]
+    season_length: int
     takes_many_series: ClassVar[bool] = False
 
     @property
@@ -106,7 +107,7 @@ class _PerSeriesAdapter(Adapter):
         """`X` is None, or a frame that runs on for `horizon` rows after y."""
 
     def __call__(self, panel: Panel, origins: Ints) -> Floats:
-        y = pd.Series(panel.values[: origins[0] + 1]).interpolate()
+        y = _filled(pd.Series(panel.values[: origins[0] + 1]), self.season_length)
         means = self.fit_and_predict(panel, y, self._regressors(panel, len(y)))
         return np.asarray(means, dtype=float).reshape(1, self.horizon, 1)
 
@@ -123,7 +124,9 @@ class _PerSeriesAdapter(Adapter):
 class StatsforecastAdapter(_PerSeriesAdapter):
     @property
     def takes_features(self) -> bool:
-        return bool(getattr(self.forecaster, "uses_exog", False))
+        """`uses_exog` is false for AutoMFLES, and for MSTL whatever its trend model."""
+        model = getattr(self.forecaster, "trend_forecaster", self.forecaster)
+        return getattr(model, "uses_exog", False) or "MFLES" in type(model).__name__
 
     def fit_and_predict(self, panel: Panel, y: pd.Series, X: Any) -> Any:
         past, future = (None, None) if X is None else np.split(X.to_numpy(), [len(y)])
@@ -158,6 +161,15 @@ class SktimeAdapter(_PerSeriesAdapter):
             with suppress(ValueError):
                 return times.to_period()
         return pd.RangeIndex(len(times))
+
+
+def _filled(y: pd.Series, season_length: int) -> pd.Series:
+    """Interpolate the holes in what is left once each season's mean is taken out."""
+    if not y.hasnans:
+        return y
+    usual = y.groupby(y.index % season_length).transform("mean").fillna(y.mean())
+    usual *= y.count() >= 2 * season_length
+    return y.fillna((y - usual).interpolate(limit_direction="both") + usual)
 
 
 def adapter_for(forecaster: Any) -> type[Adapter]:

@@ -36,6 +36,7 @@ from skpi.forecasting._windowed._reconciliation import (
     Reconciliation,
     reconcile,
 )
+from skpi.panel._floors import has_floor
 from skpi.panel._panel import Panel
 from skpi.panel._scales import ErrorScale
 
@@ -166,8 +167,13 @@ class ChronosModel(CostlyModel):
         values = quantiles_at_z(
             QuantileGrid(self.checkpoint.levels, values), scores[None]
         )
-        has_floor = panel.never_negative(origins) & self.context.keeps_sign
-        floors = np.where(has_floor, 0, -np.inf).repeat(horizon)
+        floored = has_floor(panel, origins) & self.context.keeps_sign
+        floors = np.where(floored, 0, -np.inf).repeat(horizon)
+        # Chronos puts its low quantiles just above 0, which would miss every zero.
+        is_count = panel.sums_up_to(1.0 * (panel.values % 1 > 0), origins) == 0
+        has_zeros = panel.sums_up_to(1.0 * (panel.values == 0), origins) > 0
+        rests_at_zero = (floored & is_count & has_zeros).repeat(horizon)[:, None]
+        values = np.where(rests_at_zero & (values < 0.5), 0, values)
         return floored_grid(LEVELS, values, floors)
 
     def _of_a_walk(self, panel: Panel, origins: Ints) -> Floats:
@@ -242,7 +248,7 @@ class ChronosForecaster(Forecaster):
     Parameters
     ----------
     model : str or path, default="amazon/chronos-2"
-        A Chronos-2 or Chronos-Bolt model on the Hugging Face hub, or its folder. Bolt
+        A Chronos-2, -3 or -Bolt model on the Hugging Face hub, or its folder. Bolt
         models are faster, and ignore features.
     device : str, optional
         As in PyTorch. By default "cuda" if there is one.

@@ -16,7 +16,7 @@ from skpi.forecasting._base import Forecaster
 from skpi.forecasting._external._adapters import Adapter, adapter_for
 from skpi.forecasting._external._calls import call_at, check_one_kind
 from skpi.forecasting._external._model import CostlyModel, SpacedHindcasts, off_season
-from skpi.forecasting._model import Traits, required_horizon
+from skpi.forecasting._model import Traits, required_horizon, with_floor
 from skpi.forecasting._notes import name_series
 from skpi.forecasting._quantile_calibration import (
     QuantileCalibration,
@@ -40,6 +40,7 @@ class ExternalModel(CostlyModel):
             super().traits,
             uses_features=self._adapter.takes_features,
             uses_weights=False,
+            sees_all_series=self._adapter.takes_many_series,
             removes_bias=self.calibration is None,
         )
 
@@ -50,6 +51,12 @@ class ExternalModel(CostlyModel):
     @property
     def forecasts_series_together(self) -> bool:
         return self._adapter.takes_many_series
+
+    def warm_up(self, lengths: Ints) -> Ints:
+        """A seasonal model fails on less than a season."""
+        given = self.forecaster.forecaster
+        season = getattr(given, "season_length", getattr(given, "sp", None))
+        return np.maximum(super().warm_up(lengths), np.max(season or 0))
 
     def learn(self) -> None:
         adapter_for(self.forecaster.forecaster)  # which refuses other objects at once
@@ -97,7 +104,7 @@ class ExternalModel(CostlyModel):
                 self.context.season_length,
             )
             self.shape, self.scale = empirical_errors(
-                table, self.panel, horizon, season
+                table, self.panel, horizon, season, removes_own_bias=True
             )
 
     def mean(self, panel: Panel, origins: Ints, horizon: int) -> Floats:
@@ -107,7 +114,9 @@ class ExternalModel(CostlyModel):
         values = self.forecasts(panel, origins, horizon)
         if values.shape[1] == 1:
             means = values.reshape(-1, horizon)
-            return around_means(self.shape, means, self.scale, panel, origins)
+            means = means + self.scale.bias_at(panel, origins)[:, None]
+            rows = around_means(self.shape, means, self.scale, panel, origins)
+            return with_floor(self, rows, panel, origins)
         rows = QuantileGrid(LEVELS, values[:, 1:], values[:, 0])
         if self.calibration is None:  # while it is being fitted
             return rows
@@ -117,7 +126,9 @@ class ExternalModel(CostlyModel):
     def _adapter(self) -> Adapter:
         given, past = self.forecaster.forecaster, list(self.past_features)
         schema, horizon = self.context.schema, required_horizon(self)
-        return adapter_for(given)(given, schema, horizon, past)
+        return adapter_for(given)(
+            given, schema, horizon, past, self.context.season_length
+        )
 
 
 @dataclass(eq=False, repr=False)
@@ -131,9 +142,9 @@ class ExternalForecaster(Forecaster):
     Parameters
     ----------
     forecaster : sktime forecaster, statsforecast model, or function
-        A model is fitted to each series at each origin, with holes interpolated, and
+        A model is fitted to each series at each origin, with holes filled in, and
         gets the features if it takes any. A function `f(history, future)` gets long
-        frames with your columns, for the series being forecast. They have a row for
+        frames with your columns and all the series. They have a row for
         every step, with NaN in holes. It returns a mean for each row of `future`, or a
         skpi distribution. To be saved, it must be importable.
     n_origins : int, optional

@@ -46,14 +46,14 @@ class Checkpoint(Versioned):
         chronos, name = import_extra("chronos", "chronos"), str(model)
         commit = None if Path(name).is_dir() else _commit_of(name, revision)
         pipeline = _load(name, commit, device)
-        is_second = isinstance(pipeline, chronos.Chronos2Pipeline)
-        if not (is_second or isinstance(pipeline, chronos.ChronosBoltPipeline)):
+        if not hasattr(pipeline, "quantiles"):
             raise ValueError(
-                f"model={name!r} draws samples, and has no quantiles. Use a Chronos-2 "
-                'or Chronos-Bolt model, such as "amazon/chronos-2".'
+                f"model={name!r} draws samples, and has no quantiles. Use a Chronos-2, "
+                'Chronos-3 or Chronos-Bolt model, such as "amazon/chronos-2".'
             )
         levels, longest = list(pipeline.quantiles), pipeline.model_context_length
-        return cls(name, commit, levels, is_second, longest)
+        is_bolt = isinstance(pipeline, chronos.ChronosBoltPipeline)
+        return cls(name, commit, levels, not is_bolt, longest)
 
     def predict(
         self,
@@ -66,13 +66,19 @@ class Checkpoint(Versioned):
         pipeline, torch = _load(self.name, self.revision, device), _torch()
         quantiles = np.empty((len(inputs), horizon, len(self.levels)))
         batches = list(_batches(inputs))
+        options: dict[str, Any] = {}
+        if self.takes_features:
+            # Chronos-3 would let a forecast depend on the others in its batch, and
+            # unrolls long horizons on deciles that a checkpoint may not have.
+            deciles = [level for level in self.levels if round(level, 1) == level]
+            options = {"cross_learning": False, "unrolled_quantiles": deciles}
         for batch in with_progress(batches, len(batches), "Chronos", progress):
             given: list[Any] = [inputs[index] for index in batch]
             if not self.takes_features:
                 given = [torch.from_numpy(each["target"]) for each in given]
             # Its data loader draws a seed, which must not move the user's generator.
             with torch.random.fork_rng(devices=[]):
-                found = pipeline.predict(given, prediction_length=horizon)
+                found = pipeline.predict(given, prediction_length=horizon, **options)
             for index, each in zip(batch, found, strict=True):
                 quantiles[index] = each.reshape(-1, horizon).numpy().T
         return quantiles

@@ -12,7 +12,8 @@ from skpi._forecast._paths import PathSource
 from skpi._hindcasts._error_table import to_unit_length
 from skpi._hindcasts._factor_model import pooled_step_factor
 from skpi.distributions import Distribution
-from skpi.distributions._derived import Scaled, clip
+from skpi.distributions._derived import Scaled
+from skpi.distributions._limited import within
 from skpi.forecasting._launches._fitting import FEWEST_PEERS, Launches, prepare_launches
 from skpi.forecasting._launches._regression import attributes_of
 from skpi.forecasting._model import Model
@@ -76,7 +77,9 @@ def _forecast(
     rows = launches.distribution(centres.ravel(), errors, held.ravel())
     if (combination := launches.combinations[age]) is not None:
         rows = combination.apply(model, panel, origins, rows)
-    rows = clip(Scaled(rows, (steps >= 0).ravel().astype(float)), model.context.bounds)
+    rows = within(
+        Scaled(rows, (steps >= 0).ravel().astype(float)), model.context.bounds
+    )
     # An unknown item has one error, however many stores it is launched in.
     unknown = pd.Index(list(map(str, attributes.to_numpy()[:, ~is_known].tolist())))
     known_share = (

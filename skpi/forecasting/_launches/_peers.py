@@ -13,6 +13,7 @@ _LAUNCHES_TO_STAND_ALONE = 20  # with fewer, series older than the data count to
 _MOST_PEERS = 3_000  # a few seconds' work
 _SALES_MISSED_BY_PADDING = 5  # so many were due, had the leading zeros been real
 _MOST_RETURNS = 0.01  # so few negative values do not stop the rest from multiplying
+_HEADROOM = float(np.log(4))  # with more, the tails of a few peers would set the mean
 _GOLDEN_RATIO = (np.sqrt(5) - 1) / 2  # its multiples fill [0, 1) evenly
 
 
@@ -66,7 +67,7 @@ class LogScale(Versioned):
             return cls(None)
         # Beside zeros, a small sale sets the offset. For counts that is 1.
         offset = np.quantile(known[known > 0], 0.05) if known.min() <= 0 else 0
-        return cls(float(offset), float(np.log(known.max() + offset)))
+        return cls(float(offset), float(np.log(known.max() + offset)), _HEADROOM)
 
     def takes(self, panel: Panel) -> Bools:
         """Mark the series whose every value is on the scale."""

@@ -11,6 +11,7 @@ from skpi._core._typing import Floats, Ints
 from skpi._forecast._simulated import Simulated
 from skpi._hindcasts._origins import Hindcasts
 from skpi._hindcasts._point_errors import (
+    ONE_SIDED,
     around_means,
     as_wide_as_a_walk,
     empirical_errors,
@@ -23,7 +24,7 @@ from skpi.distributions import Distribution
 from skpi.distributions._derived import Floor, LocationScale, Stacked, Transformed
 from skpi.distributions._reading import quantiles_at_z, subset
 from skpi.forecasting._assembly import SimulatedPaths
-from skpi.forecasting._model import Traits
+from skpi.forecasting._model import Traits, with_floor
 from skpi.forecasting._quantile_calibration import (
     QuantileCalibration,
     predict_quantiles,
@@ -32,7 +33,7 @@ from skpi.forecasting._reduction._base import RegressorModel
 from skpi.forecasting._reduction._design import Inputs, explaining_holes
 from skpi.forecasting._reduction._points_only import PointsOnly
 from skpi.forecasting._reduction._recursion import recurse
-from skpi.forecasting._reduction._regressors import has_distribution
+from skpi.forecasting._reduction._regressors import has_distribution, is_for_few_rows
 from skpi.forecasting._reduction._training import (
     choose_design,
     fit_steps,
@@ -49,7 +50,6 @@ from skpi.panel._panel import Panel
 # Limits on the cost of calibration. More would hardly change a 99% quantile.
 _ORIGINS_TO_RECURSE, _PATHS_TO_CALIBRATE = 3_000, 100
 _DIRECT_ROWS, _RECURSIVE_ROWS = 40_000, 5_000
-_ONE_SIDED = 0.85, 0.95  # shares of same-sign errors over which bias is phased in
 _UNCALIBRATED = (
     "The history is too short to calibrate on, so some intervals are the regressor's "
     "own, and may be too narrow. Give about three horizons of history."
@@ -88,7 +88,7 @@ class ReductionModel(RegressorModel):
         super().learn()
         params, panel, context = self.forecaster, self.panel, self.context
         self.design = design = choose_design(params, panel, context, self.traits)
-        self.one_sided = _ONE_SIDED
+        self.one_sided = ONE_SIDED
         self.lags_ = design.lag_features.lags
         self.differences_ = design.differences.lags
         self.train()
@@ -133,7 +133,11 @@ class ReductionModel(RegressorModel):
             options["n_origins"] = max(window - self._n_pooled + 1, 1)
         try:
             self.hindcasts = fit_hindcasts(self, panel, self._n_pooled, **options)
-        except Exception as error:  # each library refuses too few rows in its own way
+        except Exception as error:
+            # The earliest refit has about half of the history.
+            n_origins = (panel.lengths // 2 - self.n_steps).clip(0).sum()
+            if not is_for_few_rows(error, n_origins):
+                raise
             self.hindcasts = Hindcasts([0], [], failure=str(error))
         self.observe(self.panel)
 
@@ -207,7 +211,7 @@ class ReductionModel(RegressorModel):
         if self.outruns_history and not isinstance(rows, PointsOnly):
             rows = as_wide_as_a_walk(rows, horizon)
         if self.calibration is None:
-            return rows
+            return with_floor(self, rows, panel, origins)
         return self.calibration.apply(rows, panel, origins)
 
     def around(self, means: Floats, panel: Panel, origins: Ints) -> Distribution:

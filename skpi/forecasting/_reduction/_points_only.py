@@ -12,6 +12,7 @@ class PointsOnly(Distribution):
 
     _mean: Floats
     reason: str | None
+    _has_quantiles = False
 
     def _at(self, z: Floats) -> Floats:
         raise ValueError(self.reason)

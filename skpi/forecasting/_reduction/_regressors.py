@@ -10,6 +10,8 @@ from skpi.regression._conformal import ConformalRegressor
 from skpi.regression._quantile import for_outer_calibration
 from skpi.regression._resampling import ResamplingConformalRegressor
 
+_ENOUGH_FOR_ANY_REGRESSOR = 100  # rows
+
 
 def has_distribution(estimator: Any) -> bool:
     return hasattr(innermost(estimator), "predict_distribution")
@@ -27,6 +29,14 @@ def is_all_default(estimator: Any) -> bool:
     is_skpi = isinstance(estimator, TableEstimator)
     inside = (getattr(estimator, n, None) for n in ("estimator", "error_estimator"))
     return is_skpi and all(map(is_all_default, inside))
+
+
+def is_for_few_rows(error: Exception, n_rows: int) -> bool:
+    """Whether a refit on older data may have failed only for lack of rows.
+
+    Each library refuses too few in its own way, so the error's type cannot tell.
+    """
+    return n_rows < _ENOUGH_FOR_ANY_REGRESSOR and not isinstance(error, MemoryError)
 
 
 def regressor_for_panel(estimator: Any, seed: int) -> Any:

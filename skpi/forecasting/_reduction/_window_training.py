@@ -16,6 +16,7 @@ from skpi.forecasting._reduction._learner import WindowBooster
 from skpi.forecasting._reduction._regressors import (
     is_all_default,
     is_conformal,
+    is_for_few_rows,
     regressor_for_panel,
 )
 from skpi.forecasting._reduction._window_table import RegressorExamples, WindowRows
@@ -121,7 +122,9 @@ class Trainer:
             return Fit(final)
         try:
             early = self._fit_given(older)
-        except Exception:  # each library refuses too few rows in its own way
+        except Exception as error:
+            if not is_for_few_rows(error, len(older.y)):
+                raise
             return Fit(final)
         return Fit(final, early)
 

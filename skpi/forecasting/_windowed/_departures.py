@@ -47,11 +47,23 @@ class Departures(NamedTuple):
 
     @classmethod
     def find(
-        cls, panel: Panel, origins: Ints, rule: DepartureRule, season: int
+        cls,
+        panel: Panel,
+        origins: Ints,
+        rule: DepartureRule,
+        season: int,
+        first_sale: float = 0,
     ) -> Self:
-        """Leave out constant windows, and those whose departures have a pattern."""
+        """Leave out constant windows, and those whose departures have a pattern.
+
+        A young series with only zeros is taken to have begun with `first_sale`.
+        """
         windows = panel.window(panel.values, origins, rule.width).T
         n_known = (~np.isnan(windows)).sum(axis=1)
+        if first_sale:
+            ages = panel.steps_since_start(origins) + 1
+            is_unsold = (ages < rule.width) & ((windows == 0).sum(axis=1) == n_known)
+            windows[is_unsold, -ages[is_unsold] - 1] = first_sale
         medians = np.take_along_axis(np.sort(windows), n_known[:, None] // 2, axis=1)
         n_usual = (windows == medians).sum(axis=1)
         places = np.flatnonzero((2 * n_usual > n_known) & (n_known >= rule.min_values))
@@ -65,10 +77,6 @@ class Departures(NamedTuple):
 
     def take(self, rows: Ints) -> Self:
         return type(self)(self.places[rows], self.usual[rows], self.gaps[rows])
-
-    @property
-    def is_nonnegative(self) -> Bools:
-        return np.nanmin(self.usual + self.gaps, axis=1) >= 0
 
     @property
     def sizes(self) -> Floats:

@@ -22,6 +22,7 @@ from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._derived import Stacked, floored_grid
 from skpi.distributions._reading import quantiles_at_z, subset
 from skpi.forecasting._windowed._departures import DepartureRule, Departures
+from skpi.panel._floors import has_floor
 from skpi.panel._origins import every_step, some_of
 from skpi.panel._panel import Panel, sum_by
 
@@ -51,6 +52,8 @@ class OwnDistribution(Versioned):
         Of a value's weight at each step, in the chance of a departure.
     pooled_chance, shrinkage : float
         The series' mean chance, and how far each one's is drawn towards it.
+    first_sale : float
+        The usual departure, if all are from 0, for a series that has had none.
     """
 
     rule: DepartureRule
@@ -58,6 +61,7 @@ class OwnDistribution(Versioned):
     decay: float = _DECAYS[0]
     pooled_chance: float = 0.0
     shrinkage: float = 0.0
+    first_sale: float = 0.0
 
     @classmethod
     def fit(
@@ -116,7 +120,9 @@ class OwnDistribution(Versioned):
         size = _CELLS_AT_ONCE // (horizon * len(_LEVELS) + self.rule.width) + 1
         for start in range(0, len(origins), size):
             some = origins[start : start + size]
-            found = Departures.find(panel, some, self.rule, reader.season)
+            found = Departures.find(
+                panel, some, self.rule, reader.season, self.first_sale
+            )
             if not len(places := start + found.places):
                 continue
             rows = (horizon * places[:, None] + np.arange(horizon)).ravel()
@@ -126,7 +132,8 @@ class OwnDistribution(Versioned):
                 moves += added[rows].reshape(moves.shape)
             given = quantiles_at_z(subset(model, rows), _SCORES)
             mixed = self._mixed(found, moves, given)
-            floors = np.where(reader.keeps_sign & found.is_nonnegative, 0, -np.inf)
+            floored = reader.keeps_sign & has_floor(panel, origins[places])
+            floors = np.where(floored, 0, -np.inf)
             order[rows] = sum(map(len, parts)) + np.arange(len(rows))
             parts.append(floored_grid(_LEVELS, mixed, floors.repeat(horizon)))
         return Stacked(parts, order) if len(parts) > 1 else model
@@ -138,7 +145,14 @@ class OwnDistribution(Versioned):
             return self
         spread = len(chances) * chances.var() + 1e-12
         shrinkage = float(min((len(chances) - 3) * noise.mean() / spread, 1))
-        return replace(self, pooled_chance=float(chances.mean()), shrinkage=shrinkage)
+        sales = latest.gaps[latest.gaps > 0]
+        are_sales = len(sales) and not latest.usual.any()
+        return replace(
+            self,
+            pooled_chance=float(chances.mean()),
+            shrinkage=shrinkage,
+            first_sale=float(np.sort(sales)[len(sales) // 2]) if are_sales else 0,
+        )
 
     def _mixed(self, found: Departures, moves: Floats, model: Floats) -> Floats:
         """Mix rows of quantiles. One in which the model expects a departure stays."""

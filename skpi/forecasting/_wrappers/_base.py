@@ -116,6 +116,8 @@ def shock_source(model: Model, panel: Panel) -> tuple[Model, Panel]:
 class CalibratorModel(WrapperModel):
     hindcasts: Hindcasts
 
+    recalibrates = True
+
     @property
     def traits(self) -> Traits:
         return replace(super().traits, is_causal=False)

@@ -112,7 +112,7 @@ class ConformalModel(CalibratorModel):
             -1, horizon, 4
         )
         _, centre, below, above = np.moveaxis(parts, 2, 0)
-        errors = panel.actuals(origins, horizon) - centre
+        errors = panel.without_zero_weights().actuals(origins, horizon) - centre
         errors /= as_divisor(np.where(errors < 0, below, above), self.scale.of(panel))
         scores = errors if self.traits.removes_bias else np.abs(errors)
         return ScoreBatch(scores, panel.ticks(origins), panel.steps_to_end(origins))

@@ -23,7 +23,7 @@ from skpi._core._typing import Floats, Ints
 from skpi._forecast._adding import add_rows
 from skpi._forecast._paths import PathSource, member_parts
 from skpi.distributions import Distribution
-from skpi.distributions._derived import clip
+from skpi.distributions._limited import within
 from skpi.distributions._reading import quantiles_at_z
 from skpi.distributions._shifting import LARGEST_SHIFT
 from skpi.forecasting._wrappers._reconciled._bottom_up import BaseForecasts, BottomUp
@@ -78,7 +78,7 @@ class Projection(Versioned):
         by_total[:, : gaps.shape[1]] = self._solve(gaps)[:, :, 0]
         wanted = (self.hierarchy.summing_matrix(base.ids).T @ by_total).ravel()
         shifts = wanted.clip(-LARGEST_SHIFT, LARGEST_SHIFT)
-        marginals = clip(base.unit.applied(base.marginals, shifts), base.bounds)
+        marginals = within(base.unit.applied(base.marginals, shifts), base.bounds)
         return marginals, ReconciledPaths(base, self, shifts - wanted)
 
     def paths(self, n_paths: int, seed: int) -> TotalPaths:
