@@ -48,7 +48,8 @@ def read_by_row(joint: Joint, given: Any, name: str, neutral: float) -> Factors:
             ". Give a value for every row, or leave the series out with select."
         )
     # The steps that a late series missed take the next factor that is known.
-    return pd.Series(ahead).mask(is_unknown).bfill().fillna(neutral).to_numpy(), behind
+    filled = pd.Series(ahead).mask(is_unknown).bfill().fillna(neutral)
+    return np.where(labels.has_ended[labels.future.series], neutral, filled), behind
 
 
 def _of_feature(labels: Labels, name: str) -> Factors:
@@ -88,7 +89,7 @@ def _of_keyed(
 def _of_array(labels: Labels, given: Any, name: str, neutral: float) -> Factors:
     future, past, is_shown = labels.future, labels.past, ~labels.is_missed
     factors = _as_numbers(given, name)
-    has_rows = np.bincount(future.series, is_shown) > 0  # as an ended series has not
+    has_rows = ~labels.has_ended
     n_series, n_rows = int(has_rows.sum()), int(is_shown.sum())
     # A Series that gets here has no ids, so cannot be a factor for each series.
     is_by_series = n_rows == n_series or not isinstance(given, pd.Series)

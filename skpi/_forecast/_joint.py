@@ -45,8 +45,8 @@ class Joint(Versioned):
         if self.labels.n_missed is None:
             return self
         rows, labels = ~self.labels.is_missed, self.labels.without_missed()
-        if not labels.future.lengths.all():  # as for a series that has ended
-            labels = labels.take(np.flatnonzero(labels.future.lengths))
+        if self.labels.has_ended.any():
+            labels = labels.take(np.flatnonzero(~self.labels.has_ended))
         return self.at_rows(labels, np.flatnonzero(rows))
 
     def zero_unless(self, is_kept: Bools) -> "Joint":

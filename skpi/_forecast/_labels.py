@@ -96,6 +96,11 @@ class Labels(Versioned):
             return np.zeros(len(self.future.times), dtype=bool)
         return self.future.places < self.n_missed[self.future.series]
 
+    @property
+    def has_ended(self) -> Bools:
+        """Mark the series with only missed rows, which are kept for their history."""
+        return self.future.lengths == (-1 if self.n_missed is None else self.n_missed)
+
     def without_missed(self) -> Self:
         """Move the missed rows into the history, as holes."""
         past, future, n_missed = self.past, self.future, self.n_missed

@@ -180,9 +180,8 @@ def _observed_parts(
 
 def _check_whole(labels: Labels, whole: Bools, what: str) -> None:
     series = labels.future.series
-    is_shown = ~labels.is_missed  # as no row of an ended series is
-    has_none = np.bincount(series, whole & is_shown) == 0
-    has_none &= np.bincount(series, is_shown) > 0
+    has_none = np.bincount(series, whole & ~labels.is_missed) == 0
+    has_none &= ~labels.has_ended
     if has_none.any():
         raise ValueError(
             f"The horizon does not finish a whole {what} for series "

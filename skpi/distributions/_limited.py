@@ -16,6 +16,7 @@ from skpi.distributions._numerical import FARTHEST_SCORE
 
 _EXTREMES = np.array([[-FARTHEST_SCORE, FARTHEST_SCORE]])
 _EVEN_SCORES = ndtri((np.arange(25) + 0.5) / 25)[None]
+_COARSE_SCORES = np.linspace(-4, 4, 41)[None]  # good to 0.2% of the spread
 _MOST_SHRINKING = 0.5  # or a forecast of 0 would leave no chance of anything else
 
 
@@ -23,7 +24,7 @@ def within(rows: Distribution, bounds: Bounds) -> Distribution:
     """Keep a forecast inside `bounds`, with the mean that its paths then have."""
     if bounds is None or not rows._has_quantiles:
         return clip(rows, bounds)
-    return Limited(rows, *(np.full(len(rows), end) for end in check_bounds(bounds)))
+    return Bounded(rows, *(np.full(len(rows), end) for end in check_bounds(bounds)))
 
 
 def never_negative(rows: Distribution, is_floored: Bools) -> Distribution:
@@ -72,10 +73,13 @@ class Limited(DerivedDistribution):
             rows = chunk[(lowest < self.lows[chunk]) | (highest > self.highs[chunk])]
             if not len(rows):
                 continue
-            values, probabilities = self.base._take(rows)._atoms()
+            values, probabilities = self._nodes(self.base._take(rows))
             limits = self.lows[rows, None], self.highs[rows, None]
             mean[rows] = _limited_mean(values, probabilities, mean[rows], *limits)
         return mean.clip(self.lows, self.highs)
+
+    def _nodes(self, part: Distribution) -> tuple[Floats, Floats]:
+        return part._atoms()
 
     def _at(self, z: Floats) -> Floats:
         return self.base._at(z).clip(self.lows[:, None], self.highs[:, None])
@@ -85,11 +89,19 @@ class Limited(DerivedDistribution):
         return values.clip(self.lows[:, None], self.highs[:, None]), probabilities
 
     def _take(self, rows: Ints) -> Distribution:
-        return Limited(self.base._take(rows), self.lows[rows], self.highs[rows])
+        return type(self)(self.base._take(rows), self.lows[rows], self.highs[rows])
 
     def _cdf(self, values: Floats) -> Floats:
         outside = [values < self.lows, values >= self.highs]
         return np.select(outside, [0.0, 1.0], self.base._cdf(values))
+
+
+class Bounded(Limited):
+    """Integrates on fewer nodes, since a forecast may have millions of rows."""
+
+    def _nodes(self, part: Distribution) -> tuple[Floats, Floats]:
+        densities = np.exp(-(_COARSE_SCORES**2) / 2)
+        return part._at(_COARSE_SCORES), densities / densities.sum()
 
 
 def _limited_mean(

@@ -11,12 +11,14 @@ from skpi.distributions import Distribution
 from skpi.distributions._derived import Scaled
 from skpi.distributions._limited import Limited
 from skpi.distributions._reading import has_quantiles
+from skpi.forecasting._future_features import needed_features
 from skpi.forecasting._model import Model
 from skpi.forecasting._requests import Request
 from skpi.panel._closed_slots import ClosedSlots
 from skpi.panel._panel import Panel, ranges
 
 _FEWEST_ZEROS, _FEWEST_SALES = 3, 12  # in a row, for a series to count as stopped
+_STRAY_SALES = 0.01  # the share of sales that may be booked under a flag for "closed"
 
 
 def settled_rows(rows: Distribution, model: Model, request: Request) -> Distribution:
@@ -69,8 +71,20 @@ def _ceilings(panel: Panel) -> Floats | None:
 
 
 def _closed_slots(model: Model, panel: Panel) -> ClosedSlots | None:
-    """Return the panel's closed slots, unless `bounds` say that it is never 0."""
-    return None if model.clip(np.zeros(1))[0] else ClosedSlots.find(panel)
+    """Return them, unless `bounds` exclude 0, or a flag in X says what is open."""
+    if model.clip(np.zeros(1))[0]:
+        return None
+    closed = ClosedSlots.find(panel)
+    if closed is not None and (names := needed_features(model, panel)):
+        series = panel.repeat_by_series(np.arange(len(panel)))
+        is_closed = closed.at(series, ranges(panel.starts, panel.lengths))
+        shut = panel.dynamic[is_closed & (panel.values == 0)]
+        selling = panel.dynamic[panel.values > 0]
+        for name in names:
+            states = shut[name].dropna().unique()
+            if len(states) == 1 and selling[name].isin(states).mean() < _STRAY_SALES:
+                return None
+    return closed
 
 
 def _with_closed_slots(joint: Joint, closed: ClosedSlots) -> Joint:

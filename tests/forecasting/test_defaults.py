@@ -85,6 +85,7 @@ def test_an_ended_series_is_scaled_with_the_rest_and_cannot_be_selected():
     year = forecast.scale(10).sum_over_series().sum_over_time("YS")
     assert year.mean == pytest.approx(10 * (12 + 3), rel=1e-4)
     assert_allclose(forecast.scale([2]).mean, 2 * forecast.mean)
+    assert_allclose(forecast.clip(lower=5).sum_over_series().mean, 5)
     with pytest.raises(ValueError, match="have ended"):
         forecast.select("s000")
 
@@ -102,6 +103,13 @@ def test_only_the_shop_with_no_sunday_rows_is_closed_then():
     with pytest.warns(UserWarning, match="does not finish"):
         march = forecast.sum_over_time("MS").mean
     assert_allclose(march, [2_700, 3_100], rtol=0.01)
+
+
+def test_a_flag_opens_a_day_that_was_always_closed():
+    rows = daily(50 + noise(77)).assign(open=1.0)
+    past = rows[:70].assign(open=1.0 * (rows["ds"].dt.day_of_week < 6))
+    model = quick(7).fit(past.assign(y=past["y"] * past["open"]))
+    assert model.predict_interval(rows[70:])[-1, 1] > 0
 
 
 def test_a_slow_sellers_quiet_weekdays_are_not_closed():
