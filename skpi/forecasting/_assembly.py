@@ -19,6 +19,7 @@ from skpi.distributions import Distribution
 from skpi.distributions._derived import Stacked
 from skpi.distributions._reading import subset
 from skpi.distributions._whole import as_counts
+from skpi.forecasting._blank_features import widened_for_blanks
 from skpi.forecasting._closures import settled_joint, settled_rows
 from skpi.forecasting._future_features import planned_numbers, with_future
 from skpi.forecasting._lateness import most_missed
@@ -156,6 +157,8 @@ def predict_together(
         marginals = subset(everyone, ranges(horizon * places, horizon + 0 * places))
     else:
         marginals = model.predict(panel, origins, horizon)
+    if request.later is not None:
+        marginals = widened_for_blanks(model, marginals, panel, origins)
     simulated = SimulatedPaths(model, panel, origins, horizon)
     source: PathSource = simulated
     if dependence is not None:

@@ -26,7 +26,7 @@ from skpi.forecasting._censoring import Censoring
 from skpi.forecasting._explanation import explain_forecast
 from skpi.forecasting._lateness import ended_notes, missed_steps
 from skpi.forecasting._launches._fitting import prepare_launches
-from skpi.forecasting._leaks import check_no_leak
+from skpi.forecasting._leaks import leaking_features, without_features
 from skpi.forecasting._model import Context, Model
 from skpi.forecasting._notes import (
     input_notes,
@@ -127,9 +127,11 @@ class Forecaster(DistributionEstimator):
             The weight of each row in training. Calibration counts rows equally. A
             series with no weight at all is still forecast from its values.
         """
-        settings = shared_settings(self)
         rows = only_observations(read_history(self, X, y, sample_weight))
-        rows, flag = with_absent_rows(rows, settings), self._censored_col()
+        return self._fit_rows(with_absent_rows(rows, shared_settings(self)))
+
+    def _fit_rows(self, rows: Rows) -> Self:
+        settings, flag = shared_settings(self), self._censored_col()
         rows = rows if flag is None else with_flags(rows, flag)
         panel, blank_rows = build_panel(rows, settings["freq"])
         if settings["absent"] == "auto":
@@ -149,7 +151,8 @@ class Forecaster(DistributionEstimator):
             raise
         if censoring is not None:
             model.censoring = censoring
-        check_no_leak(model)
+        if leaks := leaking_features(model):  # only it knows which it reads ahead
+            return self._fit_rows(without_features(rows, leaks))
         prepare_launches(model)
         self.__dict__.update(fitted_attributes(model, blank_rows))
         notes = [*input_notes(rows, panel), *model.notes]

@@ -18,8 +18,6 @@ from skpi.panel._later import LaterRows, extend
 from skpi.panel._panel import Panel, gather
 from skpi.panel._rows import Rows, read_rows
 
-_BY_CHANCE = 1e-3
-
 
 def read_future(model: Model, X: Any) -> Rows:
     """Read X, with NaN in the columns that are known only for the past."""
@@ -55,7 +53,7 @@ def with_future(
     a_season_ago = steps_back(extended, slots, -(-later.steps // season) * season)
     open_slots = slots[~np.isnan(extended.values[a_season_ago])]
     for name in needed_features(model, panel):
-        _check_missing(name, model.panel, extended, open_slots, later.rows.notes)
+        _note_missing(name, model.panel, extended, open_slots, later.rows.notes)
     return extended, extended.last - horizon
 
 
@@ -99,24 +97,21 @@ def check_complete(
     )
 
 
-def _check_missing(
+def _note_missing(
     name: Any, history: Panel, extended: Panel, slots: Ints, notes: list[str]
 ) -> None:
-    """Refuse a future feature that is wholly blank, and name one that is partly."""
+    """Say where a future feature is missing in a way that the past was not."""
     is_missing = extended.dynamic[name].iloc[slots].isna().to_numpy()
     if not is_missing.any() or name not in history.dynamic:
         return
     was_missing = history.dynamic[name].isna()[~np.isnan(history.values)]
     if is_missing.all() and was_missing.mean() < 0.5:
-        # A few blank rows may be chance, in a feature that has had some.
-        if was_missing.mean() ** len(slots) > _BY_CHANCE:
-            return
-        raise ValueError(
+        notes.append(
             f"The feature {name!r} is missing in every future row, which the model did "
             "not learn from. Give planned values; or if it is only ever known for the "
             "past, fit with it in past_features."
         )
-    if not was_missing.any():
+    elif not was_missing.any():
         notes.append(
             f"The feature {name!r} is missing in {is_missing.sum():,} future rows, "
             f"as in {extended.describe(slots[is_missing][0])}, and never was before "

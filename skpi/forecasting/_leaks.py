@@ -1,19 +1,24 @@
-"""Refusing a feature that is made from the target's recent values."""
+"""Finding the features that are made from the target's recent values."""
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from skpi._core._arguments import name_some
 from skpi._core._threads import single_threaded_blas
 from skpi._core._typing import Floats
 from skpi.forecasting._future_features import needed_features
 from skpi.forecasting._model import Model
 from skpi.panel._panel import evenly_spaced
+from skpi.panel._rows import Rows
 
 _MOST_LAGS, _MOST_ROWS, _ROWS_A_LAG = 60, 600, 4
 _EXACT = 1e-4  # of a column's spread: as near as single precision and rounding allow
 _NOTICEABLE = 1e-2  # a lag's part in a column, in the same unit
 
 
-def check_no_leak(model: Model) -> None:
+def leaking_features(model: Model) -> list[Any]:
     """A shift, difference or rolling mean of the target is linear in its lags.
 
     A lag below the horizon is unknown at the origin, so a backtest would be too good.
@@ -21,22 +26,28 @@ def check_no_leak(model: Model) -> None:
     panel, horizon = model.panel, model.context.horizon or 1
     features = panel.dynamic[needed_features(model, panel)].select_dtypes("number")
     if horizon == 1 or not features.shape[1]:
-        return
+        return []
     n_lags = int(min(_MOST_LAGS, np.median(panel.lengths) // (_ROWS_A_LAG + 1)))
     slots = evenly_spaced(len(panel.values), _MOST_ROWS)
     lags = panel.window(panel.values, slots, n_lags + 1)[::-1].T
-    is_whole = ~np.isnan(lags).any(axis=1)
+    is_whole, names = ~np.isnan(lags).any(axis=1), []
     for name, column in features.iloc[slots].items():
         values = column.to_numpy(float)
         rows = is_whole & ~np.isnan(values)
         if rows.sum() < _ROWS_A_LAG * n_lags or not n_lags or not values[rows].std():
             continue
         if (_parts_of_lags(lags[rows], values[rows])[1:horizon] > _NOTICEABLE).any():
-            raise ValueError(
-                f"The feature {name!r} is made from the target's last few values, "
-                f"which are unknown {horizon} steps ahead. Drop it, since forecasters "
-                "read the target's past themselves, or list it in past_features."
-            )
+            names.append(name)
+    return names
+
+
+def without_features(rows: Rows, names: list[Any]) -> Rows:
+    rows.notes.append(
+        f"The feature {name_some(names)} is made from the target's last few values, "
+        "which are unknown that far ahead, so it is left out. Forecasters read the "
+        "target's past themselves. To keep it, list it in past_features."
+    )
+    return replace(rows, other_columns=rows.other_columns.drop(columns=names))
 
 
 def _parts_of_lags(lags: Floats, values: Floats) -> Floats:

@@ -192,11 +192,15 @@ def test_a_company_called_total_is_added():
     "made",
     [lambda y: y.shift(2), lambda y: y.shift().rolling(7).mean(), lambda y: y.diff()],
 )
-def test_a_feature_made_from_recent_targets_is_refused(made):
+def test_a_feature_made_from_recent_targets_is_left_out(made):
     rows = daily(noise(300).cumsum())
     rows = rows.assign(x=made(rows["y"])).dropna()
-    with pytest.raises(ValueError, match="'x' is made from the target"):
-        skpi.ReductionForecaster(Ridge(), horizon=5).fit(rows)
+    model = skpi.ReductionForecaster(Ridge(), horizon=5)
+    expected = model.fit(rows[:-5].drop(columns="x")).forecast().mean
+    with pytest.warns(UserWarning, match="'x' is made from the target"):
+        model.fit(rows[:-5])
+    assert_allclose(model.predict(rows[-5:]), expected)
+    assert len(model.update(rows[-5:]).forecast()) == 5
     past = skpi.ReductionForecaster(Ridge(), horizon=5, past_features=["x"])
     assert len(past.fit(rows).forecast()) == 5
 
@@ -206,6 +210,16 @@ def test_a_lag_as_long_as_the_horizon_is_a_feature():
     rows = rows.assign(x=rows["y"].shift(5)).dropna()
     model = skpi.ReductionForecaster(Ridge(), horizon=5).fit(rows[:-5])
     assert np.isfinite(model.predict(rows[-5:])).all()
+
+
+def test_a_blank_future_feature_adds_its_variance():
+    x = noise(4, 105)
+    rows = daily(100 + 8 * x + noise(4, 105, seed=1)).assign(x=x.ravel())
+    later = rows.groupby("unique_id").tail(5)
+    model = quick(5).fit(rows.drop(later.index))
+    with pytest.warns(UserWarning, match="'x' is missing"):
+        bounds = model.predict_interval(later.assign(x=np.nan), 0.68)
+    assert widths(bounds).mean() == pytest.approx(2 * np.hypot(8, 1), rel=0.15)
 
 
 def test_a_step_must_keep_the_id():

@@ -78,7 +78,6 @@ def test_a_blank_price_is_the_items_own_and_not_the_panels(make):
     price = usual - (rng.random(600) < 0.2)
     frame = as_panel(rng.normal(100 + 30 * (usual - price), 2).reshape(4, -1), freq="D")
     price[rng.choice(600, 3)] = price[149::150] = np.nan
-    price[149] = 1.8  # since a feature that is wholly blank is refused
     forecast = forecast_of(make, frame.assign(price=price), 1)
     assert_allclose(forecast.median, 106, atol=8)
 

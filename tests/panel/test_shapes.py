@@ -148,7 +148,7 @@ def test_a_feature_with_no_future_is_named_unless_it_is_usually_blank():
     past, future = split_last(frame, 2)
     model = skpi.ReductionForecaster(horizon=2, lags=1).fit(past)
     model.forecast(X=future.assign(event=None))
-    with pytest.raises(ValueError, match="'footfall' is missing in every future row"):
+    with pytest.warns(UserWarning, match="'footfall' is missing in every future row"):
         model.forecast(X=future.assign(footfall=np.nan))
 
 
