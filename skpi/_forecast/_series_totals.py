@@ -58,14 +58,17 @@ def group_over_series(labels: Labels, by: Any, notes: list[str]) -> Totals:
 def _check_no_totals(labels: Labels, group: Ints) -> None:
     """Refuse a group whose largest series, or those called Total, equal the rest."""
     past = labels.past
-    if labels.is_hierarchy or past.values is None or len(labels.ids) < 3:
+    if (
+        labels.is_hierarchy
+        or past.values is None
+        or len(labels.ids) < 3
+        or not len(past.values)
+    ):
         return
     back = np.arange(1, _STEPS_TO_COMPARE + 1)
     is_known = back <= past.lengths[:, None]
-    latest = np.append(past.values, 0)[
-        np.where(is_known, past.offsets[1:, None] - back, -1)
-    ]
-    values = pd.DataFrame(np.nan_to_num(latest))
+    latest = past.values.take(past.offsets[1:, None] - back, mode="clip")
+    values = pd.DataFrame(np.nan_to_num(np.where(is_known, latest, 0)))
     sizes = values.abs().sum(axis=1)
     is_named = np.any([folded(part).isin(_NAMES) for part in id_parts(labels.ids)], 0)
     is_largest = sizes == sizes.groupby(group).transform("max")

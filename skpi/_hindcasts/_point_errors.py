@@ -15,7 +15,7 @@ from skpi._hindcasts._table import HindcastTable
 from skpi.calibration._shapes import LEVELS, fit_cone, fit_shape
 from skpi.calibration._shares import shrinkage_weight
 from skpi.distributions import Distribution, QuantileGrid
-from skpi.distributions._derived import LocationScale
+from skpi.distributions._derived import LocationScale, stretched
 from skpi.distributions._reading import quantiles_at_z, spread
 from skpi.panel._panel import Panel, sum_by
 from skpi.panel._scales import ErrorScale
@@ -48,8 +48,10 @@ def empirical_errors(
     divisors = as_divisor(scale.at(pool, origins), among=scale.of(pool))[origin_of]
     errors = (table.actuals - table.predictions.location) / divisors
     table, errors = table.take(~np.isnan(errors)), errors[~np.isnan(errors)]
-    biases = removes_own_bias * _series_biases(errors, table.series, len(pool), horizon)
-    errors -= biases[table.series]
+    biases: Floats = np.zeros(len(pool))
+    if removes_own_bias:
+        biases = _series_biases(errors, table.series, len(pool), horizon)
+        errors -= biases[table.series]
     factors = _series_factors(errors, table.series, len(pool), horizon)
     errors /= factors[table.series]
     counts = np.bincount(table.steps - 1, minlength=horizon)
@@ -105,7 +107,7 @@ def as_wide_as_a_walk(rows: Distribution, horizon: int) -> Distribution:
     spreads = spread(rows).reshape(-1, horizon)
     of_a_walk = spreads[:, :1] * np.sqrt(np.arange(1, horizon + 1))
     factors = (of_a_walk / np.where(spreads > 0, spreads, np.inf)).clip(1).ravel()
-    return LocationScale(rows, rows.mean * (1 - factors), factors)
+    return stretched(rows, factors)
 
 
 def around_means(

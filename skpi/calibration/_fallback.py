@@ -18,9 +18,8 @@ from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._averaged import Averaged
 from skpi.distributions._derived import LocationScale
 
-_LEAST_T_SQUARED = (
-    1.0  # low, since the outliers that mislead a model also blur its test
-)
+# Low, since the outliers that mislead a model also blur its test.
+_LEAST_T_SQUARED = 1.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -110,6 +110,11 @@ class Clipped(DerivedDistribution):
         return np.select(outside, [0.0, 1.0], self.base._cdf(values))
 
 
+def stretched(rows: Distribution, factors: Floats) -> Distribution:
+    """Multiply each row's distances from its mean."""
+    return LocationScale(rows, rows.mean * (1 - factors), factors)
+
+
 def clip(distribution: Distribution, bounds: Bounds) -> Distribution:
     """Keep a distribution inside a user's `bounds`."""
     if bounds is None:

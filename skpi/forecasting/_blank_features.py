@@ -6,14 +6,12 @@ import numpy as np
 
 from skpi._core._typing import Ints
 from skpi.distributions import Distribution
-from skpi.distributions._derived import LocationScale
+from skpi.distributions._derived import stretched
 from skpi.distributions._limited import within
 from skpi.distributions._reading import has_quantiles, spread
-from skpi.forecasting._future_features import needed_features
+from skpi.forecasting._future_features import OFTEN_BLANK, needed_features
 from skpi.forecasting._model import Model, with_floor
 from skpi.panel._panel import Panel
-
-_OFTEN_BLANK = 0.5  # beyond this share, the model has learned what a blank means
 
 
 def widened_for_blanks(
@@ -28,7 +26,7 @@ def widened_for_blanks(
         blank = ahead[np.isnan(values[ahead])]
         if not len(blank):
             continue
-        if np.isnan(values[~np.isnan(panel.values)]).mean() > _OFTEN_BLANK:
+        if np.isnan(values[~np.isnan(panel.values)]).mean() > OFTEN_BLANK:
             continue
         centres = panel.repeat_by_series(panel.mean_by_series(values))
         sizes = np.sqrt(panel.mean_by_series((values - centres) ** 2))
@@ -45,5 +43,5 @@ def widened_for_blanks(
         return rows
     variances = spread(rows) ** 2
     factors = np.sqrt(1 + added / np.where(variances > 0, variances, np.inf))
-    wider = LocationScale(rows, rows.mean * (1 - factors), factors)
+    wider = stretched(rows, factors)
     return within(with_floor(model, wider, panel, origins), model.context.bounds)

@@ -18,6 +18,8 @@ from skpi.panel._later import LaterRows, extend
 from skpi.panel._panel import Panel, gather
 from skpi.panel._rows import Rows, read_rows
 
+OFTEN_BLANK = 0.5  # beyond this share, the model has learned what a blank means
+
 
 def read_future(model: Model, X: Any) -> Rows:
     """Read X, with NaN in the columns that are known only for the past."""
@@ -105,7 +107,7 @@ def _note_missing(
     if not is_missing.any() or name not in history.dynamic:
         return
     was_missing = history.dynamic[name].isna()[~np.isnan(history.values)]
-    if is_missing.all() and was_missing.mean() < 0.5:
+    if is_missing.all() and was_missing.mean() < OFTEN_BLANK:
         notes.append(
             f"The feature {name!r} is missing in every future row, which the model did "
             "not learn from. Give planned values; or if it is only ever known for the "

@@ -24,18 +24,20 @@ def most_missed(model: Model, horizon: int) -> int:
     if not context.shares_origin:
         return 0
     is_unlimited = model.longest_step is None
-    return max(horizon, context.horizon or 0) if is_unlimited else context.slack
+    return longest_silence(model, horizon) if is_unlimited else context.slack
 
 
 def missed_steps(model: Model, panel: Panel, last_tick: int) -> Ints:
     return (last_tick - panel.ends) * model.context.shares_origin
 
 
+def longest_silence(model: Model, horizon: int) -> int:
+    """Return the steps that a series may be behind before it counts as ended."""
+    return max(horizon, model.context.horizon or 0)
+
+
 def ended_notes(model: Model, panel: Panel, n_missed: Ints, horizon: int) -> list[str]:
-    most, longest = (
-        most_missed(model, horizon),
-        max(horizon, model.context.horizon or 0),
-    )
+    most, longest = most_missed(model, horizon), longest_silence(model, horizon)
     has_ended: Bools = n_missed > longest
     return name_series(
         panel.ids[has_ended],

@@ -19,7 +19,7 @@ from skpi._hindcasts._table import HindcastTable
 from skpi.distributions import Distribution
 from skpi.distributions._limited import never_negative, within
 from skpi.distributions._reading import spread
-from skpi.panel._floors import has_floor
+from skpi.panel._floors import floors_at
 from skpi.panel._origins import cut_at, recent_origins
 from skpi.panel._panel import Panel
 from skpi.panel._schema import Schema
@@ -217,7 +217,7 @@ def with_floor(
     model: Model, rows: Distribution, panel: Panel, origins: Ints
 ) -> Distribution:
     """Keep the rows of the series that have a floor above it."""
-    floored = model.context.keeps_sign & has_floor(panel, origins)
+    floored = floors_at(panel, origins, model.context.keeps_sign) == 0
     return never_negative(rows, floored.repeat(len(rows) // len(origins)))
 
 

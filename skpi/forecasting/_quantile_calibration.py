@@ -16,7 +16,7 @@ from skpi.distributions import Distribution
 from skpi.distributions._derived import floored_grid
 from skpi.distributions._reading import quantiles_at_z
 from skpi.forecasting._model import Model
-from skpi.panel._floors import has_floor
+from skpi.panel._floors import floors_at
 from skpi.panel._origins import every_step
 from skpi.panel._panel import Panel
 from skpi.panel._scales import ErrorScale
@@ -87,8 +87,7 @@ class QuantileCalibration(Versioned):
 def _as_predictions(
     rows: Distribution, panel: Panel, origins: Ints, keeps_sign: bool
 ) -> Predictions:
-    floored = keeps_sign & has_floor(panel, origins)
-    floors = np.where(floored, 0, -np.inf).repeat(len(rows) // len(origins))
+    floors = floors_at(panel, origins, keeps_sign).repeat(len(rows) // len(origins))
     gaps = central_quantiles(rows) - rows.mean[:, None]
     # The table is in single precision, so no row may keep the data's own size.
     sizes = np.abs(gaps).max(axis=1)

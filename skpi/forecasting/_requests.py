@@ -15,7 +15,12 @@ from skpi.forecasting._future_features import (
     needed_features,
     read_future,
 )
-from skpi.forecasting._lateness import ended_notes, missed_steps, most_missed
+from skpi.forecasting._lateness import (
+    ended_notes,
+    longest_silence,
+    missed_steps,
+    most_missed,
+)
 from skpi.forecasting._model import Model
 from skpi.forecasting._notes import name_series
 from skpi.panel._frequency import ticks_on
@@ -238,7 +243,7 @@ def _horizon_error(model: Model, what: str, horizon: int) -> ValueError:
 def _without_ended(model: Model, request: Request) -> Request:
     n_missed, horizon = request.n_missed, request.horizon
     request.notes.extend(ended_notes(model, request.panel, n_missed, horizon))
-    has_ended = n_missed > max(horizon, model.context.horizon or 0)
+    has_ended = n_missed > longest_silence(model, horizon)
     ended = request.panel.take(np.flatnonzero(has_ended)) if has_ended.any() else None
     kept = request.take(np.flatnonzero(n_missed <= most_missed(model, horizon)))
     return replace(kept, ended=ended)

@@ -16,7 +16,7 @@ from skpi.distributions._derived import Floor, LocationScale, Transformed
 from skpi.distributions._limited import within
 from skpi.distributions._reading import spread, subset
 from skpi.forecasting._model import Model
-from skpi.panel._floors import has_floor
+from skpi.panel._floors import floors_at
 from skpi.panel._panel import Panel
 
 _STEPS_TO_DOUBLE = 200  # the variance, at the most: an unseen level may have moved
@@ -34,7 +34,7 @@ def forecast_silent(
     which = (width * np.arange(len(origins))[:, None] + places).ravel()
     rates = _growth_rates(spread(first).reshape(-1, width) ** 2, season)
     factors = np.sqrt(1 + rates[:, places] * (np.arange(horizon) - places)).ravel()
-    floors = np.where(has_floor(panel, origins) & model.context.keeps_sign, 0, -np.inf)
+    floors = floors_at(panel, origins, model.context.keeps_sign)
     means = _bridged_means(model, panel, origins, horizon, width, floors).ravel()
     rows = LocationScale(first, means - factors * first.mean[which], factors, which)
     floored = Transformed(rows, Floor(), [floors.repeat(horizon)], mean=means)

@@ -5,13 +5,13 @@ from typing import Self
 
 import numpy as np
 
+from skpi._core._limits import VALUES_PER_BLOCK
 from skpi._core._typing import Bools, Ints
 from skpi.panel._calendars import DAY, WEEK, wall_clock
 from skpi.panel._panel import Panel, ranges
 
 _FEWEST_WEEKS, _MOST_WEEKS = 3, 52  # opening hours that changed long ago are forgotten
 _BY_CHANCE = 1e-6  # small enough for the slow sellers of a large panel
-_CELLS_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class ClosedSlots:
         n_slots = int(WEEK // step)
         if panel.lengths.max() < _FEWEST_WEEKS * n_slots:
             return None
-        size = max(_CELLS_AT_ONCE // max(n_slots, panel.lengths.max()), 1)
+        size = max(VALUES_PER_BLOCK // max(n_slots, panel.lengths.max()), 1)
         blocks = np.split(np.arange(len(panel)), range(size, len(panel), size))
         table = np.vstack([_table(panel, series, n_slots) for series in blocks])
         return cls(panel, table) if table.any() else None

@@ -7,16 +7,20 @@ from skpi.panel._panel import Panel
 
 _WINDOW, _FEWEST_VALUES = 64, 8
 _STRAYS = 0.01  # the share of negative values that may be returns or slips
+_FALLEN_TO = 0.6  # of a window's first value: at that pace, 0 is under two windows off
 _STEADY = 0.1  # the most variance that a line may leave, for a fall to be steady
 
 
-def has_floor(panel: Panel, origins: Ints) -> Bools:
-    """Mark the series that may have a floor, and have not been below it lately."""
+def floors_at(panel: Panel, origins: Ints, keeps_sign: bool) -> Floats:
+    """Return 0 where a series may have a floor and has kept to it lately, else -inf."""
+    if not keeps_sign:
+        return np.full(len(origins), -np.inf)
     floored = may_have_floor(panel, origins)
-    if len(doubtful := np.flatnonzero(floored & ~panel.never_negative(origins))):
+    if (panel.values < 0).any():
+        doubtful = np.flatnonzero(floored & ~panel.never_negative(origins))
         recent = panel.window(panel.values, origins[doubtful], _WINDOW)
         floored[doubtful] = ~(recent < 0).any(axis=0)
-    return floored
+    return np.where(floored, 0, -np.inf)
 
 
 def may_have_floor(panel: Panel, origins: Ints) -> Bools:
@@ -30,8 +34,7 @@ def may_have_floor(panel: Panel, origins: Ints) -> Bools:
         floored = n_negative <= _STRAYS * (panel.steps_since_start(origins) + 1)
     starts = np.maximum(origins - _WINDOW + 1, panel.offsets[panel.series_of(origins)])
     now = panel.values[origins]
-    # At this pace, it reaches 0 within a window or so.
-    is_falling = floored & (now > 0) & (now < 0.6 * panel.values[starts])
+    is_falling = floored & (now > 0) & (now < _FALLEN_TO * panel.values[starts])
     is_falling &= origins - starts + 1 >= _FEWEST_VALUES
     if len(falling := np.flatnonzero(is_falling)):
         floored[falling] = ~_heads_through_zero(panel, origins[falling])

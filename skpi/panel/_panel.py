@@ -12,9 +12,8 @@ from skpi._core._saving import Versioned
 from skpi._core._typing import Bools, Floats, Ints
 from skpi.panel._calendars import Calendar, show, steps_in_cycle
 
-_REGULAR_CYCLES = (
-    0.9  # with more short days or weeks, a season would soon be out of step
-)
+# With more short days or weeks, a season would soon be out of step.
+_REGULAR_CYCLES = 0.9
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from skpi import _trees
 from skpi._core._arguments import check_choice, check_count, check_fraction
 from skpi._core._docstrings import shares_parameters
+from skpi._core._limits import VALUES_PER_BLOCK
 from skpi._core._pinball import pinball_loss
 from skpi._core._saving import Versioned
 from skpi._core._silence import keeps_filters
@@ -49,7 +50,6 @@ _MOST_CATEGORIES = 30  # the trees have the rarer ones
 _SMALL_CATEGORIES = {"min_data_per_group": 10, "cat_smooth": 3, "cat_l2": 3}
 # With many columns, scanning the bins takes half the time, and no one column matters.
 _BINS, _COARSE_BINS, _MANY_COLUMNS = 255, 63, 50
-_CELLS_PER_BLOCK = 2_000_000
 _SWEEPS = 5  # over the columns with blanks, and of estimating their correlations
 _NOISE = 0.05  # of a column's variance, added so that near copies can be inverted
 _MOST_COLUMNS_TO_IMPUTE = 200
@@ -315,7 +315,7 @@ class Line(Versioned):
         return predictions
 
     def predict(self, X: Floats) -> Floats:
-        blocks = np.array_split(X, 1 + len(X) * len(self.slopes) // _CELLS_PER_BLOCK)
+        blocks = np.array_split(X, 1 + len(X) * len(self.slopes) // VALUES_PER_BLOCK)
         parts = [_dot(self._design(block), self.slopes) for block in blocks]
         return self.intercept + np.concatenate(parts)
 

@@ -64,9 +64,7 @@ def check_before_fit(model: Any, fit_params: dict[str, Any]) -> None:
 
 def _offsets(model: Any, fit_params: dict[str, Any]) -> list[str]:
     """Name the offsets among `fit_params`, or those that a frozen model has kept."""
-    if isinstance(
-        model, FrozenEstimator
-    ):  # a statsmodels result, or a LightGBM Booster
+    if isinstance(model, FrozenEstimator):  # a statsmodels result, or a Booster
         parts = (getattr(model.estimator, n, None) for n in ("model", "train_set"))
         given = {
             n: v for part in parts for n, v in getattr(part, "__dict__", {}).items()

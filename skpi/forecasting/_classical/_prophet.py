@@ -17,7 +17,7 @@ from skpi._features._holiday_dates import holiday_table
 from skpi._features._holiday_scopes import key_columns
 from skpi._features._holidays import Holidays, units_of_days
 from skpi.distributions import Distribution
-from skpi.distributions._derived import LocationScale
+from skpi.distributions._derived import stretched
 from skpi.distributions._reading import spread
 from skpi.forecasting._classical._per_series import (
     OneSeries,
@@ -44,9 +44,7 @@ class ProphetModel(PerSeriesModel):
         most_origins=30,  # each costs a fit
     )
 
-    inflation: Floats | None = (
-        None  # of the variance: an intercept, and a slope by step
-    )
+    inflation: Floats | None = None  # of the variance: intercept, and slope by step
 
     def learn(self) -> None:
         super().learn()
@@ -85,7 +83,7 @@ class ProphetModel(PerSeriesModel):
             return rows
         variances = self.inflation[0] + self.inflation[1] * np.arange(horizon)
         factors = np.tile(np.sqrt(variances.clip(1)), len(origins))
-        return LocationScale(rows, rows.mean * (1 - factors), factors)
+        return stretched(rows, factors)
 
     def fewest_values(self) -> int:
         n_seasonal = min(self.context.season_length, 2 * _MOST_FOURIER_TERMS)

@@ -36,7 +36,7 @@ from skpi.forecasting._windowed._reconciliation import (
     Reconciliation,
     reconcile,
 )
-from skpi.panel._floors import has_floor
+from skpi.panel._floors import floors_at
 from skpi.panel._panel import Panel
 from skpi.panel._scales import ErrorScale
 
@@ -167,14 +167,13 @@ class ChronosModel(CostlyModel):
         values = quantiles_at_z(
             QuantileGrid(self.checkpoint.levels, values), scores[None]
         )
-        floored = has_floor(panel, origins) & self.context.keeps_sign
-        floors = np.where(floored, 0, -np.inf).repeat(horizon)
+        floors = floors_at(panel, origins, self.context.keeps_sign)
         # Chronos puts its low quantiles just above 0, which would miss every zero.
         is_count = panel.sums_up_to(1.0 * (panel.values % 1 > 0), origins) == 0
         has_zeros = panel.sums_up_to(1.0 * (panel.values == 0), origins) > 0
-        rests_at_zero = (floored & is_count & has_zeros).repeat(horizon)[:, None]
+        rests_at_zero = ((floors == 0) & is_count & has_zeros).repeat(horizon)[:, None]
         values = np.where(rests_at_zero & (values < 0.5), 0, values)
-        return floored_grid(LEVELS, values, floors)
+        return floored_grid(LEVELS, values, floors.repeat(horizon))
 
     def _of_a_walk(self, panel: Panel, origins: Ints) -> Floats:
         """Return a random walk's quantiles, for histories that show no scale."""

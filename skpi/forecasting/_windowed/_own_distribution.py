@@ -22,7 +22,7 @@ from skpi.distributions import Distribution, QuantileGrid
 from skpi.distributions._derived import Stacked, floored_grid
 from skpi.distributions._reading import quantiles_at_z, subset
 from skpi.forecasting._windowed._departures import DepartureRule, Departures
-from skpi.panel._floors import has_floor
+from skpi.panel._floors import floors_at
 from skpi.panel._origins import every_step, some_of
 from skpi.panel._panel import Panel, sum_by
 
@@ -132,8 +132,7 @@ class OwnDistribution(Versioned):
                 moves += added[rows].reshape(moves.shape)
             given = quantiles_at_z(subset(model, rows), _SCORES)
             mixed = self._mixed(found, moves, given)
-            floored = reader.keeps_sign & has_floor(panel, origins[places])
-            floors = np.where(floored, 0, -np.inf)
+            floors = floors_at(panel, origins[places], reader.keeps_sign)
             order[rows] = sum(map(len, parts)) + np.arange(len(rows))
             parts.append(floored_grid(_LEVELS, mixed, floors.repeat(horizon)))
         return Stacked(parts, order) if len(parts) > 1 else model
